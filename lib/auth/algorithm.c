@@ -1,0 +1,73 @@
+#include "auth/algorithm.h"
+
+static const struct {
+    slice name;
+    enum sipauth_hash hash;
+    bool session;
+} ALGORITHMS[ALGORITHM_COUNT] = {
+    [SIPAUTH_UNKNOWN_ALGORITHM] = {SLICE_INIT("unknown"), SIPAUTH_HASH_MD5, false},
+    [SIPAUTH_MD5] = {SLICE_INIT("MD5"), SIPAUTH_HASH_MD5, false},
+    [SIPAUTH_MD5_SESS] = {SLICE_INIT("MD5-sess"), SIPAUTH_HASH_MD5, true},
+    [SIPAUTH_SHA256] = {SLICE_INIT("SHA-256"), SIPAUTH_HASH_SHA256, false},
+    [SIPAUTH_SHA256_SESS] = {SLICE_INIT("SHA-256-sess"), SIPAUTH_HASH_SHA256, true},
+    [SIPAUTH_SHA512_256] = {SLICE_INIT("SHA-512-256"), SIPAUTH_HASH_SHA512_256, false},
+    [SIPAUTH_SHA512_256_SESS] = {SLICE_INIT("SHA-512-256-sess"), SIPAUTH_HASH_SHA512_256, true},
+};
+
+static size_t row_of(enum sipauth_algorithm algorithm)
+{
+    return (size_t)algorithm < ALGORITHM_COUNT ? algorithm : SIPAUTH_UNKNOWN_ALGORITHM;
+}
+
+enum sipauth_algorithm sipauth_algorithm_find(slice name)
+{
+    for (size_t row = SIPAUTH_MD5; row < ALGORITHM_COUNT; row++) {
+        if (slice_equal_nocase(name, ALGORITHMS[row].name))
+            return (enum sipauth_algorithm)row;
+    }
+    return SIPAUTH_UNKNOWN_ALGORITHM;
+}
+
+const char *sipauth_algorithm_name(enum sipauth_algorithm algorithm)
+{
+    return ALGORITHMS[row_of(algorithm)].name.ptr;
+}
+
+enum sipauth_hash sipauth_algorithm_hash(enum sipauth_algorithm algorithm)
+{
+    return ALGORITHMS[row_of(algorithm)].hash;
+}
+
+bool algorithm_is_session(enum sipauth_algorithm algorithm)
+{
+    return ALGORITHMS[row_of(algorithm)].session;
+}
+
+size_t sipauth_hash_size(enum sipauth_hash hash)
+{
+    return hash == SIPAUTH_HASH_MD5 ? 16 : 32;
+}
+
+const char *hash_name(enum sipauth_hash hash)
+{
+    static const enum sipauth_algorithm PLAIN[HASH_COUNT] = {SIPAUTH_MD5, SIPAUTH_SHA256,
+                                                             SIPAUTH_SHA512_256};
+
+    return sipauth_algorithm_name(PLAIN[hash]);
+}
+
+enum sipauth_qop qop_find(slice name)
+{
+    if (slice_equal_nocase(name, qop_name(SIPAUTH_QOP_AUTH)))
+        return SIPAUTH_QOP_AUTH;
+    if (slice_equal_nocase(name, qop_name(SIPAUTH_QOP_AUTH_INT)))
+        return SIPAUTH_QOP_AUTH_INT;
+    return SIPAUTH_QOP_NONE;
+}
+
+slice qop_name(enum sipauth_qop qop)
+{
+    if (qop == SIPAUTH_QOP_NONE)
+        return SLICE("");
+    return qop == SIPAUTH_QOP_AUTH ? SLICE("auth") : SLICE("auth-int");
+}

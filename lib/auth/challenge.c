@@ -1,0 +1,29 @@
+#include "auth/algorithm.h"
+#include "auth/params.h"
+
+/* Always in this order: Linphone does not answer "auth-int,auth". */
+static slice qop_list(unsigned qops)
+{
+    if (qops == (SIPAUTH_QOP_AUTH | SIPAUTH_QOP_AUTH_INT))
+        return SLICE("auth,auth-int");
+    return qop_name(qops == SIPAUTH_QOP_AUTH_INT ? SIPAUTH_QOP_AUTH_INT : SIPAUTH_QOP_AUTH);
+}
+
+size_t sipauth_challenge_write(const struct sipauth_challenge *challenge, char *value, size_t size)
+{
+    struct writer out = {.data = value, .capacity = size};
+
+    write_literal(&out, "Digest realm=");
+    write_quoted(&out, challenge->realm);
+    write_quoted_param(&out, "nonce", challenge->nonce);
+    write_quoted_param(&out, "opaque", challenge->opaque);
+    write_token_param(&out, "algorithm",
+                      sipauth_text(sipauth_algorithm_name(challenge->algorithm)));
+    /* RFC 8760 section 2.6: a server always sends qop. */
+    write_quoted_param(&out, "qop", qop_list(challenge->qops));
+    if (challenge->stale)
+        write_literal(&out, ", stale=true");
+    if (challenge->userhash)
+        write_literal(&out, ", userhash=true");
+    return out.overflowed ? 0 : out.len;
+}

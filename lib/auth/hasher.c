@@ -1,0 +1,55 @@
+#include "auth/hasher.h"
+
+#include <openssl/evp.h>
+#include <stdlib.h>
+
+struct sipauth_hasher {
+    EVP_MD_CTX *contexts[HASH_COUNT]; /* each bound to its hash on first use */
+};
+
+struct sipauth_hasher *sipauth_hasher_new(void)
+{
+    return calloc(1, sizeof(struct sipauth_hasher));
+}
+
+void sipauth_hasher_free(struct sipauth_hasher *hasher)
+{
+    if (hasher == NULL)
+        return;
+    for (size_t i = 0; i < HASH_COUNT; i++)
+        EVP_MD_CTX_free(hasher->contexts[i]);
+    free(hasher);
+}
+
+/* OpenSSL 3 looks an algorithm up on each one-shot call, which costs more than the hash. */
+static EVP_MD_CTX *new_context(enum sipauth_hash hash)
+{
+    static const char *const NAMES[HASH_COUNT] = {"MD5", "SHA2-256", "SHA2-512/256"};
+    EVP_MD *algorithm = EVP_MD_fetch(NULL, NAMES[hash], NULL);
+    EVP_MD_CTX *context = EVP_MD_CTX_new();
+
+    if (algorithm == NULL || context == NULL || EVP_DigestInit_ex2(context, algorithm, NULL) != 1) {
+        EVP_MD_CTX_free(context);
+        context = NULL;
+    }
+    EVP_MD_free(algorithm);
+    return context;
+}
+
+bool hash_fields(struct sipauth_hasher *hasher, enum sipauth_hash hash, const slice *fields,
+                 size_t count, uint8_t result[SIPAUTH_HASH_MAX])
+{
+    if ((size_t)hash >= HASH_COUNT)
+        return false;
+    if (hasher->contexts[hash] == NULL)
+        hasher->contexts[hash] = new_context(hash);
+    EVP_MD_CTX *context = hasher->contexts[hash];
+    if (context == NULL || EVP_DigestInit_ex2(context, NULL, NULL) != 1)
+        return false;
+    for (size_t i = 0; i < count; i++) {
+        if ((i > 0 && EVP_DigestUpdate(context, ":", 1) != 1) ||
+            EVP_DigestUpdate(context, fields[i].ptr, fields[i].len) != 1)
+            return false;
+    }
+    return EVP_DigestFinal_ex(context, result, NULL) == 1;
+}

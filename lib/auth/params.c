@@ -1,0 +1,84 @@
+#include "auth/params.h"
+
+#include "sip/scan.h"
+
+bool scan_digest_scheme(slice *rest)
+{
+    scan_space(rest);
+    bool is_digest = slice_equal_nocase(scan_run(rest, SIP_CHAR_TOKEN), SLICE("Digest"));
+    scan_space(rest);
+    return is_digest;
+}
+
+static bool scan_value(slice *rest, slice *value)
+{
+    if (scan_quoted(rest, value))
+        return true;
+    *value = scan_run(rest, SIP_CHAR_VALUE);
+    return value->len > 0;
+}
+
+static slice unescape(slice value, struct writer *decoded)
+{
+    size_t start = decoded->len;
+
+    if (!slice_contains(value, '\\'))
+        return value;
+    write_unescaped(decoded, value);
+    return slice_skip(writer_text(decoded), start);
+}
+
+static slice *find_wanted(slice name, const struct auth_param *wanted, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (slice_equal_nocase(name, wanted[i].name))
+            return wanted[i].value;
+    }
+    return NULL;
+}
+
+const char *auth_params_parse(slice list, const struct auth_param *wanted, size_t count,
+                              struct writer *decoded)
+{
+    list = slice_trim(list);
+    while (list.len > 0) {
+        slice name = scan_run(&list, SIP_CHAR_TOKEN);
+        slice value;
+
+        if (name.len == 0 || !scan_separator(&list, '='))
+            return "a parameter is not name=value";
+        if (!scan_value(&list, &value))
+            return "a parameter has no value, or its quotes do not close";
+        slice *place = find_wanted(name, wanted, count);
+        if (place != NULL && place->ptr != NULL)
+            return "a parameter is repeated";
+        if (place != NULL)
+            *place = unescape(value, decoded);
+        if (list.len > 0 && !scan_separator(&list, ','))
+            return "no comma between parameters";
+    }
+    return decoded->overflowed ? "escaped parameters are too long" : NULL;
+}
+
+static void write_name(struct writer *out, const char *name)
+{
+    write_literal(out, ", ");
+    write_string(out, name);
+    write_char(out, '=');
+}
+
+void write_quoted_param(struct writer *out, const char *name, slice value)
+{
+    if (value.ptr == NULL)
+        return;
+    write_name(out, name);
+    write_quoted(out, value);
+}
+
+void write_token_param(struct writer *out, const char *name, slice value)
+{
+    if (value.ptr == NULL)
+        return;
+    write_name(out, name);
+    write_slice(out, value);
+}

@@ -1,0 +1,48 @@
+libcrypto = dependency('libcrypto', version: '>= 3.0.3')
+lib_includes = include_directories('.', 'include')
+
+# The programs link all of the library; the shared one exports only what include/ declares.
+lib_internal = static_library(
+  'sipauth-internal',
+  files(
+    'auth/algorithm.c',
+    'auth/challenge.c',
+    'auth/credentials.c',
+    'auth/digest.c',
+    'auth/hasher.c',
+    'auth/mac.c',
+    'auth/nonce.c',
+    'auth/params.c',
+    'auth/replay.c',
+    'sip/fields.c',
+    'sip/frame.c',
+    'sip/header.c',
+    'sip/message.c',
+    'sip/response.c',
+    'sip/scan.c',
+    'sip/uri.c',
+    'text/encoding.c',
+    'text/slice.c',
+    'text/writer.c',
+  ),
+  c_args: strict_warnings,
+  include_directories: lib_includes,
+  dependencies: libcrypto,
+  gnu_symbol_visibility: 'hidden',
+  pic: true,
+)
+lib_dep = declare_dependency(
+  link_with: lib_internal,
+  include_directories: lib_includes,
+  dependencies: libcrypto,
+)
+
+libsipauth = shared_library(
+  'sipauth',
+  link_whole: lib_internal,
+  dependencies: libcrypto,
+  version: meson.project_version(),
+  install: true,
+)
+install_subdir('include/sipauth', install_dir: get_option('includedir'))
+import('pkgconfig').generate(libsipauth, description: 'Digest authentication for SIP')

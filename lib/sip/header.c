@@ -1,0 +1,83 @@
+#include "sip/header.h"
+
+#include "sip/scan.h"
+
+static const struct {
+    slice name;
+    char compact;
+} NAMES[SIP_HEADER_IDS] = {
+    [SIP_VIA] = {SLICE_INIT("Via"), 'v'},
+    [SIP_FROM] = {SLICE_INIT("From"), 'f'},
+    [SIP_TO] = {SLICE_INIT("To"), 't'},
+    [SIP_CALL_ID] = {SLICE_INIT("Call-ID"), 'i'},
+    [SIP_CSEQ] = {SLICE_INIT("CSeq"), 0},
+    [SIP_MAX_FORWARDS] = {SLICE_INIT("Max-Forwards"), 0},
+    [SIP_CONTENT_LENGTH] = {SLICE_INIT("Content-Length"), 'l'},
+    [SIP_CONTACT] = {SLICE_INIT("Contact"), 'm'},
+    [SIP_EXPIRES] = {SLICE_INIT("Expires"), 0},
+    [SIP_USER_AGENT] = {SLICE_INIT("User-Agent"), 0},
+    [SIP_AUTHORIZATION] = {SLICE_INIT("Authorization"), 0},
+    [SIP_PROXY_AUTHORIZATION] = {SLICE_INIT("Proxy-Authorization"), 0},
+    [SIP_WWW_AUTHENTICATE] = {SLICE_INIT("WWW-Authenticate"), 0},
+    [SIP_PROXY_AUTHENTICATE] = {SLICE_INIT("Proxy-Authenticate"), 0},
+    [SIP_AUTHENTICATION_INFO] = {SLICE_INIT("Authentication-Info"), 0},
+    [SIP_REQUIRE] = {SLICE_INIT("Require"), 0},
+    [SIP_PROXY_REQUIRE] = {SLICE_INIT("Proxy-Require"), 0},
+    [SIP_SUPPORTED] = {SLICE_INIT("Supported"), 'k'},
+    [SIP_PATH] = {SLICE_INIT("Path"), 0},
+    [SIP_ROUTE] = {SLICE_INIT("Route"), 0},
+    [SIP_RECORD_ROUTE] = {SLICE_INIT("Record-Route"), 0},
+};
+
+static enum sip_header_id identify(slice name)
+{
+    for (enum sip_header_id id = SIP_VIA; id < SIP_HEADER_IDS; id++) {
+        if (name.len == 1 ? ascii_lower(name.ptr[0]) == NAMES[id].compact
+                          : slice_equal_nocase(name, NAMES[id].name))
+            return id;
+    }
+    return SIP_OTHER_HEADER;
+}
+
+/*
+ * A CR or LF on its own ends a line for some parsers and not for others, which is how a header is
+ * smuggled past a proxy. Such a line is broken.
+ */
+static enum sip_line scan_line(slice *rest, slice *line)
+{
+    enum sip_line kind = SIP_LINE_HEADER;
+    size_t end = 0;
+
+    do {
+        slice ahead = slice_skip(*rest, end);
+        size_t feed = slice_find(ahead, '\n');
+
+        if (feed == ahead.len)
+            return SIP_LINE_CUT;
+        if (slice_find(slice_head(ahead, feed), '\r') + 1 != feed)
+            kind = SIP_LINE_BROKEN;
+        end += feed + 1;
+        if (end == 2 && kind == SIP_LINE_HEADER)
+            kind = SIP_LINE_EMPTY;
+    } while (kind != SIP_LINE_EMPTY && end < rest->len &&
+             (rest->ptr[end] == ' ' || rest->ptr[end] == '\t'));
+    if (kind == SIP_LINE_HEADER)
+        *line = slice_head(*rest, end - 2);
+    *rest = slice_skip(*rest, end);
+    return kind;
+}
+
+enum sip_line scan_header(slice *rest, struct sip_header *header)
+{
+    enum sip_line kind = scan_line(rest, &header->line);
+
+    if (kind != SIP_LINE_HEADER)
+        return kind;
+    slice value = header->line;
+    slice name = scan_run(&value, SIP_CHAR_TOKEN);
+    if (name.len == 0 || !scan_separator(&value, ':'))
+        return SIP_LINE_BROKEN;
+    header->id = identify(name);
+    header->value = slice_trim(value);
+    return SIP_LINE_HEADER;
+}

@@ -1,0 +1,176 @@
+#include "sip/scan.h"
+
+#include <arpa/inet.h>
+
+#define TOKEN (SIP_CHAR_TOKEN | SIP_CHAR_VALUE)
+#define MARK (SIP_CHAR_USER | SIP_CHAR_URI | SIP_CHAR_URI_PARAM)
+#define VISIBLE SIP_CHAR_VISIBLE
+#define PLAIN (VISIBLE | TOKEN | MARK | SIP_CHAR_HOST)
+
+/* Beyond the grammar, a host may hold `_` and a user `#`: real networks and dial plans use them. */
+__extension__ const uint8_t SIP_CHAR_CLASSES[256] = {
+    ['0' ... '9'] = PLAIN,
+    ['A' ... 'Z'] = PLAIN,
+    ['a' ... 'z'] = PLAIN,
+    ['!'] = VISIBLE | TOKEN | MARK,
+    ['"'] = VISIBLE,
+    ['#'] = VISIBLE | SIP_CHAR_USER | SIP_CHAR_URI,
+    ['$'] = VISIBLE | MARK,
+    ['%'] = VISIBLE | TOKEN | MARK,
+    ['&'] = VISIBLE | MARK,
+    ['\''] = VISIBLE | TOKEN | MARK,
+    ['('] = VISIBLE | MARK,
+    [')'] = VISIBLE | MARK,
+    ['*'] = VISIBLE | TOKEN | MARK,
+    ['+'] = VISIBLE | TOKEN | MARK,
+    [','] = VISIBLE | SIP_CHAR_USER | SIP_CHAR_URI,
+    ['-'] = PLAIN,
+    ['.'] = PLAIN,
+    ['/'] = VISIBLE | MARK,
+    [':'] = VISIBLE | MARK | SIP_CHAR_VALUE,
+    [';'] = VISIBLE | MARK,
+    ['<'] = VISIBLE,
+    ['='] = VISIBLE | MARK,
+    ['>'] = VISIBLE,
+    ['?'] = VISIBLE | SIP_CHAR_USER | SIP_CHAR_URI,
+    ['@'] = VISIBLE | SIP_CHAR_URI,
+    ['['] = VISIBLE | SIP_CHAR_URI | SIP_CHAR_VALUE | SIP_CHAR_URI_PARAM,
+    ['\\'] = VISIBLE,
+    [']'] = VISIBLE | SIP_CHAR_URI | SIP_CHAR_VALUE | SIP_CHAR_URI_PARAM,
+    ['^'] = VISIBLE,
+    ['_'] = PLAIN,
+    ['`'] = VISIBLE | TOKEN | SIP_CHAR_URI | SIP_CHAR_URI_PARAM,
+    ['{'] = VISIBLE,
+    ['|'] = VISIBLE,
+    ['}'] = VISIBLE,
+    ['~'] = VISIBLE | TOKEN | MARK,
+};
+
+bool scan_quoted(slice *rest, slice *content)
+{
+    if (rest->len == 0 || rest->ptr[0] != '"')
+        return false;
+    for (size_t at = 1; at < rest->len;) {
+        size_t quote = at + slice_find(slice_skip(*rest, at), '"');
+        size_t backslashes = 0;
+
+        if (quote == rest->len)
+            break;
+        while (rest->ptr[quote - 1 - backslashes] == '\\')
+            backslashes++;
+        if (backslashes % 2 == 0) {
+            *content = (slice){rest->ptr + 1, quote - 1};
+            *rest = slice_skip(*rest, quote + 1);
+            return true;
+        }
+        at = quote + 1;
+    }
+    return false;
+}
+
+void write_unescaped(struct writer *out, slice content)
+{
+    for (size_t i = 0; i < content.len; i++) {
+        if (content.ptr[i] == '\\' && i + 1 < content.len)
+            i++;
+        write_char(out, content.ptr[i]);
+    }
+}
+
+static bool is_ipv6_address(slice address)
+{
+    char text[INET6_ADDRSTRLEN];
+    struct in6_addr parsed;
+
+    if (!slice_to_string(address, text, sizeof(text)))
+        return false;
+    /* RFC 5118 section 4.10: RFC 3261's grammar allows a third colon before an IPv4 part. */
+    char *colons = strstr(text, ":::");
+    if (colons != NULL && strchr(colons, '.') != NULL)
+        memmove(colons, colons + 1, strlen(colons));
+    return inet_pton(AF_INET6, text, &parsed) == 1;
+}
+
+bool scan_host(slice *rest, slice *host)
+{
+    if (rest->len == 0 || rest->ptr[0] != '[') {
+        *host = scan_run(rest, SIP_CHAR_HOST);
+        return host->len > 0;
+    }
+    size_t close = slice_find(*rest, ']');
+    if (close == rest->len || !is_ipv6_address((slice){rest->ptr + 1, close - 1}))
+        return false;
+    *host = slice_head(*rest, close + 1);
+    *rest = slice_skip(*rest, close + 1);
+    return true;
+}
+
+bool scan_port(slice *rest, uint16_t *port)
+{
+    uint64_t number;
+
+    if (!slice_to_number(scan_run(rest, SIP_CHAR_HOST), &number) || number == 0 ||
+        number > UINT16_MAX)
+        return false;
+    *port = (uint16_t)number;
+    return true;
+}
+
+slice scan_element(slice *rest)
+{
+    slice whole = *rest;
+    slice content;
+
+    if (!slice_contains(whole, ',')) {
+        *rest = slice_skip(whole, whole.len);
+        return slice_trim(whole);
+    }
+    /* A quote or bracket that never closes takes the rest, which keeps the scan linear. */
+    while (rest->len > 0 && rest->ptr[0] != ',') {
+        if (rest->ptr[0] == '<')
+            slice_split(rest, '>');
+        else if (rest->ptr[0] != '"')
+            *rest = slice_skip(*rest, 1);
+        else if (!scan_quoted(rest, &content))
+            *rest = slice_skip(*rest, rest->len);
+    }
+    slice element = slice_head(whole, whole.len - rest->len);
+    scan_char(rest, ',');
+    return slice_trim(element);
+}
+
+bool scan_param(slice *rest, struct sip_param *param)
+{
+    slice ahead = *rest;
+    slice content;
+
+    if (!scan_separator(&ahead, ';'))
+        return false;
+    param->name = scan_run(&ahead, SIP_CHAR_TOKEN);
+    param->value = SLICE_ABSENT;
+    if (param->name.len == 0)
+        return false;
+    if (scan_separator(&ahead, '=')) {
+        const char *start = ahead.ptr;
+
+        if (!scan_quoted(&ahead, &content) && scan_run(&ahead, SIP_CHAR_VALUE).len == 0)
+            return false;
+        param->value = slice_between(start, ahead.ptr);
+    }
+    param->text = slice_between(param->name.ptr, ahead.ptr);
+    *rest = ahead;
+    return true;
+}
+
+bool sip_param_find(slice params, slice name, slice *value)
+{
+    struct sip_param param;
+
+    while (scan_param(&params, &param)) {
+        if (slice_equal_nocase(param.name, name)) {
+            *value = param.value.ptr != NULL ? param.value : SLICE("");
+            return true;
+        }
+    }
+    return false;
+}

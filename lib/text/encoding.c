@@ -1,0 +1,104 @@
+#include "text/encoding.h"
+
+/* One more than each digit's value, so that zero can mean no digit. */
+static const uint8_t HEX_VALUES[256] = {
+    ['0'] = 1,  ['1'] = 2,  ['2'] = 3,  ['3'] = 4,  ['4'] = 5,  ['5'] = 6,  ['6'] = 7,  ['7'] = 8,
+    ['8'] = 9,  ['9'] = 10, ['a'] = 11, ['b'] = 12, ['c'] = 13, ['d'] = 14, ['e'] = 15, ['f'] = 16,
+    ['A'] = 11, ['B'] = 12, ['C'] = 13, ['D'] = 14, ['E'] = 15, ['F'] = 16,
+};
+
+int hex_value(char c)
+{
+    return HEX_VALUES[(unsigned char)c] - 1;
+}
+
+void hex_encode(char *hex, const void *bytes, size_t count)
+{
+    static const char DIGITS[] = "0123456789abcdef";
+    const uint8_t *in = bytes;
+
+    for (size_t i = 0; i < count; i++) {
+        hex[2 * i] = DIGITS[in[i] >> 4];
+        hex[2 * i + 1] = DIGITS[in[i] & 0xf];
+    }
+}
+
+bool hex_decode(slice hex, void *bytes, size_t count)
+{
+    uint8_t *out = bytes;
+
+    if (hex.len != 2 * count)
+        return false;
+    for (size_t i = 0; i < count; i++) {
+        int high = hex_value(hex.ptr[2 * i]);
+        int low = hex_value(hex.ptr[2 * i + 1]);
+
+        if (high < 0 || low < 0)
+            return false;
+        out[i] = (uint8_t)(high << 4 | low);
+    }
+    return true;
+}
+
+int percent_value(slice s)
+{
+    uint8_t byte;
+
+    if (s.len < 3 || s.ptr[0] != '%' || !hex_decode((slice){s.ptr + 1, 2}, &byte, 1))
+        return -1;
+    return byte;
+}
+
+bool percent_decode(struct writer *out, slice s)
+{
+    for (;;) {
+        size_t plain = slice_find(s, '%');
+
+        write_slice(out, slice_head(s, plain));
+        s = slice_skip(s, plain);
+        if (s.len == 0)
+            return !out->overflowed;
+        int byte = percent_value(s);
+        if (byte < 0)
+            return false;
+        write_char(out, (char)byte);
+        s = slice_skip(s, 3);
+    }
+}
+
+/* RFC 3629 section 4: no overlong forms, no surrogates, nothing past U+10FFFF. */
+size_t utf8_char_length(slice s)
+{
+    static const uint32_t SMALLEST[] = {0, 0, 0x80, 0x800, 0x10000};
+
+    if (s.len == 0)
+        return 0;
+    uint8_t lead = (uint8_t)s.ptr[0];
+    if (lead < 0x80)
+        return 1;
+    size_t length = lead >= 0xf0 ? 4 : lead >= 0xe0 ? 3 : 2;
+    if (lead < 0xc0 || lead > 0xf4 || length > s.len)
+        return 0;
+    uint32_t code = lead & (0x7fU >> length);
+    for (size_t i = 1; i < length; i++) {
+        if (((uint8_t)s.ptr[i] & 0xc0) != 0x80)
+            return 0;
+        code = code << 6 | ((uint8_t)s.ptr[i] & 0x3fU);
+    }
+    if (code < SMALLEST[length] || code > 0x10ffff || (code >= 0xd800 && code <= 0xdfff))
+        return 0;
+    return length;
+}
+
+bool utf8_is_printable(slice s)
+{
+    while (s.len > 0) {
+        size_t length = utf8_char_length(s);
+        uint8_t lead = (uint8_t)s.ptr[0];
+
+        if (length == 0 || lead < ' ' || lead == 0x7f || (lead == 0xc2 && (uint8_t)s.ptr[1] < 0xa0))
+            return false;
+        s = slice_skip(s, length);
+    }
+    return true;
+}

@@ -1,0 +1,109 @@
+/* Comparing and cutting borrowed bytes. Nothing here allocates, or depends on the locale. */
+#ifndef TEXT_SLICE_H
+#define TEXT_SLICE_H
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <string.h>
+
+#include "sipauth/text.h"
+
+typedef struct sipauth_text slice;
+
+/* SLICE_INIT is for static tables, SLICE for expressions. Both take only a literal. */
+#define SLICE_INIT(literal)                                                                        \
+    {                                                                                              \
+        "" literal, sizeof(literal) - 1                                                            \
+    }
+#define SLICE(literal) ((slice)SLICE_INIT(literal))
+#define SLICE_ABSENT ((slice){NULL, 0})
+#define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+
+static inline char ascii_lower(char c)
+{
+    return (char)(c >= 'A' && c <= 'Z' ? c + ('a' - 'A') : c);
+}
+
+static inline bool ascii_is_digit(char c)
+{
+    return c >= '0' && c <= '9';
+}
+
+static inline bool ascii_is_alpha(char c)
+{
+    return ascii_lower(c) >= 'a' && ascii_lower(c) <= 'z';
+}
+
+static inline bool ascii_is_space(char c)
+{
+    return c == ' ' || c == '\t' || c == '\r' || c == '\n';
+}
+
+static inline slice slice_between(const char *start, const char *end)
+{
+    return (slice){start, (size_t)(end - start)};
+}
+
+/* At most the first `count` bytes. */
+static inline slice slice_head(slice s, size_t count)
+{
+    return (slice){s.ptr, count < s.len ? count : s.len};
+}
+
+/* What follows the first `count` bytes, if anything. */
+static inline slice slice_skip(slice s, size_t count)
+{
+    if (count > s.len)
+        count = s.len;
+    return count == 0 ? s : (slice){s.ptr + count, s.len - count};
+}
+
+static inline bool slice_equal(slice a, slice b)
+{
+    return a.len == b.len && (a.len == 0 || memcmp(a.ptr, b.ptr, a.len) == 0);
+}
+
+static inline bool slice_equal_nocase(slice a, slice b)
+{
+    if (a.len != b.len)
+        return false;
+    for (size_t i = 0; i < a.len; i++) {
+        if (ascii_lower(a.ptr[i]) != ascii_lower(b.ptr[i]))
+            return false;
+    }
+    return true;
+}
+
+/* The index of the first `c`, or the length if there is none. */
+static inline size_t slice_find(slice s, char c)
+{
+    const char *at = s.len == 0 ? NULL : memchr(s.ptr, c, s.len);
+
+    return at == NULL ? s.len : (size_t)(at - s.ptr);
+}
+
+static inline bool slice_contains(slice s, char c)
+{
+    return slice_find(s, c) < s.len;
+}
+
+static inline bool slice_starts_with(slice s, slice prefix)
+{
+    return slice_equal(slice_head(s, prefix.len), prefix);
+}
+
+slice slice_trim(slice s);
+
+/* Returns what precedes the first `separator`, and leaves what follows it in `rest`. */
+slice slice_split(slice *rest, char separator);
+
+/* Reads a non-empty run of digits and nothing else. Values past UINT64_MAX saturate. */
+bool slice_to_number(slice s, uint64_t *number);
+
+/* Copies into a C string of `size` bytes. Fails, leaving it empty, if that would lose anything. */
+bool slice_to_string(slice s, char *string, size_t size);
+
+/* Matches all of `s`, ignoring case: `*` is any text and `#` is a whole run of digits. */
+bool slice_matches(slice s, slice pattern);
+
+#endif

@@ -1,0 +1,51 @@
+#include "text/writer.h"
+
+#include "text/encoding.h"
+
+void write_number(struct writer *out, uint64_t number)
+{
+    char digits[20];
+    size_t start = sizeof(digits);
+
+    do {
+        digits[--start] = (char)('0' + number % 10);
+        number /= 10;
+    } while (number > 0);
+    write_slice(out, (slice){digits + start, sizeof(digits) - start});
+}
+
+void write_hex(struct writer *out, const void *bytes, size_t count)
+{
+    char *at = writer_claim(out, 2 * count);
+
+    if (at != NULL)
+        hex_encode(at, bytes, count);
+}
+
+void write_quoted(struct writer *out, slice s)
+{
+    size_t written = 0;
+
+    write_char(out, '"');
+    for (size_t i = 0; i < s.len; i++) {
+        unsigned char c = (unsigned char)s.ptr[i];
+
+        if (c >= ' ' && c != '"' && c != '\\' && c != 0x7f)
+            continue;
+        if (c == '\r' || c == '\n')
+            out->overflowed = true;
+        write_slice(out, slice_skip(slice_head(s, i), written));
+        write_char(out, '\\');
+        written = i;
+    }
+    write_slice(out, slice_skip(s, written));
+    write_char(out, '"');
+}
+
+void write_big_endian(struct writer *out, uint64_t number, size_t width)
+{
+    char *at = writer_claim(out, width);
+
+    for (; at != NULL && width > 0; number >>= 8)
+        at[--width] = (char)(number & 0xff);
+}

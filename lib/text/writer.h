@@ -1,0 +1,63 @@
+/*
+ * Appending to memory that the caller owns. A write that does not fit sets `overflowed` and is
+ * dropped, as are all later ones, so a caller checks once, at the end. No NUL is added.
+ */
+#ifndef TEXT_WRITER_H
+#define TEXT_WRITER_H
+
+#include "text/slice.h"
+
+struct writer {
+    char *data;
+    size_t len;
+    size_t capacity;
+    bool overflowed;
+};
+
+#define WRITER_ON(array) ((struct writer){(array), 0, sizeof(array), false})
+#define write_literal(writer, literal) write_slice((writer), SLICE(literal))
+
+/* Claims `count` bytes for the caller to fill, or returns NULL. */
+static inline char *writer_claim(struct writer *out, size_t count)
+{
+    if (out->overflowed || count > out->capacity - out->len) {
+        out->overflowed = true;
+        return NULL;
+    }
+    out->len += count;
+    return out->data + (out->len - count);
+}
+
+static inline void write_slice(struct writer *out, slice s)
+{
+    char *at = s.len == 0 ? NULL : writer_claim(out, s.len);
+
+    if (at != NULL)
+        memcpy(at, s.ptr, s.len);
+}
+
+static inline void write_char(struct writer *out, char c)
+{
+    write_slice(out, (slice){&c, 1});
+}
+
+static inline void write_string(struct writer *out, const char *string)
+{
+    write_slice(out, (slice){string, strlen(string)});
+}
+
+static inline slice writer_text(const struct writer *out)
+{
+    return (slice){out->data, out->len};
+}
+
+void write_number(struct writer *out, uint64_t number);
+void write_hex(struct writer *out, const void *bytes, size_t count);
+
+/* A quoted-string of RFC 3261. CR and LF cannot be escaped in one, and count as an overflow. */
+void write_quoted(struct writer *out, slice s);
+
+/* The low `width` bytes of `number`, most significant first. */
+void write_big_endian(struct writer *out, uint64_t number, size_t width);
+
+#endif
