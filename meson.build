@@ -34,6 +34,8 @@ strict_warnings = [
 ]
 
 subdir('lib')
+subdir('db')
+subdir('daemon')
 if get_option('tests')
   subdir('tests/unit')
 endif

@@ -1,0 +1,58 @@
+/* Why a request was accepted or refused: the one vocabulary of the gate, the registrar and the log.
+ */
+#ifndef BASE_REASON_H
+#define BASE_REASON_H
+
+#include <stdbool.h>
+
+enum reason {
+    /* First, so that a zeroed result is a refusal. */
+    REASON_INTERNAL_ERROR,
+    REASON_ACCEPTED,
+
+    REASON_MALFORMED_REQUEST,
+    REASON_UNSUPPORTED_VERSION,
+    REASON_MESSAGE_TOO_LARGE,
+    REASON_UNSUPPORTED_SCHEME,
+    REASON_UNSUPPORTED_EXTENSION,
+    REASON_METHOD_NOT_ALLOWED,
+    REASON_DOMAIN_NOT_SERVED,
+
+    REASON_NO_CREDENTIALS,
+    REASON_MALFORMED_CREDENTIALS,
+    REASON_NOT_DIGEST,
+    REASON_WRONG_REALM,
+    REASON_FOREIGN_NONCE,
+    REASON_WRONG_URI,
+    REASON_WRONG_OPAQUE,
+    REASON_QOP_NOT_ALLOWED,
+    REASON_ALGORITHM_NOT_ALLOWED,
+    REASON_NO_STORED_HASH,
+    REASON_UNKNOWN_ACCOUNT,
+    REASON_WRONG_PASSWORD,
+    REASON_DISABLED,
+    REASON_STALE_NONCE,
+    REASON_REPLAY,
+    REASON_IDENTITY_MISMATCH,
+    REASON_FOREIGN_ADDRESS,
+
+    REASON_BAD_CONTACT,
+    REASON_BAD_PATH,
+    REASON_INTERVAL_TOO_BRIEF,
+    REASON_TOO_MANY_CONTACTS,
+    REASON_OUT_OF_ORDER,
+
+    REASON_STORE_UNAVAILABLE,
+    REASON_OVERLOADED,
+    REASON_COUNT
+};
+
+struct reason_info {
+    const char *name; /* public: scripts match on it */
+    unsigned status;  /* 401 stands for any challenge */
+    bool stale;       /* the challenge says stale=true */
+};
+
+const struct reason_info *reason_info(enum reason reason);
+
+#endif

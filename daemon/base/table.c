@@ -1,0 +1,114 @@
+#include "base/table.h"
+
+#include <stdlib.h>
+
+enum { FIRST_SIZE = 64 };
+
+bool table_init(struct table *table)
+{
+    *table = (struct table){.buckets = calloc(FIRST_SIZE, sizeof(struct table_link *))};
+    if (table->buckets != NULL)
+        table->bucket_count = table->round_size = FIRST_SIZE;
+    return table->buckets != NULL;
+}
+
+void table_release(struct table *table)
+{
+    free(table->buckets);
+    *table = (struct table){0};
+}
+
+static struct table_link **bucket_of(const struct table *table, uint32_t hash)
+{
+    size_t index = hash & (2 * table->round_size - 1);
+
+    return &table->buckets[index < table->bucket_count ? index : index - table->round_size];
+}
+
+static void push(struct table *table, struct table_link *link)
+{
+    struct table_link **bucket = bucket_of(table, link->hash);
+
+    link->next = *bucket;
+    *bucket = link;
+}
+
+static void split_next_bucket(struct table *table)
+{
+    if (table->bucket_count == table->round_size) {
+        struct table_link **grown =
+            reallocarray(table->buckets, 2 * table->round_size, sizeof(struct table_link *));
+
+        if (grown == NULL)
+            return;
+        table->buckets = grown;
+    }
+    struct table_link **split = &table->buckets[table->bucket_count - table->round_size];
+    struct table_link *link = *split;
+
+    *split = NULL;
+    table->buckets[table->bucket_count++] = NULL;
+    if (table->bucket_count == 2 * table->round_size)
+        table->round_size *= 2;
+    while (link != NULL) {
+        struct table_link *next = link->next;
+
+        push(table, link);
+        link = next;
+    }
+}
+
+void table_insert(struct table *table, struct table_link *link, uint32_t hash)
+{
+    link->hash = hash;
+    push(table, link);
+    if (++table->count > table->bucket_count)
+        split_next_bucket(table);
+}
+
+void table_remove(struct table *table, struct table_link *link)
+{
+    struct table_link **place = bucket_of(table, link->hash);
+
+    while (*place != link)
+        place = &(*place)->next;
+    *place = link->next;
+    table->count--;
+}
+
+struct table_link *table_find(const struct table *table, uint32_t hash,
+                              const struct table_link *previous)
+{
+    struct table_link *link = previous == NULL ? *bucket_of(table, hash) : previous->next;
+
+    while (link != NULL && link->hash != hash)
+        link = link->next;
+    return link;
+}
+
+void table_visit(const struct table *table, size_t first_bucket, size_t bucket_count,
+                 void (*visit)(struct table_link *link, void *context), void *context)
+{
+    for (size_t i = first_bucket; i < table->bucket_count && i - first_bucket < bucket_count; i++) {
+        for (struct table_link *link = table->buckets[i], *next; link != NULL; link = next) {
+            next = link->next;
+            visit(link, context);
+        }
+    }
+}
+
+/* FNV-1a. */
+static uint64_t absorb(uint64_t hash, slice text)
+{
+    for (size_t i = 0; i < text.len; i++)
+        hash = (hash ^ (uint8_t)ascii_lower(text.ptr[i])) * UINT64_C(0x100000001b3);
+    return hash;
+}
+
+uint32_t table_hash_name(slice realm, slice name)
+{
+    uint64_t hash = absorb(absorb(UINT64_C(0xcbf29ce484222325), realm), name);
+
+    /* Buckets are chosen by the low bits, which FNV mixes worst. */
+    return (uint32_t)(((hash ^ hash >> 32) * UINT64_C(0x9e3779b97f4a7c15)) >> 32);
+}

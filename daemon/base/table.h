@@ -1,0 +1,44 @@
+/*
+ * A hash table of links that live inside their owners. It grows by one bucket at a time (linear
+ * hashing), so that no insertion pauses the loop. It owns no entry, and knows only hashes: callers
+ * compare keys themselves, and equal keys are allowed.
+ */
+#ifndef BASE_TABLE_H
+#define BASE_TABLE_H
+
+#include "text/slice.h"
+
+struct table_link {
+    struct table_link *next;
+    uint32_t hash;
+};
+
+struct table {
+    struct table_link **buckets;
+    size_t bucket_count;
+    size_t round_size; /* the largest power of two that is not above `bucket_count` */
+    size_t count;
+};
+
+bool table_init(struct table *table);
+void table_release(struct table *table);
+
+/* Cannot fail: without memory to grow, chains get longer. */
+void table_insert(struct table *table, struct table_link *link, uint32_t hash);
+void table_remove(struct table *table, struct table_link *link);
+
+/* The first link with this hash after `previous`, or the very first if that is NULL. */
+struct table_link *table_find(const struct table *table, uint32_t hash,
+                              const struct table_link *previous);
+
+/* Visits every link of some buckets. `visit` may remove the link that it is given, and no other. */
+void table_visit(const struct table *table, size_t first_bucket, size_t bucket_count,
+                 void (*visit)(struct table_link *link, void *context), void *context);
+
+/*
+ * A hash of a name within a realm, which ignores ASCII case. It has no key, so it is only for
+ * tables that the administrator fills.
+ */
+uint32_t table_hash_name(slice realm, slice name);
+
+#endif

@@ -1,0 +1,30 @@
+#include "config/config.h"
+
+#include "sip/uri.h"
+
+const struct realm *realm_by_name(const struct config *config, slice name)
+{
+    for (size_t i = 0; i < config->realms.count; i++) {
+        if (slice_equal(config->realms.items[i].name, name))
+            return &config->realms.items[i];
+    }
+    return NULL;
+}
+
+bool realm_has_domain(const struct realm *realm, slice host)
+{
+    for (size_t i = 0; i < realm->domains.count; i++) {
+        if (sip_host_equal(realm->domains.items[i], host))
+            return true;
+    }
+    return false;
+}
+
+const struct realm *realm_by_domain(const struct config *config, slice host)
+{
+    for (size_t i = 0; i < config->realms.count; i++) {
+        if (realm_has_domain(&config->realms.items[i], host))
+            return &config->realms.items[i];
+    }
+    return NULL;
+}

@@ -1,0 +1,62 @@
+/* One account, as a value. It holds secrets: wipe a copy when done with it. */
+#ifndef STORE_ACCOUNT_H
+#define STORE_ACCOUNT_H
+
+#include "auth/algorithm.h"
+#include "text/writer.h"
+
+enum {
+    USER_NAME_MAX = 128,
+    ALIASES_MAX = 64,
+    ALIASES_TEXT_MAX = ALIASES_MAX * (USER_NAME_MAX + 1),
+    ALGORITHMS_TEXT_MAX = 256,
+};
+
+/* A phone may give its login as `name` or as `name@realm`, and the hash covers what it gave. */
+enum name_form { NAME_PLAIN, NAME_WITH_REALM, NAME_FORMS };
+
+/* The strings are borrowed. */
+struct account {
+    const char *realm;
+    const char *name;
+    const char *aliases;      /* each followed by a newline; never NULL */
+    uint64_t epoch;           /* bindings are valid only while they carry this value */
+    algorithm_set algorithms; /* 0 allows all that the realm does */
+    bool disabled;
+    uint8_t stored; /* which of the hashes below are present */
+    uint8_t ha1[NAME_FORMS][16 + 32 + 32];
+};
+
+/* NULL if the name will do for an account or an alias; otherwise static text that says why not. */
+const char *user_name_problem(slice name);
+
+/* If `login` is `name@realm`, shortens it to the name. */
+enum name_form login_split(slice *login, slice realm);
+
+/* Writes the login that a phone gives in this form. */
+void write_login(struct writer *out, const struct account *account, enum name_form form);
+
+/* sipauth_hash_size() bytes, or NULL if that hash is not stored. */
+const uint8_t *account_ha1(const struct account *account, enum name_form form,
+                           enum sipauth_hash hash);
+void account_set_ha1(struct account *account, enum name_form form, enum sipauth_hash hash,
+                     const uint8_t *ha1);
+void account_clear_secrets(struct account *account);
+
+/* Replaces every hash. False if OpenSSL fails. */
+bool account_set_password(struct account *account, struct sipauth_hasher *hasher, slice password);
+
+/* Draws a new epoch, which voids the account's bindings. A new account needs one too. */
+bool account_new_epoch(struct account *account);
+
+/* The algorithms that the account allows and has a hash for. */
+algorithm_set account_usable_algorithms(const struct account *account, enum name_form form);
+
+/* Whether `user` is the account's name or one of its aliases. */
+bool account_owns(const struct account *account, slice user);
+
+/* Names joined by commas. On failure, `unknown` is the name at fault. */
+bool algorithms_parse(slice names, algorithm_set *set, slice *unknown);
+void write_algorithms(struct writer *out, algorithm_set set);
+
+#endif

@@ -1,0 +1,340 @@
+#include "store/account_db.h"
+
+#include <openssl/crypto.h>
+#include <stdlib.h>
+
+#include "config/config.h"
+#include "store/database.h"
+
+static const struct database_kind ACCOUNTS = {
+    .file_name = "accounts.db",
+    .application_id = 0x53415541, /* SAUA */
+    .migrations = ACCOUNTS_MIGRATIONS,
+    .settings = "PRAGMA synchronous = FULL; PRAGMA secure_delete = ON;"
+                " PRAGMA journal_size_limit = 0",
+};
+
+/* As parameter numbers for PUT; as result columns, after `revision`. */
+#define STORED_COLUMNS                                                                             \
+    "realm, name, disabled, epoch, algorithms, ha1_md5, ha1_sha256, ha1_sha512_256,"               \
+    " ha1b_md5, ha1b_sha256, ha1b_sha512_256"
+
+enum column {
+    COLUMN_REVISION,
+    COLUMN_REALM,
+    COLUMN_NAME,
+    COLUMN_DISABLED,
+    COLUMN_EPOCH,
+    COLUMN_ALGORITHMS,
+    COLUMN_FIRST_HA1,
+    COLUMN_REMOVED = COLUMN_FIRST_HA1 + NAME_FORMS * HASH_COUNT,
+    COLUMN_ALIASES,
+};
+
+#define SELECT_ACCOUNTS                                                                            \
+    "SELECT revision, " STORED_COLUMNS ", removed,"                                                \
+    " (SELECT group_concat(alias || char(10), '') FROM aliases"                                    \
+    "  WHERE aliases.realm = accounts.realm AND account = name) FROM accounts "
+
+enum statement {
+    GET,
+    OWNER,
+    LIST,
+    CHANGES,
+    RIVAL,
+    PUT,
+    REMOVE,
+    ADD_ALIAS,
+    DROP_ALIASES,
+    STATEMENTS
+};
+
+static const char *const SQL[STATEMENTS] = {
+    [GET] = SELECT_ACCOUNTS "WHERE realm = ?1 AND name = ?2 AND NOT removed",
+    [OWNER] = SELECT_ACCOUNTS "WHERE realm = ?1 AND NOT removed AND name ="
+                              " ifnull((SELECT account FROM aliases"
+                              "         WHERE realm = ?1 AND alias = ?2), ?2)",
+    [LIST] =
+        SELECT_ACCOUNTS "WHERE NOT removed AND (?1 IS NULL OR realm = ?1) ORDER BY realm, name",
+    [CHANGES] = SELECT_ACCOUNTS "WHERE revision > ?1 ORDER BY revision LIMIT ?2",
+    [RIVAL] = "SELECT account FROM aliases WHERE realm = ?1 AND alias = ?2 AND account <> ?3"
+              " UNION ALL SELECT name FROM accounts"
+              " WHERE ?2 <> ?3 AND realm = ?1 AND name = ?2 AND NOT removed",
+    [PUT] = "REPLACE INTO accounts (" STORED_COLUMNS ") VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+    [REMOVE] = "REPLACE INTO accounts (realm, name, removed) VALUES (?1, ?2, 1)",
+    [ADD_ALIAS] = "REPLACE INTO aliases (realm, alias, account) VALUES (?1, ?2, ?3)",
+    [DROP_ALIASES] = "DELETE FROM aliases WHERE realm = ?1 AND account = ?2",
+};
+
+struct account_db {
+    sqlite3 *sqlite;
+    sqlite3_stmt *statements[STATEMENTS];
+    struct account account; /* the last one read, and its strings */
+    char realm[REALM_NAME_MAX + 1];
+    char name[USER_NAME_MAX + 1];
+    char aliases[ALIASES_TEXT_MAX + 1];
+};
+
+struct account_db *account_db_open(const char *state_dir, struct error *error)
+{
+    struct account_db *db = calloc(1, sizeof(*db));
+
+    if (db == NULL) {
+        error_set(error, "out of memory");
+        return NULL;
+    }
+    db->sqlite = database_open(state_dir, &ACCOUNTS, error);
+    bool ready = db->sqlite != NULL;
+    for (size_t i = 0; ready && i < STATEMENTS; i++)
+        ready = database_prepare(db->sqlite, SQL[i], &db->statements[i], error);
+    if (ready)
+        return db;
+    account_db_close(db);
+    return NULL;
+}
+
+void account_db_close(struct account_db *db)
+{
+    if (db == NULL)
+        return;
+    for (size_t i = 0; i < STATEMENTS; i++)
+        sqlite3_finalize(db->statements[i]);
+    sqlite3_close(db->sqlite);
+    OPENSSL_cleanse(db, sizeof(*db));
+    free(db);
+}
+
+bool account_db_check(struct account_db *db, struct error *error)
+{
+    return database_check(db->sqlite, error);
+}
+
+bool account_db_begin(struct account_db *db, struct error *error)
+{
+    return database_run(db->sqlite, "BEGIN IMMEDIATE", error);
+}
+
+bool account_db_commit(struct account_db *db, struct error *error)
+{
+    return database_run(db->sqlite, "COMMIT", error);
+}
+
+/* An absent text binds NULL. Nothing is copied, so every use binds all its parameters anew. */
+static void bind_text(sqlite3_stmt *statement, int number, slice text)
+{
+    sqlite3_bind_text64(statement, number, text.ptr, text.len, SQLITE_STATIC, SQLITE_UTF8);
+}
+
+static sqlite3_stmt *bound(struct account_db *db, enum statement which, const char *realm,
+                           slice name)
+{
+    bind_text(db->statements[which], 1, sipauth_text(realm));
+    bind_text(db->statements[which], 2, name);
+    return db->statements[which];
+}
+
+static slice column_bytes(sqlite3_stmt *row, int column)
+{
+    const char *bytes = sqlite3_column_blob(row, column);
+
+    return (slice){bytes, bytes == NULL ? 0 : (size_t)sqlite3_column_bytes(row, column)};
+}
+
+static bool read_hashes(sqlite3_stmt *row, struct account *account)
+{
+    for (int i = 0; i < NAME_FORMS * HASH_COUNT; i++) {
+        enum sipauth_hash hash = (enum sipauth_hash)(i % HASH_COUNT);
+        slice ha1 = column_bytes(row, COLUMN_FIRST_HA1 + i);
+
+        if (ha1.len == sipauth_hash_size(hash))
+            account_set_ha1(account, (enum name_form)(i / HASH_COUNT), hash,
+                            (const uint8_t *)ha1.ptr);
+        else if (ha1.len != 0)
+            return false;
+    }
+    return true;
+}
+
+static bool read_account(struct account_db *db, sqlite3_stmt *row, struct error *error)
+{
+    slice unknown;
+
+    db->account = (struct account){
+        .realm = db->realm,
+        .name = db->name,
+        .aliases = db->aliases,
+        .epoch = (uint64_t)sqlite3_column_int64(row, COLUMN_EPOCH),
+        .disabled = sqlite3_column_int(row, COLUMN_DISABLED) != 0,
+    };
+    if (slice_to_string(column_bytes(row, COLUMN_REALM), db->realm, sizeof(db->realm)) &&
+        slice_to_string(column_bytes(row, COLUMN_NAME), db->name, sizeof(db->name)) &&
+        slice_to_string(column_bytes(row, COLUMN_ALIASES), db->aliases, sizeof(db->aliases)) &&
+        algorithms_parse(column_bytes(row, COLUMN_ALGORITHMS), &db->account.algorithms, &unknown) &&
+        read_hashes(row, &db->account))
+        return true;
+    return database_damaged(db->sqlite, "an account has an impossible value", error);
+}
+
+static enum db_result read_one(struct account_db *db, enum statement which, const char *realm,
+                               slice name, struct account **account, struct error *error)
+{
+    sqlite3_stmt *query = bound(db, which, realm, name);
+    enum db_result result = DB_FAILED;
+    int step = sqlite3_step(query);
+
+    *account = NULL;
+    if (step == SQLITE_DONE) {
+        error_set(error, "there is no account %.*s@%s", (int)name.len, name.ptr, realm);
+        result = DB_REFUSED;
+    } else if (step != SQLITE_ROW) {
+        database_fail(db->sqlite, error);
+    } else if (read_account(db, query, error)) {
+        *account = &db->account;
+        result = DB_DONE;
+    }
+    sqlite3_reset(query);
+    return result;
+}
+
+enum db_result account_db_get(struct account_db *db, const char *realm, slice name,
+                              struct account **account, struct error *error)
+{
+    return read_one(db, GET, realm, name, account, error);
+}
+
+enum db_result account_db_owner(struct account_db *db, const char *realm, slice user,
+                                struct account **account, struct error *error)
+{
+    return read_one(db, OWNER, realm, user, account, error);
+}
+
+static bool walk(struct account_db *db, sqlite3_stmt *query, int64_t *revision,
+                 account_visitor *visit, void *context, struct error *error)
+{
+    int step;
+
+    while ((step = sqlite3_step(query)) == SQLITE_ROW && read_account(db, query, error) &&
+           visit(&db->account, sqlite3_column_int(query, COLUMN_REMOVED) != 0, context, error))
+        *revision = sqlite3_column_int64(query, COLUMN_REVISION);
+    if (step != SQLITE_ROW && step != SQLITE_DONE)
+        database_fail(db->sqlite, error);
+    sqlite3_reset(query);
+    return step == SQLITE_DONE;
+}
+
+bool account_db_list(struct account_db *db, const char *realm, account_visitor *visit,
+                     void *context, struct error *error)
+{
+    int64_t revision;
+
+    bind_text(db->statements[LIST], 1, sipauth_text(realm));
+    return walk(db, db->statements[LIST], &revision, visit, context, error);
+}
+
+bool account_db_changes(struct account_db *db, int64_t *revision, int limit, account_visitor *visit,
+                        void *context, struct error *error)
+{
+    sqlite3_bind_int64(db->statements[CHANGES], 1, *revision);
+    sqlite3_bind_int(db->statements[CHANGES], 2, limit);
+    return walk(db, db->statements[CHANGES], revision, visit, context, error);
+}
+
+/* Names and aliases share one space in a realm, so that every address has one owner. */
+static enum db_result check_name(struct account_db *db, const struct account *account, slice user,
+                                 struct error *error)
+{
+    const char *problem = user_name_problem(user);
+    slice plain = user;
+
+    if (problem == NULL && login_split(&plain, sipauth_text(account->realm)) != NAME_PLAIN)
+        problem = "ends in @ and its own realm";
+    if (problem != NULL) {
+        error_set(error, "a name or alias %s", problem);
+        return DB_REFUSED;
+    }
+    sqlite3_stmt *query = bound(db, RIVAL, account->realm, user);
+    bind_text(query, 3, sipauth_text(account->name));
+    int step = sqlite3_step(query);
+    if (step == SQLITE_ROW)
+        error_set(error, "%.*s already belongs to the account %s@%s", (int)user.len, user.ptr,
+                  sqlite3_column_text(query, 0), account->realm);
+    else if (step != SQLITE_DONE)
+        database_fail(db->sqlite, error);
+    sqlite3_reset(query);
+    return step == SQLITE_DONE ? DB_DONE : step == SQLITE_ROW ? DB_REFUSED : DB_FAILED;
+}
+
+static enum db_result check_names(struct account_db *db, const struct account *account,
+                                  struct error *error)
+{
+    enum db_result result = check_name(db, account, sipauth_text(account->name), error);
+    slice aliases = sipauth_text(account->aliases);
+
+    for (size_t count = 1; result == DB_DONE && aliases.len > 0; count++) {
+        if (count > ALIASES_MAX) {
+            error_set(error, "an account can have at most %d aliases", ALIASES_MAX);
+            return DB_REFUSED;
+        }
+        result = check_name(db, account, slice_split(&aliases, '\n'), error);
+    }
+    return result;
+}
+
+static bool write_row(struct account_db *db, const struct account *account, struct error *error)
+{
+    sqlite3_stmt *put = bound(db, PUT, account->realm, sipauth_text(account->name));
+    char space[ALGORITHMS_TEXT_MAX];
+    struct writer algorithms = WRITER_ON(space);
+
+    write_algorithms(&algorithms, account->algorithms);
+    sqlite3_bind_int(put, COLUMN_DISABLED, account->disabled);
+    sqlite3_bind_int64(put, COLUMN_EPOCH, (int64_t)account->epoch);
+    bind_text(put, COLUMN_ALGORITHMS, algorithms.len > 0 ? writer_text(&algorithms) : SLICE_ABSENT);
+    for (int i = 0; i < NAME_FORMS * HASH_COUNT; i++) {
+        enum sipauth_hash hash = (enum sipauth_hash)(i % HASH_COUNT);
+
+        sqlite3_bind_blob64(put, COLUMN_FIRST_HA1 + i,
+                            account_ha1(account, (enum name_form)(i / HASH_COUNT), hash),
+                            sipauth_hash_size(hash), SQLITE_STATIC);
+    }
+    return database_step(put, error);
+}
+
+static bool write_aliases(struct account_db *db, const char *realm, slice name, slice aliases,
+                          struct error *error)
+{
+    bool written = database_step(bound(db, DROP_ALIASES, realm, name), error);
+
+    while (written && aliases.len > 0) {
+        slice alias = slice_split(&aliases, '\n');
+        sqlite3_stmt *add = bound(db, ADD_ALIAS, realm, alias);
+
+        bind_text(add, 3, name);
+        written = slice_equal(alias, name) || database_step(add, error);
+    }
+    return written;
+}
+
+enum db_result account_db_put(struct account_db *db, const struct account *account,
+                              struct error *error)
+{
+    enum db_result result = check_names(db, account, error);
+
+    if (result == DB_DONE && (!write_row(db, account, error) ||
+                              !write_aliases(db, account->realm, sipauth_text(account->name),
+                                             sipauth_text(account->aliases), error)))
+        return DB_FAILED;
+    return result;
+}
+
+enum db_result account_db_remove(struct account_db *db, const char *realm, const char *name,
+                                 struct error *error)
+{
+    struct account *account;
+    enum db_result result = account_db_get(db, realm, sipauth_text(name), &account, error);
+
+    if (result == DB_DONE && (!database_step(bound(db, REMOVE, realm, sipauth_text(name)), error) ||
+                              !write_aliases(db, realm, sipauth_text(name), SLICE(""), error)))
+        return DB_FAILED;
+    return result;
+}

@@ -1,0 +1,41 @@
+/* Opening an SQLite file of ours: ownership mark, schema version and migrations. */
+#ifndef STORE_DATABASE_H
+#define STORE_DATABASE_H
+
+#include <sqlite3.h>
+#include <stddef.h>
+
+#include "base/error.h"
+
+/* From db/. Each list ends with NULL, and its length is the current schema version. */
+extern const char *const ACCOUNTS_MIGRATIONS[];
+extern const char *const BINDINGS_MIGRATIONS[];
+
+struct database_kind {
+    const char *file_name;
+    int application_id;
+    const char *const *migrations;
+    const char *settings; /* PRAGMAs for each connection */
+};
+
+/*
+ * Makes or migrates the file as needed. Refuses, and leaves untouched, one that is newer or is not
+ * ours. The connection waits up to five seconds for a lock, and is for one thread at a time.
+ */
+sqlite3 *database_open(const char *state_dir, const struct database_kind *kind,
+                       struct error *error);
+
+/* Reads every page, and fails if the file is damaged. */
+bool database_check(sqlite3 *db, struct error *error);
+
+bool database_run(sqlite3 *db, const char *sql, struct error *error);
+bool database_prepare(sqlite3 *db, const char *sql, sqlite3_stmt **statement, struct error *error);
+
+/* Runs a statement that returns no rows, and resets it. */
+bool database_step(sqlite3_stmt *statement, struct error *error);
+
+/* Each sets an error that names the file, and returns false: for SQLite's last failure, or ours. */
+bool database_fail(sqlite3 *db, struct error *error);
+bool database_damaged(sqlite3 *db, const char *what, struct error *error);
+
+#endif

@@ -1,0 +1,23 @@
+/* The state directory and the plain files in it. Everything made here is for the owner only. */
+#ifndef STORE_STATE_DIR_H
+#define STORE_STATE_DIR_H
+
+#include <limits.h>
+#include <stddef.h>
+
+#include "base/error.h"
+
+/* Makes the directory if it is missing, and gives the path of a file in it. */
+bool state_path(const char *state_dir, const char *name, char path[PATH_MAX], struct error *error);
+
+/* Makes an empty file, or takes other users' access from one that exists. */
+bool state_file_prepare(const char *path, struct error *error);
+
+/* Claims the directory for one daemon. Returns a descriptor to close at the end, or -1. */
+int state_dir_lock(const char *state_dir, struct error *error);
+
+/* Reads a random secret, making it on first use. Hold the lock. */
+bool state_secret(const char *state_dir, const char *name, void *secret, size_t size,
+                  struct error *error);
+
+#endif
