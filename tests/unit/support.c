@@ -31,16 +31,20 @@ bool has_text(slice s, const char *part)
     return s.len > 0 && memmem(s.ptr, s.len, part, strlen(part)) != NULL;
 }
 
-void *scratch(size_t size)
+static char *keep(void *memory)
 {
     struct scratch_item *item = malloc(sizeof(*item));
-    void *memory = calloc(1, size > 0 ? size : 1);
 
     expect(item != NULL && memory != NULL, "out of memory");
     *item = (struct scratch_item){scratch_items, memory, false};
     scratch_items = item;
+    return memory;
+}
+
+void *scratch(size_t size)
+{
     /* Even an empty block must end where its allocation does. */
-    return size > 0 ? memory : (char *)memory + 1;
+    return size > 0 ? keep(calloc(1, size)) : keep(malloc(1)) + 1;
 }
 
 static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *place)
@@ -90,15 +94,12 @@ struct writer scratch_writer(size_t capacity)
 const char *printed(const char *format, ...)
 {
     va_list arguments;
+    char *text;
 
     va_start(arguments, format);
-    size_t size = (size_t)vsnprintf(NULL, 0, format, arguments) + 1;
+    int length = vasprintf(&text, format, arguments);
     va_end(arguments);
-    char *text = scratch(size);
-    va_start(arguments, format);
-    vsnprintf(text, size, format, arguments);
-    va_end(arguments);
-    return text;
+    return keep(length < 0 ? NULL : text);
 }
 
 const char *repeated(const char *part, size_t count)
