@@ -64,6 +64,12 @@ bool address_is_wildcard(const struct address *address)
     return address_same_ip(address, &(struct address){.is_ipv6 = address->is_ipv6});
 }
 
+bool flow_equal(const struct flow *a, const struct flow *b)
+{
+    return a->transport == b->transport && address_equal(&a->peer, &b->peer) &&
+           address_equal(&a->local, &b->local);
+}
+
 bool address_is_host(const struct address *address, slice host)
 {
     struct address parsed;

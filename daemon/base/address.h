@@ -52,6 +52,7 @@ slice address_ip(const struct address *address);
 bool address_same_ip(const struct address *a, const struct address *b);
 bool address_equal(const struct address *a, const struct address *b);
 bool address_is_wildcard(const struct address *address);
+bool flow_equal(const struct flow *a, const struct flow *b);
 
 /* Whether the host part of a URI or Via is this IP address. */
 bool address_is_host(const struct address *address, slice host);

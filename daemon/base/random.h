@@ -10,4 +10,7 @@ typedef bool random_source(void *bytes, size_t count);
 /* OpenSSL's generator. */
 bool random_system(void *bytes, size_t count);
 
+/* A SipHash with a new key, for a table whose keys strangers choose. Returns NULL on failure. */
+struct mac *random_table_hash(random_source *random);
+
 #endif

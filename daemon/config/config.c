@@ -28,3 +28,16 @@ const struct realm *realm_by_domain(const struct config *config, slice host)
     }
     return NULL;
 }
+
+bool config_has_address(const struct config *config, const struct flow *flow, slice host)
+{
+    struct address address;
+
+    if (!address_parse_ip(host, &address) || address_is_wildcard(&address))
+        return false;
+    for (size_t i = 0; i < config->listen.count; i++) {
+        if (address_same_ip(&config->listen.items[i].address, &address))
+            return true;
+    }
+    return address_same_ip(&flow->local, &address);
+}

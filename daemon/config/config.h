@@ -7,6 +7,8 @@
 #include "base/error.h"
 #include "base/log.h"
 
+#define DEFAULT_CONFIG_PATH "/etc/sipauthd/sipauthd.conf"
+
 enum {
     REALM_NAME_MAX = 128,
     LISTENERS_MAX = 32,
@@ -93,5 +95,8 @@ const struct realm *realm_by_name(const struct config *config, slice name);
 const struct realm *realm_by_domain(const struct config *config, slice host);
 
 bool realm_has_domain(const struct realm *realm, slice host);
+
+/* Whether the host of a URI is an address that we listen on, or the one that `flow` came to. */
+bool config_has_address(const struct config *config, const struct flow *flow, slice host);
 
 #endif

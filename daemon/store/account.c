@@ -99,15 +99,21 @@ bool account_new_epoch(struct account *account)
     return true;
 }
 
+bool account_allows(const struct account *account, enum sipauth_algorithm algorithm)
+{
+    return account->algorithms == 0 || (account->algorithms & algorithm_bit(algorithm)) != 0;
+}
+
 algorithm_set account_usable_algorithms(const struct account *account, enum name_form form)
 {
     algorithm_set usable = 0;
 
     for (enum sipauth_algorithm each = SIPAUTH_MD5; (size_t)each < ALGORITHM_COUNT; each++) {
-        if (account_ha1(account, form, sipauth_algorithm_hash(each)) != NULL)
+        if (account_allows(account, each) &&
+            account_ha1(account, form, sipauth_algorithm_hash(each)) != NULL)
             usable |= algorithm_bit(each);
     }
-    return account->algorithms == 0 ? usable : usable & account->algorithms;
+    return usable;
 }
 
 bool account_owns(const struct account *account, slice user)

@@ -49,6 +49,8 @@ bool account_set_password(struct account *account, struct sipauth_hasher *hasher
 /* Draws a new epoch, which voids the account's bindings. A new account needs one too. */
 bool account_new_epoch(struct account *account);
 
+bool account_allows(const struct account *account, enum sipauth_algorithm algorithm);
+
 /* The algorithms that the account allows and has a hash for. */
 algorithm_set account_usable_algorithms(const struct account *account, enum name_form form);
 

@@ -1,0 +1,35 @@
+#include "base/verdict.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+void verdict_init(struct verdict *verdict)
+{
+    verdict->reason = REASON_INTERNAL_ERROR;
+    verdict->realm = SLICE_ABSENT;
+    verdict->algorithm = SIPAUTH_UNKNOWN_ALGORITHM;
+    verdict->user.len = verdict->detail.len = 0;
+}
+
+void verdict_set_user(struct verdict *verdict, slice user)
+{
+    verdict->user.len = slice_head(user, VERDICT_TEXT_MAX).len;
+    if (user.len > 0)
+        memcpy(verdict->user.bytes, user.ptr, verdict->user.len);
+}
+
+enum reason verdict_explain(struct verdict *verdict, enum reason reason, const char *format, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(verdict->detail.bytes, VERDICT_TEXT_MAX, format, arguments);
+    va_end(arguments);
+    verdict->detail.len = strlen(verdict->detail.bytes);
+    return reason;
+}
+
+slice verdict_text(const struct verdict_text *text)
+{
+    return text->len == 0 ? SLICE_ABSENT : (slice){text->bytes, text->len};
+}

@@ -1,0 +1,40 @@
+/* What became of one request. It borrows only from the configuration, so it can be kept. */
+#ifndef BASE_VERDICT_H
+#define BASE_VERDICT_H
+
+#include "base/reason.h"
+#include "sipauth/digest.h"
+#include "text/slice.h"
+
+enum { VERDICT_TEXT_MAX = 200 };
+
+/* Text from the wire: any bytes, cut to fit. */
+struct verdict_text {
+    size_t len;
+    char bytes[VERDICT_TEXT_MAX];
+};
+
+struct verdict {
+    enum reason reason;
+    slice realm;                      /* absent until it is known */
+    enum sipauth_algorithm algorithm; /* of the answer, if there was one */
+    struct verdict_text user;         /* the login, or without one the address's user */
+    struct verdict_text detail;
+};
+
+/* Starts as REASON_INTERNAL_ERROR, with nothing known. */
+void verdict_init(struct verdict *verdict);
+
+void verdict_set_user(struct verdict *verdict, slice user);
+
+/* Sets the detail. Returns `reason`, for `return verdict_explain(...)`. */
+enum reason verdict_explain(struct verdict *verdict, enum reason reason, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+
+/* Absent if it is empty. */
+slice verdict_text(const struct verdict_text *text);
+
+/* The two arguments of `%.*s`. */
+#define SLICE_ARGS(s) (int)(s).len, (s).ptr != NULL ? (s).ptr : ""
+
+#endif

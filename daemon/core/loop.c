@@ -1,0 +1,72 @@
+#include "core/loop.h"
+
+#include <event2/event.h>
+#include <signal.h>
+
+#define NO_DEADLINE UINT64_MAX
+
+static void on_stop_signal(evutil_socket_t number, short what, void *context)
+{
+    (void)number;
+    (void)what;
+    ((struct loop *)context)->stop_wanted = true;
+}
+
+/* It only ends the sleep: loop_turn() fires the timers. */
+static void on_alarm(evutil_socket_t fd, short what, void *context)
+{
+    (void)fd;
+    (void)what;
+    ((struct loop *)context)->alarm_deadline = NO_DEADLINE;
+}
+
+bool loop_init(struct loop *loop, struct error *error)
+{
+    *loop = (struct loop){.clock.is_system = true, .alarm_deadline = NO_DEADLINE};
+    /* A closed connection and a file size limit are errors to handle, not reasons to die. */
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    loop->events = event_base_new();
+    if (loop->events == NULL)
+        return fail(error, "cannot set up libevent");
+    loop->terminate = evsignal_new(loop->events, SIGTERM, on_stop_signal, loop);
+    loop->interrupt = evsignal_new(loop->events, SIGINT, on_stop_signal, loop);
+    loop->alarm = evtimer_new(loop->events, on_alarm, loop);
+    if (loop->terminate == NULL || loop->interrupt == NULL || loop->alarm == NULL ||
+        event_add(loop->terminate, NULL) != 0 || event_add(loop->interrupt, NULL) != 0)
+        return fail(error, "cannot set up libevent");
+    return true;
+}
+
+void loop_release(struct loop *loop)
+{
+    struct event *const events[] = {loop->terminate, loop->interrupt, loop->alarm};
+
+    for (size_t i = 0; i < sizeof(events) / sizeof(struct event *); i++) {
+        if (events[i] != NULL)
+            event_free(events[i]);
+    }
+    if (loop->events != NULL)
+        event_base_free(loop->events);
+}
+
+static bool set_alarm(struct loop *loop)
+{
+    const struct timer *earliest = loop->clock.earliest;
+
+    if (earliest == NULL || earliest->deadline >= loop->alarm_deadline)
+        return true;
+    uint64_t now = clock_now(&loop->clock);
+    uint64_t wait = earliest->deadline > now ? earliest->deadline - now : 0;
+    loop->alarm_deadline = earliest->deadline;
+    return event_add(loop->alarm, &(struct timeval){(time_t)(wait / 1000),
+                                                    (suseconds_t)(wait % 1000 * 1000)}) == 0;
+}
+
+bool loop_turn(struct loop *loop)
+{
+    if (!set_alarm(loop) || event_base_loop(loop->events, EVLOOP_ONCE) < 0)
+        return false;
+    clock_fire(&loop->clock);
+    return true;
+}

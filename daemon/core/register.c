@@ -1,0 +1,109 @@
+/* A REGISTER, from its realm to its answer. */
+#include <stdlib.h>
+
+#include "base/container.h"
+#include "core/exchange.h"
+#include "core/report.h"
+#include "registrar/registrar.h"
+
+struct pending_register {
+    struct registration registration;
+    struct server *server;
+    struct server_txn *txn;
+    size_t proof_len;
+    char proof[]; /* Authentication-Info, if the realm sends it */
+};
+
+/* RFC 3261 section 10.3, step 1. A phone may know us only by address, and the domain only in To. */
+static const struct realm *find_realm(const struct config *config, const struct message *request)
+{
+    const struct realm *realm = realm_by_domain(config, request->sip.uri.host);
+
+    if (realm == NULL && config_has_address(config, &request->flow, request->sip.uri.host))
+        realm = realm_by_domain(config, request->sip.to.uri.host);
+    return realm;
+}
+
+static enum reason check_request(struct exchange *exchange, const struct realm *realm)
+{
+    const struct sip_message *sip = &exchange->request->sip;
+    const slice path = SLICE("path");
+
+    if (sip->to.uri.scheme == SIP_SCHEME_OTHER)
+        return verdict_explain(&exchange->verdict, REASON_MALFORMED_REQUEST, "To is not a SIP URI");
+    if (realm == NULL)
+        return verdict_explain(&exchange->verdict, REASON_DOMAIN_NOT_SERVED,
+                               "no realm has %.*s in its domains", SLICE_ARGS(sip->uri.host));
+    /* RFC 3327 section 5.3: a phone that did not ask for Path should learn that a proxy added it.
+     */
+    if (sip_header_value(sip, SIP_PATH).ptr != NULL && !sip_lists_tag(sip, SIP_SUPPORTED, path) &&
+        !sip_lists_tag(sip, SIP_REQUIRE, path)) {
+        write_header(&exchange->headers, "Unsupported", path);
+        return verdict_explain(&exchange->verdict, REASON_UNSUPPORTED_EXTENSION,
+                               "Path without Supported: path");
+    }
+    return exchange_check_extensions(exchange, SIP_REQUIRE, path);
+}
+
+static void on_registered(struct registration *registration, slice registrar_headers)
+{
+    struct pending_register *pending =
+        CONTAINER_OF(registration, struct pending_register, registration);
+    const struct sender *sender = &pending->server->parts.sender;
+    const struct message *request = registration->request;
+    char space[REGISTRAR_HEADERS_MAX + GATE_HEADERS_MAX];
+    struct writer headers = WRITER_ON(space);
+
+    write_slice(&headers, registrar_headers);
+    unsigned status = answer_status(registration->verdict.reason, &headers);
+    if (registration->verdict.reason == REASON_ACCEPTED) {
+        write_slice(&headers, (slice){pending->proof, pending->proof_len});
+        report_registration(request, &registration->verdict, &registration->summary);
+        sender->keep_open(sender->context, &request->flow, registration->summary.longest);
+    } else {
+        report_refusal(request, &registration->verdict, status);
+    }
+    server_txn_answer(pending->txn, &(struct sip_answer){status, writer_text(&headers)});
+    free(pending);
+}
+
+static void start_registration(struct exchange *exchange, const struct aor *aor)
+{
+    struct server *server = exchange->server;
+    slice proof = writer_text(&exchange->headers);
+    struct pending_register *pending = malloc(sizeof(*pending) + proof.len);
+
+    if (pending == NULL ||
+        (pending->txn = server_txn_new(server->txns, exchange->request)) == NULL) {
+        free(pending);
+        exchange->headers.len = 0;
+        exchange_refuse(exchange, REASON_OVERLOADED);
+        return;
+    }
+    pending->server = server;
+    pending->proof_len = proof.len;
+    memcpy(pending->proof, proof.ptr, proof.len);
+    pending->registration.request = exchange->request;
+    pending->registration.verdict = exchange->verdict;
+    pending->registration.config = server->parts.config->registrar;
+    pending->registration.done = on_registered;
+    registrar_handle(&pending->registration, server->parts.store, aor,
+                     clock_unix(server->parts.clock));
+}
+
+void exchange_register(struct exchange *exchange)
+{
+    const struct realm *realm = find_realm(exchange->server->parts.config, exchange->request);
+    enum reason reason = check_request(exchange, realm);
+    struct identity identity;
+
+    if (reason == REASON_ACCEPTED) {
+        gate_check(exchange->server->gate, exchange->request, realm, &exchange->verdict, &identity,
+                   &exchange->headers);
+        reason = exchange->verdict.reason;
+    }
+    if (reason == REASON_ACCEPTED)
+        start_registration(exchange, &identity.aor);
+    else
+        exchange_refuse(exchange, reason);
+}

@@ -1,0 +1,113 @@
+#include "core/server.h"
+
+#include <stdlib.h>
+
+#include "core/exchange.h"
+#include "core/report.h"
+
+#define ALLOW_HEADER "Allow: REGISTER, OPTIONS\r\n"
+
+struct server *server_new(const struct server_parts *parts, struct error *error)
+{
+    struct server *server = calloc(1, sizeof(*server));
+
+    if (server == NULL ||
+        (server->txns = txn_layer_new(parts->clock, parts->random, &parts->sender)) == NULL) {
+        error_set(error, "out of memory, or OpenSSL failed");
+    } else {
+        server->parts = *parts;
+        server->gate = gate_new(parts->config, parts->clock, parts->random, parts->store, error);
+        if (server->gate != NULL)
+            return server;
+    }
+    server_free(server);
+    return NULL;
+}
+
+void server_free(struct server *server)
+{
+    if (server == NULL)
+        return;
+    gate_free(server->gate);
+    txn_layer_free(server->txns);
+    free(server);
+}
+
+void server_stop(struct server *server)
+{
+    server->is_stopping = true;
+}
+
+static enum reason check_syntax(struct exchange *exchange)
+{
+    static const enum reason BY_FAULT[] = {
+        [SIP_MALFORMED] = REASON_MALFORMED_REQUEST,
+        [SIP_WRONG_VERSION] = REASON_UNSUPPORTED_VERSION,
+        [SIP_TOO_LARGE] = REASON_MESSAGE_TOO_LARGE,
+    };
+    const struct sip_message *sip = &exchange->request->sip;
+
+    if (sip->fault != SIP_WELL_FORMED)
+        return verdict_explain(&exchange->verdict, BY_FAULT[sip->fault], "%s", sip->fault_detail);
+    return sip->uri.scheme == SIP_SCHEME_OTHER ? REASON_UNSUPPORTED_SCHEME : REASON_ACCEPTED;
+}
+
+static bool is_for_server_itself(const struct exchange *exchange)
+{
+    const struct config *config = exchange->server->parts.config;
+    const struct sip_uri *uri = &exchange->request->sip.uri;
+
+    return uri->user.len == 0 && (realm_by_domain(config, uri->host) != NULL ||
+                                  config_has_address(config, &exchange->request->flow, uri->host));
+}
+
+/* RFC 3261 section 11.2. Monitors and phones use it as a ping, so it is not challenged. */
+static void answer_options(struct exchange *exchange)
+{
+    static const struct sip_answer ANSWER = {200, SLICE_INIT(ALLOW_HEADER "Supported: path\r\n")};
+    enum reason reason = exchange_check_extensions(exchange, SIP_REQUIRE, SLICE("path"));
+
+    if (reason == REASON_ACCEPTED)
+        txn_answer_statelessly(exchange->server->txns, exchange->request, &ANSWER);
+    else
+        exchange_refuse(exchange, reason);
+}
+
+static void handle_request(struct server *server, struct message *request)
+{
+    char space[GATE_HEADERS_MAX];
+    struct exchange exchange = {.server = server, .request = request, .headers = WRITER_ON(space)};
+
+    verdict_init(&exchange.verdict);
+    enum reason reason = check_syntax(&exchange);
+    if (reason == REASON_ACCEPTED && server->is_stopping)
+        reason = verdict_explain(&exchange.verdict, REASON_OVERLOADED, "the daemon is stopping");
+    if (reason != REASON_ACCEPTED) {
+        exchange_refuse(&exchange, reason);
+    } else if (request->sip.method == SIP_REGISTER) {
+        exchange_register(&exchange);
+    } else if (request->sip.method == SIP_OPTIONS && is_for_server_itself(&exchange)) {
+        answer_options(&exchange);
+    } else {
+        write_literal(&exchange.headers, ALLOW_HEADER);
+        exchange_refuse(&exchange, REASON_METHOD_NOT_ALLOWED);
+    }
+}
+
+static void receive(void *context, struct message *message)
+{
+    struct server *server = context;
+    const struct sip_message *sip = &message->sip;
+
+    if (!sip->is_request)
+        report_dropped(message, LEVEL_DEBUG, "a response to nothing that we sent");
+    else if (sip_header_value(sip, SIP_VIA).len == 0)
+        report_dropped(message, LEVEL_NOTICE, sip->fault_detail);
+    else if (sip->method != SIP_ACK && txn_receive_request(server->txns, message))
+        handle_request(server, message);
+}
+
+struct receiver server_receiver(struct server *server)
+{
+    return (struct receiver){receive, server};
+}

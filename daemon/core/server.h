@@ -1,0 +1,29 @@
+/* The request path: it takes each message through txn, gate and registrar, in that order. */
+#ifndef CORE_SERVER_H
+#define CORE_SERVER_H
+
+#include "base/random.h"
+#include "net/ports.h"
+#include "store/store.h"
+
+/* Everything that it needs of the world. What these point to must outlive the server. */
+struct server_parts {
+    const struct config *config;
+    struct clock *clock;
+    random_source *random;
+    struct sender sender;
+    struct store *store; /* except this: close it first, so that waiting requests are answered */
+};
+
+struct server;
+
+/* Returns NULL on failure. */
+struct server *server_new(const struct server_parts *parts, struct error *error);
+void server_free(struct server *server);
+
+struct receiver server_receiver(struct server *server);
+
+/* From now on, new requests get 503. */
+void server_stop(struct server *server);
+
+#endif

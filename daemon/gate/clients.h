@@ -1,0 +1,12 @@
+/* Client rules: which algorithms to offer to clients that cannot read a list. Private to gate/. */
+#ifndef GATE_CLIENTS_H
+#define GATE_CLIENTS_H
+
+#include "config/config.h"
+#include "sip/message.h"
+
+/* A subset of `allowed`, and empty only if that is. */
+algorithm_set clients_narrow(const struct config *config, const struct sip_message *request,
+                             algorithm_set allowed);
+
+#endif

@@ -1,0 +1,95 @@
+/* Who the credentials say they are. */
+#include "gate/attempt.h"
+#include "text/encoding.h"
+
+/* RFC 8760 section 2.7: before any challenge a client may only say who it is, in any realm. */
+static bool is_announcement(const struct sipauth_credentials *credentials)
+{
+    return credentials->nonce.len == 0 && credentials->response.len == 0;
+}
+
+static void look_up_login(struct attempt *attempt)
+{
+    const struct sipauth_credentials *credentials = &attempt->credentials;
+    size_t hash_size = sipauth_hash_size(sipauth_algorithm_hash(credentials->algorithm));
+    uint8_t userhash[SIPAUTH_HASH_MAX];
+
+    attempt->has_login = true;
+    attempt->login = credentials->username;
+    attempt->account = NULL;
+    if (!credentials->userhash) {
+        attempt->form = login_split(&attempt->login, attempt->realm->name);
+        attempt->account =
+            account_by_name(attempt->gate->accounts, attempt->realm->name, attempt->login);
+    } else if (attempt->realm->userhash && hex_decode(credentials->username, userhash, hash_size)) {
+        attempt->account = account_by_userhash(attempt->gate->accounts, attempt->realm->name,
+                                               userhash, &attempt->form);
+        if (attempt->account != NULL)
+            attempt->login = sipauth_text(attempt->account->name);
+    }
+    verdict_set_user(attempt->verdict, attempt->login);
+}
+
+/* Why none of the headers was an answer for us, in rising order of what it tells. */
+static enum reason note_unusable(struct attempt *attempt, enum reason so_far,
+                                 enum sipauth_parse_result parsed, const char *problem)
+{
+    if (parsed == SIPAUTH_MALFORMED)
+        return verdict_explain(attempt->verdict, REASON_MALFORMED_CREDENTIALS, "%s", problem);
+    if (so_far == REASON_MALFORMED_CREDENTIALS)
+        return so_far;
+    if (parsed == SIPAUTH_NOT_DIGEST)
+        return so_far == REASON_NO_CREDENTIALS ? REASON_NOT_DIGEST : so_far;
+    return verdict_explain(attempt->verdict, REASON_WRONG_REALM,
+                           "the credentials are for realm %.*s",
+                           SLICE_ARGS(attempt->credentials.realm));
+}
+
+/* Only the first answer for our realm is judged, so that one request is one guess at most. */
+enum reason attempt_read_login(struct attempt *attempt)
+{
+    struct sip_cursor cursor = sip_cursor(&attempt->request->sip, SIP_AUTHORIZATION);
+    struct sipauth_credentials *credentials = &attempt->credentials;
+    enum reason reason = REASON_NO_CREDENTIALS;
+    const char *problem;
+    slice value;
+
+    while (sip_next_value(&cursor, &value)) {
+        enum sipauth_parse_result parsed = sipauth_credentials_parse(value, credentials, &problem);
+
+        if (parsed == SIPAUTH_PARSED && is_announcement(credentials)) {
+            look_up_login(attempt);
+        } else if (parsed == SIPAUTH_PARSED &&
+                   slice_equal(credentials->realm, attempt->realm->name)) {
+            look_up_login(attempt);
+            attempt->verdict->detail.len = 0;
+            attempt->verdict->algorithm = credentials->algorithm;
+            return REASON_ACCEPTED;
+        } else {
+            reason = note_unusable(attempt, reason, parsed, problem);
+        }
+    }
+    return reason;
+}
+
+void attempt_suggest_login(struct attempt *attempt)
+{
+    slice name = slice_head(attempt->login, slice_find(attempt->login, '@'));
+    const struct account *similar =
+        account_resembling(attempt->gate->accounts, attempt->realm->name, name);
+    const char *hint = "That is an alias, and not the login";
+
+    if (attempt->account != NULL)
+        return;
+    if (attempt->credentials.userhash && !attempt->realm->userhash)
+        verdict_explain(attempt->verdict, REASON_UNKNOWN_ACCOUNT,
+                        "the name is hashed, but userhash is off");
+    if (similar == NULL)
+        return;
+    if (name.len < attempt->login.len)
+        hint = "Only the realm's name may follow the @";
+    else if (slice_equal_nocase(name, sipauth_text(similar->name)))
+        hint = "Names are case-sensitive";
+    verdict_explain(attempt->verdict, REASON_UNKNOWN_ACCOUNT, "did you mean %s? %s", similar->name,
+                    hint);
+}

@@ -1,0 +1,28 @@
+/* All open stream connections: framing, keepalives, timeouts and the limit on their number. */
+#ifndef NET_CONNECTIONS_H
+#define NET_CONNECTIONS_H
+
+#include "base/clock.h"
+#include "config/config.h"
+#include "net/ports.h"
+
+struct event_base;
+struct connections;
+
+/* Copies `limits`; the other arguments must outlive the result. Returns NULL on failure. */
+struct connections *connections_new(struct event_base *events, struct clock *clock,
+                                    const struct limits_config *limits,
+                                    const struct receiver *receiver);
+void connections_free(struct connections *all);
+
+/* Takes ownership of an accepted socket, and closes it if there is no room. */
+void connections_adopt(struct connections *all, int fd, const struct flow *flow);
+
+/* Closes the oldest connection whose peer never authenticated. False if there is none. */
+bool connections_evict(struct connections *all);
+
+/* As in struct sender. */
+bool connections_send(struct connections *all, const struct flow *flow, slice bytes);
+void connections_keep_open(struct connections *all, const struct flow *flow, uint32_t seconds);
+
+#endif

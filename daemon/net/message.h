@@ -1,0 +1,25 @@
+/* A received message: its bytes, their parse and where they came from. Reference-counted. */
+#ifndef NET_MESSAGE_H
+#define NET_MESSAGE_H
+
+#include "base/address.h"
+#include "sip/message.h"
+
+enum { TXN_ID_SIZE = 16 };
+
+struct message {
+    unsigned references;
+    struct flow flow;
+    uint8_t txn_id[TXN_ID_SIZE]; /* of a request; set by txn_receive_request() */
+    struct sip_message sip;
+    char bytes[];
+};
+
+/* Copies and parses, whether well formed or not. Returns one reference, or NULL without memory. */
+struct message *message_new(const struct flow *flow, slice bytes);
+
+struct message *message_hold(struct message *message);
+/* Accepts NULL. */
+void message_release(struct message *message);
+
+#endif

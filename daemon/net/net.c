@@ -1,0 +1,123 @@
+#include "net/net.h"
+
+#include <stdlib.h>
+#include <sys/resource.h>
+
+#include "net/acceptor.h"
+#include "net/socket.h"
+#include "net/udp.h"
+
+/* Descriptors that connections must leave for listeners, databases and threads. */
+enum { RESERVED_FILES = LISTENERS_MAX + 32 };
+
+struct net {
+    struct connections *connections;
+    struct udp_socket *udp[LISTENERS_MAX];
+    size_t udp_count;
+    struct acceptor *acceptors[LISTENERS_MAX];
+    size_t acceptor_count;
+};
+
+/* Raises the file limit as far as needed and allowed, and returns how many connections fit. */
+static uint32_t fit_connections(uint32_t wanted)
+{
+    rlim_t needed = (rlim_t)wanted + RESERVED_FILES;
+    struct rlimit files;
+
+    if (getrlimit(RLIMIT_NOFILE, &files) != 0 || files.rlim_cur >= needed)
+        return wanted;
+    struct rlimit raised = {needed < files.rlim_max ? needed : files.rlim_max, files.rlim_max};
+    if (setrlimit(RLIMIT_NOFILE, &raised) == 0)
+        files = raised;
+    uint32_t fitting =
+        files.rlim_cur > RESERVED_FILES ? (uint32_t)(files.rlim_cur - RESERVED_FILES) : 1;
+    if (fitting < wanted)
+        log_detail(LEVEL_WARNING, "limited", "the file limit allows only %u connections", fitting);
+    return fitting;
+}
+
+static bool add_listener(struct net *net, const struct config *config,
+                         const struct endpoint *endpoint, struct event_base *events,
+                         struct clock *clock, const struct receiver *receiver, struct error *error)
+{
+    int fd = socket_listen(endpoint, error);
+
+    if (fd < 0)
+        return false;
+    if (endpoint->transport == TRANSPORT_UDP) {
+        struct udp_socket *udp =
+            udp_new(events, fd, &endpoint->address, config->limits.message_size, receiver);
+
+        if (udp == NULL)
+            return fail(error, "out of memory");
+        net->udp[net->udp_count++] = udp;
+        return true;
+    }
+    struct acceptor *acceptor =
+        acceptor_new(events, clock, fd, endpoint->transport, net->connections);
+    if (acceptor == NULL)
+        return fail(error, "out of memory");
+    net->acceptors[net->acceptor_count++] = acceptor;
+    return true;
+}
+
+struct net *net_open(const struct config *config, struct event_base *events, struct clock *clock,
+                     const struct receiver *receiver, struct error *error)
+{
+    struct net *net = calloc(1, sizeof(*net));
+    struct limits_config limits = config->limits;
+
+    limits.connections = fit_connections(limits.connections);
+    if (net != NULL)
+        net->connections = connections_new(events, clock, &limits, receiver);
+    bool ready = (net != NULL && net->connections != NULL) || fail(error, "out of memory");
+    for (size_t i = 0; ready && i < config->listen.count; i++)
+        ready = add_listener(net, config, &config->listen.items[i], events, clock, receiver, error);
+    if (ready)
+        return net;
+    net_close(net);
+    return NULL;
+}
+
+void net_close(struct net *net)
+{
+    if (net == NULL)
+        return;
+    net_flush(net);
+    for (size_t i = 0; i < net->udp_count; i++)
+        udp_free(net->udp[i]);
+    for (size_t i = 0; i < net->acceptor_count; i++)
+        acceptor_free(net->acceptors[i]);
+    connections_free(net->connections);
+    free(net);
+}
+
+static bool send_message(void *context, const struct flow *flow, slice bytes)
+{
+    struct net *net = context;
+
+    if (flow->transport != TRANSPORT_UDP)
+        return connections_send(net->connections, flow, bytes);
+    for (size_t i = 0; i < net->udp_count; i++) {
+        if (udp_serves(net->udp[i], &flow->local))
+            return udp_send(net->udp[i], flow, bytes);
+    }
+    return false;
+}
+
+static void keep_open(void *context, const struct flow *flow, uint32_t seconds)
+{
+    if (flow->transport != TRANSPORT_UDP)
+        connections_keep_open(((struct net *)context)->connections, flow, seconds);
+}
+
+struct sender net_sender(struct net *net)
+{
+    return (struct sender){send_message, keep_open, net};
+}
+
+void net_flush(struct net *net)
+{
+    for (size_t i = 0; i < net->udp_count; i++)
+        udp_flush(net->udp[i]);
+}

@@ -1,0 +1,20 @@
+#include "net/origin.h"
+
+void origin_of(const struct message *request, struct origin *origin)
+{
+    const struct sip_via *via = &request->sip.via;
+    const struct address *peer = &request->flow.peer;
+    struct writer ip = WRITER_ON(origin->ip_text);
+
+    origin->reply_flow = request->flow;
+    origin->source = (struct sip_source){0};
+    if (!request->sip.has_via)
+        return;
+    /* A Via that names another host means NAT, and then only the source port leads back. */
+    if (via->has_rport || !address_is_host(peer, via->host)) {
+        write_ip(&ip, peer);
+        origin->source = (struct sip_source){writer_text(&ip), peer->port};
+    } else if (request->flow.transport == TRANSPORT_UDP) {
+        origin->reply_flow.peer.port = via->port != 0 ? via->port : SIP_DEFAULT_PORT;
+    }
+}

@@ -1,0 +1,26 @@
+/* Where the request path meets the network. Tests put their own functions on either side. */
+#ifndef NET_PORTS_H
+#define NET_PORTS_H
+
+#include "net/message.h"
+
+/* No function here calls the receiver before it returns. */
+struct sender {
+    /* Copies and queues one message. False if the flow is gone or cannot take it. */
+    bool (*send)(void *context, const struct flow *flow, slice bytes);
+    /* The peer has authenticated: its connection, if it has one, stays for at least this long. */
+    void (*keep_open)(void *context, const struct flow *flow, uint32_t seconds);
+    void *context;
+};
+
+struct receiver {
+    /* The message is borrowed, and may be held. */
+    void (*receive)(void *context, struct message *message);
+    void *context;
+};
+
+/* Parses the bytes and hands them over. `fault` is one that the transport saw, if any. */
+void receiver_deliver(const struct receiver *receiver, const struct flow *flow, slice bytes,
+                      enum sip_fault fault);
+
+#endif

@@ -1,0 +1,77 @@
+#include "registrar/registrar.h"
+
+#include "base/container.h"
+#include "sip/response.h"
+
+static struct registration *registration_of(struct store_request *request)
+{
+    return CONTAINER_OF(request, struct registration, store_request);
+}
+
+static bool edit(struct store_request *request, slice bindings, struct writer *replacement)
+{
+    struct registration *registration = registration_of(request);
+    const struct update_summary *summary = &registration->summary;
+    struct verdict *verdict = &registration->verdict;
+
+    verdict->reason =
+        update_bindings(&registration->config, registration->request, registration->now, bindings,
+                        replacement, &registration->summary, verdict);
+    return verdict->reason == REASON_ACCEPTED &&
+           summary->added + summary->refreshed + summary->removed > 0;
+}
+
+/* Step 8, and RFC 3327 section 5.3. Clients look for their own Contact, so none is rewritten. */
+static void write_bindings(struct writer *out, const struct registration *registration,
+                           slice bindings)
+{
+    struct sip_cursor paths = sip_cursor(&registration->request->sip, SIP_PATH);
+    struct binding binding;
+    slice path;
+
+    while (binding_next(&bindings, registration->now, &binding)) {
+        write_literal(out, "Contact: <");
+        write_slice(out, binding.uri);
+        write_char(out, '>');
+        write_slice(out, binding.params);
+        write_literal(out, ";expires=");
+        write_number(out, binding.expires - registration->now);
+        write_literal(out, "\r\n");
+    }
+    while (sip_next_value(&paths, &path))
+        write_header(out, "Path", path);
+    write_date_header(out, registration->now);
+}
+
+static void on_stored(struct store_request *request, enum store_result result, slice bindings)
+{
+    struct registration *registration = registration_of(request);
+    struct verdict *verdict = &registration->verdict;
+    char space[REGISTRAR_HEADERS_MAX];
+    struct writer headers = WRITER_ON(space);
+
+    if (result != STORE_DONE) {
+        verdict->reason =
+            result == STORE_UNAVAILABLE ? REASON_STORE_UNAVAILABLE : REASON_OVERLOADED;
+        verdict->detail.len = 0;
+    } else if (verdict->reason == REASON_ACCEPTED) {
+        write_bindings(&headers, registration, bindings);
+    } else if (verdict->reason == REASON_INTERVAL_TOO_BRIEF) {
+        write_literal(&headers, "Min-Expires: ");
+        write_number(&headers, registration->config.min_expires);
+        write_literal(&headers, "\r\n");
+    }
+    if (headers.overflowed) {
+        verdict->reason = REASON_INTERNAL_ERROR;
+        headers.len = 0;
+    }
+    registration->done(registration, writer_text(&headers));
+}
+
+void registrar_handle(struct registration *registration, struct store *store, const struct aor *aor,
+                      uint32_t now)
+{
+    registration->now = now;
+    registration->store_request = (struct store_request){edit, on_stored};
+    store_bindings(store, aor, &registration->store_request);
+}

@@ -1,0 +1,133 @@
+#include "store/account_feed.h"
+
+#include <stdlib.h>
+
+#include "base/container.h"
+#include "base/worker.h"
+#include "store/account_db.h"
+
+/* A large import reaches the loop in batches that each take well under a millisecond. */
+enum { POLL_INTERVAL_MS = 200, BATCH_MAX = 2048 };
+
+struct account_feed {
+    const struct config *config;
+    struct clock *clock;
+    struct account_table *table;
+    struct worker *reader;
+    struct timer poll;
+    bool was_failing;
+
+    /* The reader's, while it runs. */
+    struct account_db *db;
+    struct sipauth_hasher *hasher;
+    int64_t revision;
+    struct account_entry *batch[BATCH_MAX];
+    size_t batch_size;
+    bool failed;
+    struct error error;
+};
+
+static bool add_to_batch(const struct account *account, bool removed, void *context,
+                         struct error *error)
+{
+    struct account_feed *feed = context;
+    const struct realm *realm = realm_by_name(feed->config, sipauth_text(account->realm));
+    struct account_entry *entry =
+        account_entry_new(account, removed, realm != NULL && realm->userhash ? feed->hasher : NULL);
+
+    if (entry == NULL)
+        return fail(error, "cannot hold the account %s@%s in memory", account->name,
+                    account->realm);
+    feed->batch[feed->batch_size++] = entry;
+    return true;
+}
+
+static void read_batch(void *context)
+{
+    struct account_feed *feed = context;
+
+    feed->failed =
+        !account_db_changes(feed->db, &feed->revision, BATCH_MAX, add_to_batch, feed, &feed->error);
+}
+
+/* Returns whether there may be more. */
+static bool apply_batch(struct account_feed *feed)
+{
+    bool was_full = feed->batch_size == BATCH_MAX;
+
+    for (size_t i = 0; i < feed->batch_size; i++)
+        account_table_apply(feed->table, feed->batch[i]);
+    feed->batch_size = 0;
+    return was_full && !feed->failed;
+}
+
+static void on_batch(void *context)
+{
+    struct account_feed *feed = context;
+
+    if (feed->failed && !feed->was_failing)
+        log_detail(LEVEL_ERROR, "accounts_unreadable", "%s", feed->error.text);
+    else if (!feed->failed && feed->was_failing)
+        log_detail(LEVEL_WARNING, "accounts_readable", "account changes are seen again");
+    feed->was_failing = feed->failed;
+    if (apply_batch(feed))
+        worker_start(feed->reader);
+    else
+        timer_start(feed->clock, &feed->poll, POLL_INTERVAL_MS);
+}
+
+static void on_poll(struct timer *timer)
+{
+    worker_start(CONTAINER_OF(timer, struct account_feed, poll)->reader);
+}
+
+static bool start(struct account_feed *feed, struct event_base *events, struct error *error)
+{
+    feed->hasher = sipauth_hasher_new();
+    feed->reader = worker_new(events, read_batch, on_batch, feed);
+    if (feed->hasher == NULL || feed->reader == NULL)
+        return fail(error, "cannot start the thread that reads accounts");
+    feed->db = account_db_open(feed->config->state_dir.ptr, error);
+    if (feed->db == NULL || !account_db_check(feed->db, error))
+        return false;
+    do {
+        read_batch(feed);
+    } while (apply_batch(feed));
+    if (feed->failed)
+        return fail(error, "%s", feed->error.text);
+    timer_start(feed->clock, &feed->poll, POLL_INTERVAL_MS);
+    return true;
+}
+
+struct account_feed *account_feed_open(const struct config *config, struct event_base *events,
+                                       struct clock *clock, struct account_table *table,
+                                       struct error *error)
+{
+    struct account_feed *feed = calloc(1, sizeof(*feed));
+
+    if (feed == NULL) {
+        error_set(error, "out of memory");
+        return NULL;
+    }
+    feed->config = config;
+    feed->clock = clock;
+    feed->table = table;
+    feed->poll.fire = on_poll;
+    if (start(feed, events, error))
+        return feed;
+    account_feed_close(feed);
+    return NULL;
+}
+
+void account_feed_close(struct account_feed *feed)
+{
+    if (feed == NULL)
+        return;
+    timer_stop(feed->clock, &feed->poll);
+    worker_free(feed->reader);
+    while (feed->batch_size > 0)
+        account_entry_free(feed->batch[--feed->batch_size]);
+    account_db_close(feed->db);
+    sipauth_hasher_free(feed->hasher);
+    free(feed);
+}

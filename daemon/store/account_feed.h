@@ -1,0 +1,18 @@
+/* Keeps an account table equal to accounts.db, reading on a thread of its own. */
+#ifndef STORE_ACCOUNT_FEED_H
+#define STORE_ACCOUNT_FEED_H
+
+#include "base/clock.h"
+#include "config/config.h"
+#include "store/account_table.h"
+
+struct event_base;
+struct account_feed;
+
+/* Blocks until the table is full. The arguments must outlive the feed. Returns NULL on failure. */
+struct account_feed *account_feed_open(const struct config *config, struct event_base *events,
+                                       struct clock *clock, struct account_table *table,
+                                       struct error *error);
+void account_feed_close(struct account_feed *feed);
+
+#endif

@@ -1,0 +1,40 @@
+/*
+ * Every account in memory. An account that a lookup gives may be replaced at the next turn of the
+ * event loop: copy what must last longer.
+ */
+#ifndef STORE_ACCOUNT_TABLE_H
+#define STORE_ACCOUNT_TABLE_H
+
+#include "base/table.h"
+#include "store/account.h"
+
+struct account_table {
+    struct table index;
+};
+
+/* A copy of an account that is ready to go into a table. Making one needs no table, nor the loop.
+ */
+struct account_entry;
+
+/* With a hasher it can be found by userhash too. Returns NULL on failure. */
+struct account_entry *account_entry_new(const struct account *account, bool removed,
+                                        struct sipauth_hasher *hasher);
+void account_entry_free(struct account_entry *entry);
+
+bool account_table_init(struct account_table *table);
+void account_table_release(struct account_table *table);
+
+/* Takes ownership of the entry, which adds, replaces or removes its account. */
+void account_table_apply(struct account_table *table, struct account_entry *entry);
+
+/* Each returns NULL if there is none. */
+const struct account *account_by_name(const struct account_table *table, slice realm, slice name);
+const struct account *account_by_name_or_alias(const struct account_table *table, slice realm,
+                                               slice user);
+const struct account *account_by_userhash(const struct account_table *table, slice realm,
+                                          const uint8_t *userhash, enum name_form *form);
+/* One whose name or alias is `user` in any letter case. */
+const struct account *account_resembling(const struct account_table *table, slice realm,
+                                         slice user);
+
+#endif

@@ -1,0 +1,32 @@
+/* Writing to bindings.db without blocking the loop: group commits on one thread, syncs on another.
+ */
+#ifndef STORE_JOURNAL_H
+#define STORE_JOURNAL_H
+
+#include "base/clock.h"
+#include "store/journal_file.h"
+
+struct event_base;
+struct journal;
+
+/* Called on the loop. */
+struct journal_listener {
+    record_visitor *replay; /* for each record in the file, before journal_open() returns */
+    void (*committed)(void *context, uint64_t end); /* every record positioned before `end` is */
+    void (*failed)(void *context); /* every record that was not yet committed has been dropped */
+    void *context;
+};
+
+/* Returns NULL on failure. */
+struct journal *journal_open(const char *state_dir, struct event_base *events, struct clock *clock,
+                             const struct journal_listener *listener, struct error *error);
+/* Records that were not reported as committed may or may not be in the file. */
+void journal_close(struct journal *journal);
+
+/* Copies a record into the next commit. Positions never go back. False if the queue is full. */
+bool journal_append(struct journal *journal, slice record, uint64_t *position);
+
+/* Lets later commits delete the records that are positioned before `position`. */
+void journal_trim(struct journal *journal, uint64_t position);
+
+#endif

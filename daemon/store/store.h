@@ -1,0 +1,50 @@
+/*
+ * All that the request path knows of storage. Accounts are read from memory. Bindings go through
+ * completion callbacks, so that a request can wait for the store without holding up others.
+ */
+#ifndef STORE_STORE_H
+#define STORE_STORE_H
+
+#include "base/clock.h"
+#include "config/config.h"
+#include "store/account_table.h"
+#include "store/record.h"
+
+struct event_base;
+struct store;
+
+/* Blocks while it loads. The arguments must outlive the store. Returns NULL on failure. */
+struct store *store_open(const struct config *config, struct event_base *events,
+                         struct clock *clock, struct error *error);
+/* Fails the requests that are still waiting, so close it before whoever made them. */
+void store_close(struct store *store);
+
+/* Whether no request is waiting. */
+bool store_is_idle(const struct store *store);
+
+/* A random secret that outlasts restarts. Only for start-up: it may block. */
+bool store_secret(struct store *store, const char *name, void *secret, size_t size,
+                  struct error *error);
+
+const struct account_table *store_accounts(const struct store *store);
+
+enum store_result { STORE_DONE, STORE_UNAVAILABLE, STORE_OVERLOADED };
+
+/*
+ * Lives inside its owner until `done`. Bindings are read with binding_next(), and last only for the
+ * call that they are given to.
+ */
+struct store_request {
+    /*
+     * Writes the bindings that replace the present ones, or returns false to leave those. It must
+     * have no other effect, since a store may call it again. NULL to read only what is committed.
+     */
+    bool (*edit)(struct store_request *request, slice bindings, struct writer *replacement);
+    /* Called once, perhaps before store_bindings() returns. STORE_DONE means committed. */
+    void (*done)(struct store_request *request, enum store_result result, slice bindings);
+};
+
+/* Edits of one address are atomic, and finish in the order in which they were asked for. */
+void store_bindings(struct store *store, const struct aor *aor, struct store_request *request);
+
+#endif

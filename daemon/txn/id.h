@@ -1,0 +1,18 @@
+/* Transaction ids: a keyed hash of what RFC 3261 section 17.2.3 matches requests by. */
+#ifndef TXN_ID_H
+#define TXN_ID_H
+
+#include "auth/mac.h"
+#include "net/message.h"
+
+enum { T1_MS = 500, TRANSACTION_LIFE_MS = 64 * T1_MS, TO_TAG_LENGTH = 16 };
+
+/* False if OpenSSL fails. The request may have a fault. */
+bool txn_id_compute(struct mac *key, const struct message *request, uint8_t id[TXN_ID_SIZE]);
+
+uint32_t txn_id_hash(const uint8_t id[TXN_ID_SIZE]);
+
+/* The tag of our own responses: the same for each retransmission (section 8.2.7). */
+slice txn_id_tag(const uint8_t id[TXN_ID_SIZE], char tag[TO_TAG_LENGTH]);
+
+#endif
