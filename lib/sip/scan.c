@@ -77,31 +77,33 @@ void write_unescaped(struct writer *out, slice content)
     }
 }
 
-static bool is_ipv6_address(slice address)
+bool ipv6_reference_parse(slice host, uint8_t address[16])
 {
     char text[INET6_ADDRSTRLEN];
-    struct in6_addr parsed;
 
-    if (!slice_to_string(address, text, sizeof(text)))
+    if (host.len < 2 || host.ptr[0] != '[' || host.ptr[host.len - 1] != ']' ||
+        !slice_to_string((slice){host.ptr + 1, host.len - 2}, text, sizeof(text)))
         return false;
     /* RFC 5118 section 4.10: RFC 3261's grammar allows a third colon before an IPv4 part. */
     char *colons = strstr(text, ":::");
     if (colons != NULL && strchr(colons, '.') != NULL)
         memmove(colons, colons + 1, strlen(colons));
-    return inet_pton(AF_INET6, text, &parsed) == 1;
+    return inet_pton(AF_INET6, text, address) == 1;
 }
 
 bool scan_host(slice *rest, slice *host)
 {
+    uint8_t address[16];
+
     if (rest->len == 0 || rest->ptr[0] != '[') {
         *host = scan_run(rest, SIP_CHAR_HOST);
         return host->len > 0;
     }
-    size_t close = slice_find(*rest, ']');
-    if (close == rest->len || !is_ipv6_address((slice){rest->ptr + 1, close - 1}))
+    slice reference = slice_head(*rest, slice_find(*rest, ']') + 1);
+    if (!ipv6_reference_parse(reference, address))
         return false;
-    *host = slice_head(*rest, close + 1);
-    *rest = slice_skip(*rest, close + 1);
+    *host = reference;
+    *rest = slice_skip(*rest, reference.len);
     return true;
 }
 

@@ -74,6 +74,9 @@ bool scan_quoted(slice *rest, slice *content);
 /* Writes the content of a quoted-string without its backslashes. */
 void write_unescaped(struct writer *out, slice content);
 
+/* Reads all of a bracketed IPv6 address. */
+bool ipv6_reference_parse(slice host, uint8_t address[16]);
+
 /* Consumes a host name, an IPv4 address or a bracketed IPv6 address, which keeps its brackets. */
 bool scan_host(slice *rest, slice *host);
 

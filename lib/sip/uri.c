@@ -1,7 +1,5 @@
 #include "sip/uri.h"
 
-#include <arpa/inet.h>
-
 #include "sip/scan.h"
 #include "text/encoding.h"
 
@@ -151,6 +149,7 @@ bool sip_uri_equal(const struct sip_uri *a, const struct sip_uri *b)
         return true;
     return a->scheme == b->scheme && a->scheme != SIP_SCHEME_OTHER && a->port == b->port &&
            sip_user_equal(a->user, b->user) && sip_user_equal(a->password, b->password) &&
+           (a->password.ptr == NULL) == (b->password.ptr == NULL) &&
            sip_host_equal(a->host, b->host) && pairs_agree(a->params, b->params, ';') &&
            pairs_agree(b->params, a->params, ';') && pairs_agree(a->headers, b->headers, '&') &&
            pairs_agree(b->headers, a->headers, '&');
@@ -161,24 +160,15 @@ bool sip_user_equal(slice a, slice b)
     return escaped_equal(a, b, false);
 }
 
-static bool parse_ipv6_reference(slice host, struct in6_addr *address)
-{
-    char text[INET6_ADDRSTRLEN];
-
-    return host.len > 2 && host.ptr[0] == '[' &&
-           slice_to_string((slice){host.ptr + 1, host.len - 2}, text, sizeof(text)) &&
-           inet_pton(AF_INET6, text, address) == 1;
-}
-
 bool sip_host_equal(slice a, slice b)
 {
-    struct in6_addr address_a;
-    struct in6_addr address_b;
+    uint8_t address_a[16];
+    uint8_t address_b[16];
 
     if (slice_equal_nocase(a, b))
         return true;
-    return parse_ipv6_reference(a, &address_a) && parse_ipv6_reference(b, &address_b) &&
-           memcmp(&address_a, &address_b, sizeof(address_a)) == 0;
+    return ipv6_reference_parse(a, address_a) && ipv6_reference_parse(b, address_b) &&
+           memcmp(address_a, address_b, sizeof(address_a)) == 0;
 }
 
 void write_uri_user(struct writer *out, slice name)
