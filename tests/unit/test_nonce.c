@@ -1,0 +1,144 @@
+/* Nonces, and the keyed hash under them. */
+#include "support.h"
+
+#include <openssl/hmac.h>
+
+#include "auth/mac.h"
+#include "sipauth/nonce.h"
+
+static const struct sipauth_nonce FIELDS = {1700000000, 0x010203040506, 0xa1a2a3a4a5a6};
+static const struct sipauth_nonce_scope SCOPE = {SLICE_INIT("example.com"),
+                                                 SLICE_INIT("\xc0\x00\x02\x01")};
+
+/* From Python's hmac, with the bytes 0 to 31 as the secret. */
+static const char KNOWN[] = "6553f100010203040506a1a2a3a4a5a6b1f03d1acd1413c5ce2a240d135616e0";
+
+static const uint8_t *secret_from(uint8_t first)
+{
+    uint8_t *secret = scratch(SIPAUTH_NONCE_SECRET_SIZE);
+
+    for (size_t i = 0; i < SIPAUTH_NONCE_SECRET_SIZE; i++)
+        secret[i] = (uint8_t)(first + i);
+    return secret;
+}
+
+static void a_nonce_matches_an_independent_hmac(NO_STATE)
+{
+    struct sipauth_nonce_key *key = sipauth_nonce_key_new(secret_from(0));
+    char *text = scratch(SIPAUTH_NONCE_LENGTH);
+    struct sipauth_nonce nonce;
+
+    assert_true(sipauth_nonce_write(key, &FIELDS, &SCOPE, text));
+    assert_memory_equal(text, KNOWN, SIPAUTH_NONCE_LENGTH);
+    assert_true(sipauth_nonce_read(key, exact(KNOWN), &SCOPE, &nonce));
+    assert_int_equal(nonce.issued, FIELDS.issued);
+    assert_int_equal(nonce.counter, FIELDS.counter);
+    assert_int_equal(nonce.run, FIELDS.run);
+    sipauth_nonce_key_free(key);
+}
+
+static void any_other_digit_or_length_is_refused(NO_STATE)
+{
+    struct sipauth_nonce_key *key = sipauth_nonce_key_new(secret_from(0));
+    struct sipauth_nonce nonce;
+
+    for (size_t at = 0; at < SIPAUTH_NONCE_LENGTH; at++) {
+        slice changed = exact(KNOWN);
+
+        assert_false(sipauth_nonce_read(key, exact_copy(slice_head(changed, at)), &SCOPE, &nonce));
+        for (const char *digit = "0123456789abcdefg"; *digit != '\0'; digit++) {
+            ((char *)changed.ptr)[at] = *digit;
+            assert_int_equal(sipauth_nonce_read(key, changed, &SCOPE, &nonce), *digit == KNOWN[at]);
+        }
+    }
+    assert_false(sipauth_nonce_read(key, exact(printed("%s00", KNOWN)), &SCOPE, &nonce));
+    sipauth_nonce_key_free(key);
+}
+
+static void another_scope_or_key_is_refused(NO_STATE)
+{
+    const struct sipauth_nonce_scope others[] = {
+        {SLICE("example.org"), SCOPE.peer},
+        {SCOPE.realm, SLICE("\xc0\x00\x02\x02")},
+        {SCOPE.realm, SLICE("")},
+        {SLICE("example.com\xc0"), SLICE("\x00\x02\x01")},
+    };
+    struct sipauth_nonce_key *key = sipauth_nonce_key_new(secret_from(0));
+    struct sipauth_nonce_key *other_key = sipauth_nonce_key_new(secret_from(1));
+    struct sipauth_nonce nonce;
+
+    for (size_t i = 0; i < COUNT_OF(others); i++)
+        assert_false(sipauth_nonce_read(key, exact(KNOWN), &others[i], &nonce));
+    assert_false(sipauth_nonce_read(other_key, exact(KNOWN), &SCOPE, &nonce));
+    sipauth_nonce_key_free(key);
+    sipauth_nonce_key_free(other_key);
+}
+
+static void fields_are_never_cut_to_fit(NO_STATE)
+{
+    const uint64_t max = SIPAUTH_NONCE_FIELD_MAX;
+    struct sipauth_nonce_key *key = sipauth_nonce_key_new(secret_from(0));
+    char text[SIPAUTH_NONCE_LENGTH];
+
+    assert_true(
+        sipauth_nonce_write(key, &(struct sipauth_nonce){UINT32_MAX, max, max}, &SCOPE, text));
+    assert_memory_equal(text, repeated("f", 32), 32);
+    assert_false(sipauth_nonce_write(key, &(struct sipauth_nonce){0, max + 1, 0}, &SCOPE, text));
+    assert_false(sipauth_nonce_write(key, &(struct sipauth_nonce){0, 0, max + 1}, &SCOPE, text));
+    sipauth_nonce_key_free(key);
+}
+
+/* Short fields are gathered before they are hashed, and no length may lose bytes on the way. */
+static void fields_of_every_length_match_a_one_shot_hmac(NO_STATE)
+{
+    const uint8_t *secret = secret_from(0);
+    const char *letters = repeated("abcdefg", 100);
+    struct mac *mac = mac_new(MAC_HMAC_SHA256, secret);
+    uint8_t expected[EVP_MAX_MD_SIZE];
+    uint8_t tag[MAC_SIZE];
+
+    for (size_t length = 0; length < 600; length++) {
+        const slice fields[] = {
+            {letters, length}, SLICE(""), SLICE(""), {letters, 100}, SLICE("z")};
+        struct writer input = scratch_writer(1024);
+
+        for (size_t i = 0; i < COUNT_OF(fields); i++) {
+            write_big_endian(&input, fields[i].len, 2);
+            write_slice(&input, fields[i]);
+        }
+        assert_non_null(HMAC(EVP_sha256(), secret, MAC_KEY_SIZE, (uint8_t *)input.data, input.len,
+                             expected, NULL));
+        assert_true(mac_fields(mac, fields, COUNT_OF(fields), tag));
+        expect(memcmp(tag, expected, MAC_SIZE) == 0, "a first field of %zu bytes", length);
+    }
+    assert_false(mac_fields(mac, &(slice){scratch(65536), 65536}, 1, tag));
+    mac_free(mac);
+}
+
+static void a_reused_siphash_starts_afresh(NO_STATE)
+{
+    struct mac *mac = mac_new(MAC_SIPHASH, secret_from(0));
+    struct mac *other = mac_new(MAC_SIPHASH, secret_from(1));
+    uint8_t tag[MAC_SIZE];
+
+    assert_true(mac_fields(mac, &SLICE("a"), 1, tag));
+    assert_false(mac_verify(mac, &SLICE("b"), 1, tag));
+    assert_true(mac_verify(mac, &SLICE("a"), 1, tag));
+    assert_false(mac_verify(other, &SLICE("a"), 1, tag));
+    mac_free(mac);
+    mac_free(other);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        TEST(a_nonce_matches_an_independent_hmac),
+        TEST(any_other_digit_or_length_is_refused),
+        TEST(another_scope_or_key_is_refused),
+        TEST(fields_are_never_cut_to_fit),
+        TEST(fields_of_every_length_match_a_one_shot_hmac),
+        TEST(a_reused_siphash_starts_afresh),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
