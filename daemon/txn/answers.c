@@ -1,92 +1,97 @@
+/*
+ * Every request is looked up here and nearly none is found, so this is built for cheap misses: a
+ * ring of bytes that is written in order, and an index in which a lookup reads one cache line.
+ * Nothing is ever removed. An index slot is simply void once the ring has overwritten its answer.
+ */
 #include "txn/answers.h"
 
 #include <stdlib.h>
 
-#include "base/container.h"
 #include "txn/id.h"
 
-enum { BYTES_MAX = 8 * 1024 * 1024, EXPIRY_STEP_MS = 100 };
+enum { RING_SIZE = 8 * 1024 * 1024, WAYS = 8, SETS = 16384, CHECK_BITS = 14 };
 
 struct kept_answer {
-    struct table_link link;
-    STAILQ_ENTRY(kept_answer) by_age;
     uint64_t expires;
     uint8_t id[TXN_ID_SIZE];
-    uint32_t headers_len;
     uint16_t status;
-    char headers[];
+    uint16_t headers_len; /* they follow it in the ring */
 };
 
-static void drop_oldest(struct answers *answers)
-{
-    struct kept_answer *oldest = STAILQ_FIRST(&answers->by_age);
+struct answers {
+    /* A position in the ring's history above CHECK_BITS of the id's hash. The newest is first. */
+    uint64_t index[SETS][WAYS];
+    const struct clock *clock;
+    uint64_t written;
+    char ring[RING_SIZE];
+};
 
-    STAILQ_REMOVE_HEAD(&answers->by_age, by_age);
-    table_remove(&answers->by_id, &oldest->link);
-    answers->bytes -= sizeof(*oldest) + oldest->headers_len;
-    free(oldest);
+struct answers *answers_new(const struct clock *clock)
+{
+    struct answers *answers = calloc(1, sizeof(*answers));
+
+    if (answers != NULL) {
+        answers->clock = clock;
+        answers->written = 2 * (uint64_t)RING_SIZE; /* so that a zeroed slot is long overwritten */
+    }
+    return answers;
 }
 
-static void on_expiry(struct timer *timer)
+void answers_free(struct answers *answers)
 {
-    struct answers *answers = CONTAINER_OF(timer, struct answers, expiry);
-    uint64_t now = clock_now(answers->clock);
-    const struct kept_answer *oldest;
-
-    while ((oldest = STAILQ_FIRST(&answers->by_age)) != NULL && oldest->expires <= now)
-        drop_oldest(answers);
-    if (oldest != NULL)
-        timer_start(answers->clock, timer, oldest->expires - now + EXPIRY_STEP_MS);
+    free(answers);
 }
 
-bool answers_init(struct answers *answers, struct clock *clock)
+static uint64_t check_of(uint64_t number)
 {
-    *answers = (struct answers){.clock = clock, .expiry.fire = on_expiry};
-    STAILQ_INIT(&answers->by_age);
-    return table_init(&answers->by_id);
+    return number & ((1U << CHECK_BITS) - 1);
 }
 
-void answers_release(struct answers *answers)
+static size_t set_of(uint32_t hash)
 {
-    timer_stop(answers->clock, &answers->expiry);
-    while (!STAILQ_EMPTY(&answers->by_age))
-        drop_oldest(answers);
-    table_release(&answers->by_id);
+    return (hash >> CHECK_BITS) % SETS;
 }
 
 void answers_keep(struct answers *answers, const uint8_t id[TXN_ID_SIZE],
                   const struct sip_answer *answer)
 {
-    size_t size = sizeof(struct kept_answer) + answer->headers.len;
+    slice headers = slice_head(answer->headers, SIP_MESSAGE_MAX);
+    struct kept_answer kept = {
+        .expires = clock_now(answers->clock) + TRANSACTION_LIFE_MS,
+        .status = (uint16_t)answer->status,
+        .headers_len = (uint16_t)headers.len,
+    };
+    size_t room = RING_SIZE - answers->written % RING_SIZE;
+    uint64_t *set = answers->index[set_of(txn_id_hash(id))];
 
-    while (answers->bytes + size > BYTES_MAX && !STAILQ_EMPTY(&answers->by_age))
-        drop_oldest(answers);
-    struct kept_answer *kept = malloc(size);
-    if (kept == NULL)
-        return;
-    kept->expires = clock_now(answers->clock) + TRANSACTION_LIFE_MS;
-    kept->headers_len = (uint32_t)answer->headers.len;
-    kept->status = (uint16_t)answer->status;
-    memcpy(kept->id, id, TXN_ID_SIZE);
-    if (answer->headers.len > 0)
-        memcpy(kept->headers, answer->headers.ptr, answer->headers.len);
-    answers->bytes += size;
-    table_insert(&answers->by_id, &kept->link, txn_id_hash(id));
-    STAILQ_INSERT_TAIL(&answers->by_age, kept, by_age);
-    if (!timer_is_running(&answers->expiry))
-        timer_start(answers->clock, &answers->expiry, TRANSACTION_LIFE_MS);
+    if (sizeof(kept) + headers.len > room)
+        answers->written += room;
+    size_t offset = answers->written % RING_SIZE;
+    struct writer out = {.data = answers->ring + offset, .capacity = RING_SIZE - offset};
+    memcpy(kept.id, id, TXN_ID_SIZE);
+    write_slice(&out, (slice){(const char *)&kept, sizeof(kept)});
+    write_slice(&out, headers);
+    memmove(set + 1, set, (WAYS - 1) * sizeof(*set));
+    set[0] = answers->written << CHECK_BITS | check_of(txn_id_hash(id));
+    answers->written += out.len;
 }
 
 bool answers_find(const struct answers *answers, const uint8_t id[TXN_ID_SIZE],
                   struct sip_answer *answer)
 {
-    struct table_link *link = NULL;
+    const uint64_t *set = answers->index[set_of(txn_id_hash(id))];
+    struct kept_answer kept;
 
-    while ((link = table_find(&answers->by_id, txn_id_hash(id), link)) != NULL) {
-        const struct kept_answer *kept = CONTAINER_OF(link, struct kept_answer, link);
+    for (size_t way = 0; way < WAYS; way++) {
+        uint64_t position = set[way] >> CHECK_BITS;
+        uint64_t age = (answers->written - position) & (UINT64_MAX >> CHECK_BITS);
 
-        if (memcmp(kept->id, id, TXN_ID_SIZE) == 0) {
-            *answer = (struct sip_answer){kept->status, {kept->headers, kept->headers_len}};
+        if (check_of(set[way]) != check_of(txn_id_hash(id)) || age > RING_SIZE)
+            continue;
+        const char *at = answers->ring + position % RING_SIZE;
+        memcpy(&kept, at, sizeof(kept));
+        if (memcmp(kept.id, id, TXN_ID_SIZE) == 0 && kept.expires > clock_now(answers->clock)) {
+            *answer = (struct sip_answer){kept.status, {at + sizeof(kept), kept.headers_len}};
             return true;
         }
     }

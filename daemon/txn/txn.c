@@ -4,6 +4,7 @@
 
 #include "base/container.h"
 #include "base/log.h"
+#include "base/table.h"
 #include "net/origin.h"
 #include "txn/answers.h"
 #include "txn/id.h"
@@ -12,7 +13,7 @@ struct txn_layer {
     struct sender sender;
     struct mac *id_key;
     struct table servers;
-    struct answers answers;
+    struct answers *answers;
     char response[2 * SIP_MESSAGE_MAX];
 };
 
@@ -31,8 +32,8 @@ struct txn_layer *txn_layer_new(struct clock *clock, random_source *random,
         return NULL;
     layer->sender = *sender;
     layer->id_key = random_table_hash(random);
-    if (!answers_init(&layer->answers, clock) || !table_init(&layer->servers) ||
-        layer->id_key == NULL) {
+    layer->answers = answers_new(clock);
+    if (layer->answers == NULL || !table_init(&layer->servers) || layer->id_key == NULL) {
         txn_layer_free(layer);
         return NULL;
     }
@@ -43,7 +44,7 @@ void txn_layer_free(struct txn_layer *layer)
 {
     if (layer == NULL)
         return;
-    answers_release(&layer->answers);
+    answers_free(layer->answers);
     table_release(&layer->servers);
     mac_free(layer->id_key);
     free(layer);
@@ -88,7 +89,7 @@ bool txn_receive_request(struct txn_layer *layer, struct message *request)
     }
     if (request->sip.fault != SIP_WELL_FORMED)
         return true;
-    if (answers_find(&layer->answers, request->txn_id, &answer)) {
+    if (answers_find(layer->answers, request->txn_id, &answer)) {
         txn_answer_statelessly(layer, request, &answer);
         return false;
     }
@@ -109,7 +110,7 @@ struct server_txn *server_txn_new(struct txn_layer *layer, struct message *reque
 void server_txn_answer(struct server_txn *txn, const struct sip_answer *answer)
 {
     txn_answer_statelessly(txn->layer, txn->request, answer);
-    answers_keep(&txn->layer->answers, txn->request->txn_id, answer);
+    answers_keep(txn->layer->answers, txn->request->txn_id, answer);
     table_remove(&txn->layer->servers, &txn->link);
     message_release(txn->request);
     free(txn);
