@@ -1,0 +1,38 @@
+"""Includes follow the path of a message, as docs/architecture.md describes it."""
+import re
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+LIBRARY = {"sipauth", "text", "sip", "auth"}
+COMMON = LIBRARY | {"base", "config"}
+MAY_INCLUDE = {
+    "lib/text": {"sipauth"},
+    "lib/sip": {"sipauth", "text"},
+    "lib/auth": LIBRARY,
+    "daemon/base": LIBRARY,
+    "daemon/config": COMMON,
+    "daemon/net": COMMON,
+    "daemon/store": COMMON,
+    "daemon/txn": COMMON | {"net"},
+    "daemon/gate": COMMON | {"net", "store"},
+    "daemon/registrar": COMMON | {"net", "store"},
+    "daemon/core": COMMON | {"net", "store", "txn", "gate", "registrar"},
+    "daemon/ctl": COMMON | {"store"},
+}
+
+
+def test_every_folder_has_a_rule():
+    folders = {"/".join(path.relative_to(ROOT).parts[:2]) for top in ("lib", "daemon")
+               for path in (ROOT / top).glob("*/**/*.c")}
+    assert folders == set(MAY_INCLUDE)
+
+
+@pytest.mark.parametrize("folder", MAY_INCLUDE)
+def test_includes_go_one_way(folder):
+    allowed = MAY_INCLUDE[folder] | {Path(folder).name}
+    wrong = [(path.name, included) for path in (ROOT / folder).rglob("*.[ch]")
+             for included in re.findall(r'^#include "(\w+)/', path.read_text(), re.M)
+             if included not in allowed]
+    assert wrong == []
