@@ -1,0 +1,217 @@
+#include "ctl/account_edit.h"
+
+#include <openssl/crypto.h>
+
+#include "ctl/secret.h"
+#include "text/encoding.h"
+
+static bool check_name(const char *kind, slice name, struct error *error)
+{
+    const char *problem = user_name_problem(name);
+
+    return problem == NULL || fail(error, "the %s %s", kind, problem);
+}
+
+static void start(struct account_edit *edit, const struct realm *realm, slice name, slice aliases)
+{
+    edit->realm = realm;
+    edit->account.realm = realm->name.ptr;
+    edit->account.name = edit->name;
+    edit->account.aliases = edit->aliases;
+    slice_to_string(name, edit->name, sizeof(edit->name));
+    slice_to_string(aliases, edit->aliases, sizeof(edit->aliases));
+}
+
+bool edit_new(struct account_edit *edit, const struct realm *realm, slice name, struct error *error)
+{
+    edit->account = (struct account){0};
+    start(edit, realm, name, SLICE(""));
+    return check_name("name", name, error) &&
+           (account_new_epoch(&edit->account) || fail(error, "OpenSSL has no random numbers"));
+}
+
+void edit_copy(struct account_edit *edit, const struct realm *realm, const struct account *stored)
+{
+    edit->account = *stored;
+    start(edit, realm, sipauth_text(stored->name), sipauth_text(stored->aliases));
+}
+
+void edit_wipe(struct account_edit *edit)
+{
+    account_clear_secrets(&edit->account);
+}
+
+bool edit_set_password(struct account_edit *edit, struct sipauth_hasher *hasher, slice password,
+                       struct error *error)
+{
+    if (password.len == 0)
+        return fail(error, "the password is empty");
+    if (password.len > SECRET_MAX)
+        return fail(error, "the password is longer than %d bytes", SECRET_MAX);
+    if (slice_contains(password, '\0'))
+        return fail(error, "the password has a zero byte; is it in UTF-16?");
+    if (slice_contains(password, '\n') || slice_contains(password, '\r'))
+        return fail(error, "the password is more than one line");
+    return account_set_password(&edit->account, hasher, password) ||
+           fail(error, "OpenSSL cannot hash the password");
+}
+
+static bool parts_words(char c)
+{
+    return ascii_is_space(c) || c == ',' || c == ';';
+}
+
+static bool next_word(slice *rest, slice *word)
+{
+    size_t length = 0;
+
+    while (rest->len > 0 && parts_words(rest->ptr[0]))
+        *rest = slice_skip(*rest, 1);
+    while (length < rest->len && !parts_words(rest->ptr[length]))
+        length++;
+    *word = slice_head(*rest, length);
+    *rest = slice_skip(*rest, length);
+    return length > 0;
+}
+
+/* Leaves the digits in `word`. */
+static bool take_hash_name(slice *word, enum sipauth_hash *hash)
+{
+    *hash = SIPAUTH_HASH_MD5;
+    if (!slice_contains(*word, ':'))
+        return word->len == 2 * sipauth_hash_size(*hash);
+    slice name = slice_split(word, ':');
+    for (; (size_t)*hash < HASH_COUNT; (*hash)++) {
+        if (slice_equal_nocase(name, sipauth_text(hash_name(*hash))))
+            return true;
+    }
+    return false;
+}
+
+static bool add_hash(struct account *account, slice word, struct error *error)
+{
+    uint8_t ha1[SIPAUTH_HASH_MAX];
+    enum sipauth_hash hash;
+
+    if (!take_hash_name(&word, &hash))
+        return fail(error, "a hash is written MD5:HEX, SHA-256:HEX or SHA-512-256:HEX");
+    if (account_ha1(account, NAME_PLAIN, hash) != NULL)
+        return fail(error, "there are two %s hashes", hash_name(hash));
+    bool decoded = hex_decode(word, ha1, sipauth_hash_size(hash));
+    if (decoded)
+        account_set_ha1(account, NAME_PLAIN, hash, ha1);
+    OPENSSL_cleanse(ha1, sizeof(ha1));
+    return decoded || fail(error, "the %s hash must be %zu hex digits", hash_name(hash),
+                           2 * sipauth_hash_size(hash));
+}
+
+bool edit_set_hashes(struct account_edit *edit, slice hashes, struct error *error)
+{
+    slice word;
+
+    account_clear_secrets(&edit->account);
+    while (next_word(&hashes, &word)) {
+        if (!add_hash(&edit->account, word, error))
+            return false;
+    }
+    return edit->account.stored != 0 || fail(error, "there is no hash");
+}
+
+/* Returns `text`. */
+static const char *algorithms_text(algorithm_set set, char text[ALGORITHMS_TEXT_MAX + 1])
+{
+    struct writer out = {.data = text, .capacity = ALGORITHMS_TEXT_MAX};
+
+    write_algorithms(&out, set);
+    text[out.len] = '\0';
+    return text;
+}
+
+static bool read_algorithms(slice names, algorithm_set *set, struct error *error)
+{
+    char known[ALGORITHMS_TEXT_MAX + 1];
+    slice unknown;
+
+    *set = 0;
+    if (slice_equal_nocase(names, SLICE("default")) ||
+        (algorithms_parse(names, set, &unknown) && *set != 0))
+        return true;
+    return fail(error, "unknown algorithm; give default, or some of %s",
+                algorithms_text(~(algorithm_set)0, known));
+}
+
+bool algorithms_check(const char *names, struct error *error)
+{
+    algorithm_set set;
+
+    return read_algorithms(sipauth_text(names), &set, error);
+}
+
+bool edit_set_algorithms(struct account_edit *edit, slice names, struct error *error)
+{
+    return read_algorithms(names, &edit->account.algorithms, error);
+}
+
+bool alias_check(const char *alias, struct error *error)
+{
+    return check_name("alias", sipauth_text(alias), error);
+}
+
+bool edit_add_alias(struct account_edit *edit, slice alias, struct error *error)
+{
+    struct writer list = {edit->aliases, strlen(edit->aliases), ALIASES_TEXT_MAX, false};
+
+    if (!check_name("alias", alias, error))
+        return false;
+    if (account_owns(&edit->account, alias))
+        return true;
+    write_slice(&list, alias);
+    write_char(&list, '\n');
+    edit->aliases[list.len] = '\0';
+    return !list.overflowed || fail(error, "an account can have at most %d aliases", ALIASES_MAX);
+}
+
+bool edit_add_aliases(struct account_edit *edit, slice aliases, struct error *error)
+{
+    slice alias;
+
+    while (next_word(&aliases, &alias)) {
+        if (!edit_add_alias(edit, alias, error))
+            return false;
+    }
+    return true;
+}
+
+bool edit_remove_alias(struct account_edit *edit, slice alias, struct error *error)
+{
+    slice rest = sipauth_text(edit->aliases);
+
+    while (rest.len > 0) {
+        char *line = edit->aliases + (rest.ptr - edit->aliases);
+
+        if (slice_equal(slice_split(&rest, '\n'), alias)) {
+            memmove(line, rest.ptr, rest.len + 1);
+            return true;
+        }
+    }
+    return fail(error, "%s@%s has no alias %.*s", edit->name, edit->account.realm, (int)alias.len,
+                alias.ptr);
+}
+
+bool edit_check_usable(const struct account_edit *edit, struct error *error)
+{
+    algorithm_set offered = edit->realm->algorithms.set;
+    algorithm_set usable = account_usable_algorithms(&edit->account, NAME_PLAIN);
+    char offered_text[ALGORITHMS_TEXT_MAX + 1];
+    char usable_text[ALGORITHMS_TEXT_MAX + 1];
+
+    if (usable == 0)
+        return fail(error,
+                    "no phone could log in: the account would allow only %s, and have no "
+                    "hash for that",
+                    algorithms_text(edit->account.algorithms, usable_text));
+    return (usable & offered) != 0 ||
+           fail(error,
+                "no phone could log in: the realm offers %s, and the account could use only %s",
+                algorithms_text(offered, offered_text), algorithms_text(usable, usable_text));
+}

@@ -1,0 +1,45 @@
+/* Checked changes to an account in memory, for commands and imports. No error holds a secret. */
+#ifndef CTL_ACCOUNT_EDIT_H
+#define CTL_ACCOUNT_EDIT_H
+
+#include "config/config.h"
+#include "store/account.h"
+
+/* An account and its strings, but for the realm's name. Do not move it; wipe it when done. */
+struct account_edit {
+    struct account account;
+    const struct realm *realm;
+    char name[USER_NAME_MAX + 1];
+    char aliases[ALIASES_TEXT_MAX + 1];
+};
+
+/* An account with a new epoch and no secret. */
+bool edit_new(struct account_edit *edit, const struct realm *realm, slice name,
+              struct error *error);
+/* A copy of one that account_db gave. */
+void edit_copy(struct account_edit *edit, const struct realm *realm, const struct account *stored);
+void edit_wipe(struct account_edit *edit);
+
+/* Each replaces every hash. */
+bool edit_set_password(struct account_edit *edit, struct sipauth_hasher *hasher, slice password,
+                       struct error *error);
+/* Words of the form ALGORITHM:HEX. 32 digits alone are MD5. */
+bool edit_set_hashes(struct account_edit *edit, slice hashes, struct error *error);
+
+/* Names joined by commas, or `default`. */
+bool edit_set_algorithms(struct account_edit *edit, slice names, struct error *error);
+
+/* Does nothing if the account has the alias already. */
+bool edit_add_alias(struct account_edit *edit, slice alias, struct error *error);
+/* Words, each one alias. */
+bool edit_add_aliases(struct account_edit *edit, slice aliases, struct error *error);
+bool edit_remove_alias(struct account_edit *edit, slice alias, struct error *error);
+
+/* Fails if no algorithm is offered by the realm, allowed by the account and has a hash. */
+bool edit_check_usable(const struct account_edit *edit, struct error *error);
+
+/* For the values of options. */
+bool algorithms_check(const char *names, struct error *error);
+bool alias_check(const char *alias, struct error *error);
+
+#endif

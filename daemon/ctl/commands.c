@@ -1,0 +1,164 @@
+#include "ctl/command.h"
+
+#include "ctl/account_edit.h"
+#include "ctl/account_name.h"
+#include "ctl/bindings.h"
+#include "ctl/import/import.h"
+#include "ctl/user_change.h"
+#include "ctl/user_show.h"
+
+const struct command_option OPTIONS[OPTION_COUNT] = {
+    [OPTION_PASSWORD_STDIN] =
+        {
+            .name = "--password-stdin",
+            .help = "Read the password from standard input",
+        },
+    [OPTION_HASH_STDIN] =
+        {
+            .name = "--hash-stdin",
+            .help = "Read H(A1) lines such as MD5:HEX from standard input",
+            .excludes = OPTION_BIT(OPTION_PASSWORD_STDIN),
+        },
+    [OPTION_ALGORITHMS] =
+        {
+            .name = "--algorithms",
+            .value_name = "A,B",
+            .help = "Allow only these; \"default\" is all that the realm offers",
+            .check = algorithms_check,
+        },
+    [OPTION_ALIAS] =
+        {
+            .name = "--alias",
+            .value_name = "USER",
+            .help = "Let the account use this address too",
+            .check = alias_check,
+            .repeats = true,
+        },
+    [OPTION_REMOVE_ALIAS] =
+        {
+            .name = "--remove-alias",
+            .value_name = "USER",
+            .help = "Take an alias away",
+            .repeats = true,
+        },
+    [OPTION_FORMAT] =
+        {
+            .name = "--format",
+            .value_name = "FORMAT",
+            .help = "The file's format",
+            .check = import_format_check,
+        },
+    [OPTION_REALM] = {.name = "--realm", .value_name = "REALM", .help = "The realm to work on"},
+    [OPTION_DRY_RUN] = {.name = "--dry-run", .help = "Check and count, but change nothing"},
+    [OPTION_JSON] = {.name = "--json", .help = "Print JSON"},
+    [OPTION_CONFIG] =
+        {
+            .name = "--config",
+            .short_name = "-c",
+            .value_name = "FILE",
+            .help = "Read FILE, not " DEFAULT_CONFIG_PATH,
+        },
+    [OPTION_HELP] = {.name = "--help", .short_name = "-h", .help = "Show this help"},
+    [OPTION_VERSION] = {.name = "--version", .help = "Show the version"},
+};
+
+#define SECRET_OPTIONS (OPTION_BIT(OPTION_PASSWORD_STDIN) | OPTION_BIT(OPTION_HASH_STDIN))
+
+static const struct operand ACCOUNT = {"NAME@REALM", account_name_check, false};
+static const struct operand OPTIONAL_ACCOUNT = {"NAME@REALM", account_name_check, true};
+static const struct operand INPUT_FILE = {"FILE", NULL, false};
+
+const struct command COMMANDS[] = {
+    {
+        .group = "user",
+        .name = "add",
+        .summary = "Add an account",
+        .details = "Asks for the password, unless an option says to read standard input.",
+        .operand = &ACCOUNT,
+        .options = SECRET_OPTIONS | OPTION_BIT(OPTION_ALGORITHMS) | OPTION_BIT(OPTION_ALIAS),
+        .check = user_check_secret_source,
+        .run = user_add,
+    },
+    {
+        .group = "user",
+        .name = "list",
+        .summary = "List accounts",
+        .options = OPTION_BIT(OPTION_REALM) | OPTION_BIT(OPTION_JSON),
+        .run = user_list,
+    },
+    {
+        .group = "user",
+        .name = "show",
+        .summary = "Show an account, without its secrets",
+        .operand = &ACCOUNT,
+        .options = OPTION_BIT(OPTION_JSON),
+        .run = user_show,
+    },
+    {
+        .group = "user",
+        .name = "set",
+        .summary = "Change an account's algorithms or aliases",
+        .operand = &ACCOUNT,
+        .options = OPTION_BIT(OPTION_ALGORITHMS) | OPTION_BIT(OPTION_ALIAS) |
+                   OPTION_BIT(OPTION_REMOVE_ALIAS),
+        .check = user_check_set,
+        .run = user_set,
+    },
+    {
+        .group = "user",
+        .name = "passwd",
+        .summary = "Change an account's password",
+        .details = "Replaces every stored hash. Bindings stay until they expire.",
+        .operand = &ACCOUNT,
+        .options = SECRET_OPTIONS,
+        .check = user_check_secret_source,
+        .run = user_passwd,
+    },
+    {
+        .group = "user",
+        .name = "disable",
+        .summary = "Refuse an account, and drop its bindings",
+        .operand = &ACCOUNT,
+        .run = user_disable,
+    },
+    {
+        .group = "user",
+        .name = "enable",
+        .summary = "Let a disabled account in again",
+        .operand = &ACCOUNT,
+        .run = user_enable,
+    },
+    {
+        .group = "user",
+        .name = "remove",
+        .summary = "Remove an account with its aliases and bindings",
+        .operand = &ACCOUNT,
+        .run = user_remove,
+    },
+    {
+        .name = "bindings",
+        .summary = "Show who is registered",
+        .details = "An account's name shows its aliases too. An alias shows only itself.",
+        .operand = &OPTIONAL_ACCOUNT,
+        .options = OPTION_BIT(OPTION_JSON),
+        .run = bindings_show,
+    },
+    {
+        .name = "import",
+        .summary = "Add the accounts in a file",
+        .details = "Adds all of them or none, and leaves existing accounts as they are. A FILE of\n"
+                   "- is standard input. --realm is for rows that name no realm, and is needed\n"
+                   "only if the config has several.",
+        .print_more_help = import_print_formats,
+        .operand = &INPUT_FILE,
+        .options = OPTION_BIT(OPTION_FORMAT) | OPTION_BIT(OPTION_REALM) |
+                   OPTION_BIT(OPTION_DRY_RUN) | OPTION_BIT(OPTION_JSON),
+        .run = import_accounts,
+    },
+    {0},
+};
+
+bool command_is_in(const struct command *command, const char *group)
+{
+    return slice_equal(sipauth_text(command->group), sipauth_text(group));
+}

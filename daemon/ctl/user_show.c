@@ -1,0 +1,147 @@
+#include "ctl/user_show.h"
+
+#include "ctl/account_name.h"
+#include "ctl/arguments.h"
+#include "ctl/json.h"
+#include "ctl/output.h"
+
+enum { ACCOUNT_WIDTH = 32, STATE_WIDTH = 8, ALGORITHMS_WIDTH = 23 };
+
+struct listing {
+    bool as_json;
+    size_t count;
+};
+
+/* Each returns names joined by commas, in `space`. */
+static slice allowed_algorithms(const struct account *account, char space[ALGORITHMS_TEXT_MAX])
+{
+    struct writer names = {.data = space, .capacity = ALGORITHMS_TEXT_MAX};
+
+    write_algorithms(&names, account->algorithms);
+    return writer_text(&names);
+}
+
+static slice stored_hashes(const struct account *account, char space[ALGORITHMS_TEXT_MAX])
+{
+    struct writer names = {.data = space, .capacity = ALGORITHMS_TEXT_MAX};
+
+    for (enum sipauth_hash hash = 0; (size_t)hash < HASH_COUNT; hash++) {
+        if (account_ha1(account, NAME_PLAIN, hash) == NULL)
+            continue;
+        write_string(&names, names.len > 0 ? "," : "");
+        write_string(&names, hash_name(hash));
+    }
+    return writer_text(&names);
+}
+
+static json_t *account_to_json(const struct account *account)
+{
+    char algorithms[ALGORITHMS_TEXT_MAX];
+    char hashes[ALGORITHMS_TEXT_MAX];
+    const struct field fields[] = {
+        {"name", text_to_json(sipauth_text(account->name))},
+        {"realm", text_to_json(sipauth_text(account->realm))},
+        {"enabled", json_boolean(!account->disabled)},
+        {"algorithms", list_to_json(allowed_algorithms(account, algorithms), ',')},
+        {"aliases", list_to_json(sipauth_text(account->aliases), '\n')},
+        {"hashes", list_to_json(stored_hashes(account, hashes), ',')},
+    };
+
+    return fields_to_json(fields, COUNT_OF(fields));
+}
+
+static slice state_of(const struct account *account)
+{
+    return account->disabled ? SLICE("disabled") : SLICE("enabled");
+}
+
+static void print_heading(void)
+{
+    print_padding(print_text(SLICE("ACCOUNT")), ACCOUNT_WIDTH);
+    print_padding(print_text(SLICE("STATE")), STATE_WIDTH);
+    print_padding(print_text(SLICE("ALGORITHMS")), ALGORITHMS_WIDTH);
+    puts("ALIASES");
+}
+
+static void print_row(const struct account *account)
+{
+    char space[ALGORITHMS_TEXT_MAX];
+
+    print_padding(print_address(sipauth_text(account->name), sipauth_text(account->realm)),
+                  ACCOUNT_WIDTH);
+    print_padding(print_text(state_of(account)), STATE_WIDTH);
+    print_padding(print_list(allowed_algorithms(account, space), ',', "default"), ALGORITHMS_WIDTH);
+    print_list(sipauth_text(account->aliases), '\n', "-");
+    putchar('\n');
+}
+
+static bool list_account(const struct account *account, bool removed, void *context,
+                         struct error *error)
+{
+    struct listing *listing = context;
+
+    (void)removed;
+    if (listing->as_json)
+        return print_json_element(account_to_json(account), listing->count++, error);
+    if (listing->count++ == 0)
+        print_heading();
+    print_row(account);
+    return output_check(error);
+}
+
+bool user_list(const struct call *call, const struct config *config, struct error *error)
+{
+    struct listing listing = {.as_json = call_has(call, OPTION_JSON)};
+    const char *realm = call_value(call, OPTION_REALM);
+    struct account_db *db = account_db_open(config->state_dir.ptr, error);
+    bool listed = db != NULL && account_db_list(db, realm, list_account, &listing, error);
+
+    account_db_close(db);
+    if (!listed)
+        return false;
+    /* Checked last, because a realm that has left the config may still have accounts. */
+    if (listing.count == 0 && realm != NULL && realm_lookup(config, realm, error) == NULL)
+        return false;
+    if (listing.as_json)
+        print_json_array_end(listing.count);
+    else if (listing.count == 0)
+        puts("No accounts.");
+    return true;
+}
+
+static void print_details(const struct account *account, const struct config *config)
+{
+    char space[ALGORITHMS_TEXT_MAX];
+
+    fputs("name:       ", stdout);
+    print_text(sipauth_text(account->name));
+    fputs("\nrealm:      ", stdout);
+    print_text(sipauth_text(account->realm));
+    if (realm_by_name(config, sipauth_text(account->realm)) == NULL)
+        fputs(" (not in the config)", stdout);
+    fputs("\nstate:      ", stdout);
+    print_text(state_of(account));
+    fputs("\nalgorithms: ", stdout);
+    print_list(allowed_algorithms(account, space), ',', "default");
+    fputs("\naliases:    ", stdout);
+    print_list(sipauth_text(account->aliases), '\n', "-");
+    fputs("\nhashes:     ", stdout);
+    print_list(stored_hashes(account, space), ',', "-");
+    putchar('\n');
+}
+
+bool user_show(const struct call *call, const struct config *config, struct error *error)
+{
+    struct account_db *db = account_db_open(config->state_dir.ptr, error);
+
+    if (db == NULL)
+        return false;
+    const struct account *account = account_find(db, config, call->operand, error);
+    bool shown = account != NULL;
+    if (shown && call_has(call, OPTION_JSON))
+        shown = print_json(account_to_json(account), error);
+    else if (shown)
+        print_details(account, config);
+    account_db_close(db);
+    return shown;
+}
