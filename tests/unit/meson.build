@@ -6,7 +6,18 @@ support = static_library(
   c_args: '-DSOURCE_ROOT="@0@"'.format(meson.project_source_root()),
   dependencies: [lib_dep, cmocka],
 )
-support_dep = declare_dependency(link_with: support, dependencies: cmocka)
+server_support = static_library(
+  'unit-server-support',
+  files('support_server.c'),
+  dependencies: [daemon_dep, cmocka],
+)
+
+# The library's tests do not link the daemon, which shows that the library stands alone.
+lib_test_dep = declare_dependency(link_with: support, dependencies: [lib_dep, cmocka])
+daemon_test_dep = declare_dependency(
+  link_with: [server_support, support],
+  dependencies: [daemon_dep, cmocka],
+)
 
 lib_topics = [
   'auth_headers',
@@ -24,11 +35,23 @@ lib_topics = [
   'uri',
 ]
 
-foreach topic : lib_topics
+daemon_topics = [
+  'address',
+  'clock',
+  'config',
+  'database',
+  'record',
+  'server_corpus',
+  'server_time',
+  'store',
+  'table',
+]
+
+foreach topic : lib_topics + daemon_topics
   program = executable(
     'test_' + topic,
     'test_' + topic + '.c',
-    dependencies: [support_dep, lib_dep],
+    dependencies: topic in lib_topics ? lib_test_dep : daemon_test_dep,
   )
   test(topic, program, suite: 'unit', env: {'UBSAN_OPTIONS': 'halt_on_error=1'})
 endforeach

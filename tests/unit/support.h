@@ -10,6 +10,9 @@
 
 #include <cmocka.h>
 
+/* The name belongs to base/error.h. Tests fail through expect(). */
+#undef fail
+
 #include "text/writer.h"
 
 /* The argument that cmocka hands to every test. */

@@ -1,0 +1,94 @@
+/* Timers on the fake clock, against a plain array of deadlines. */
+#include "support.h"
+
+#include "base/clock.h"
+#include "base/container.h"
+
+enum { ALARMS = 64 };
+
+struct alarm {
+    struct timer timer;
+    struct model *model;
+    bool running;
+    uint64_t due;
+};
+
+struct model {
+    struct clock clock;
+    struct alarm alarms[ALARMS];
+    uint64_t seed;
+    uint64_t last_fired;
+    size_t fired;
+};
+
+/* Starts, restarts or stops some timer. Short delays make equal deadlines common. */
+static void meddle(struct model *model)
+{
+    struct alarm *alarm = &model->alarms[random_below(&model->seed, ALARMS)];
+    uint32_t delay = random_below(&model->seed, 200);
+
+    alarm->running = random_below(&model->seed, 4) > 0;
+    alarm->due = clock_now(&model->clock) + delay;
+    if (alarm->running)
+        timer_start(&model->clock, &alarm->timer, delay);
+    else
+        timer_stop(&model->clock, &alarm->timer);
+}
+
+static void ring(struct timer *timer)
+{
+    struct alarm *alarm = CONTAINER_OF(timer, struct alarm, timer);
+    struct model *model = alarm->model;
+
+    assert_true(alarm->running);
+    assert_false(timer_is_running(timer));
+    assert_int_equal(clock_now(&model->clock), alarm->due);
+    assert_true(alarm->due >= model->last_fired);
+    alarm->running = false;
+    model->last_fired = alarm->due;
+    model->fired++;
+    meddle(model);
+}
+
+static void timers_fire_once_in_order_and_on_time(NO_STATE)
+{
+    struct model *model = scratch(sizeof(*model));
+
+    for (size_t i = 0; i < ALARMS; i++)
+        model->alarms[i] = (struct alarm){.timer.fire = ring, .model = model};
+    for (int step = 0; step < 10000; step++) {
+        uint64_t now = clock_now(&model->clock);
+        uint32_t elapsed = random_below(&model->seed, 6);
+
+        meddle(model);
+        clock_advance(&model->clock, elapsed);
+        assert_int_equal(clock_now(&model->clock), now + elapsed);
+        for (struct alarm *alarm = model->alarms; alarm < model->alarms + ALARMS; alarm++) {
+            assert_int_equal(timer_is_running(&alarm->timer), alarm->running);
+            assert_true(!alarm->running || alarm->due > now + elapsed);
+        }
+    }
+    assert_true(model->fired > 1000);
+}
+
+static void unix_time_follows_in_whole_seconds(NO_STATE)
+{
+    struct clock clock = {.unix_base = 1700000000};
+
+    clock_advance(&clock, 1999);
+    assert_int_equal(clock_unix(&clock), 1700000001);
+    clock_fire(&clock);
+    assert_int_equal(clock_now(&clock), 1999);
+    clock_advance(&clock, 1);
+    assert_int_equal(clock_unix(&clock), 1700000002);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        TEST(timers_fire_once_in_order_and_on_time),
+        TEST(unix_time_follows_in_whole_seconds),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

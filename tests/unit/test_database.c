@@ -1,0 +1,171 @@
+/* Opening databases: migrations, and the files that must be refused. */
+#include "support.h"
+
+#include <sys/stat.h>
+
+#include "store/database.h"
+
+#define CREATE "CREATE TABLE notes (number INTEGER)"
+#define EXTEND "ALTER TABLE notes ADD COLUMN twice INTEGER; UPDATE notes SET twice = 2 * number"
+
+static const char *const ONE[] = {CREATE, NULL};
+static const char *const TWO[] = {CREATE, EXTEND, NULL};
+static const char *const FAILING[] = {CREATE, EXTEND, "DELETE FROM notes; DELETE FROM absent",
+                                      NULL};
+
+static sqlite3 *try_open(const char *directory, const char *const *migrations, struct error *error)
+{
+    return database_open(directory, &(struct database_kind){"notes.db", 4711, migrations, ""},
+                         error);
+}
+
+static int number_from(sqlite3 *db, const char *sql)
+{
+    sqlite3_stmt *statement;
+
+    expect(sqlite3_prepare_v2(db, sql, -1, &statement, NULL) == SQLITE_OK, "%s",
+           sqlite3_errmsg(db));
+    assert_int_equal(sqlite3_step(statement), SQLITE_ROW);
+    int number = sqlite3_column_int(statement, 0);
+    sqlite3_finalize(statement);
+    return number;
+}
+
+static int query(const char *directory, const char *const *migrations, const char *sql)
+{
+    struct error error;
+    sqlite3 *db = try_open(directory, migrations, &error);
+
+    expect(db != NULL, "%s", error.text);
+    int number = number_from(db, sql);
+    assert_int_equal(sqlite3_close(db), SQLITE_OK);
+    return number;
+}
+
+static const char *path_in(const char *directory)
+{
+    return printed("%s/notes.db", directory);
+}
+
+static const char *first_version_with_a_note(void)
+{
+    const char *directory = scratch_dir();
+
+    assert_int_equal(query(directory, ONE, "INSERT INTO notes VALUES (21) RETURNING number"), 21);
+    return directory;
+}
+
+static void check_refused_untouched(const char *directory, const char *const *migrations,
+                                    const char *words)
+{
+    slice before = file_read(path_in(directory));
+    struct error error;
+
+    assert_null(try_open(directory, migrations, &error));
+    expect(strstr(error.text, "notes.db") != NULL && strstr(error.text, words) != NULL, "%s",
+           error.text);
+    assert_true(slice_equal(file_read(path_in(directory)), before));
+}
+
+static void a_new_file_is_current_and_private(NO_STATE)
+{
+    const char *directory = printed("%s/state", scratch_dir());
+    const char *const made[] = {directory, path_in(directory),
+                                printed("%s-wal", path_in(directory))};
+    struct error error;
+    struct stat status;
+
+    umask(0);
+    sqlite3 *db = try_open(directory, TWO, &error);
+    expect(db != NULL, "%s", error.text);
+    assert_int_equal(number_from(db, "PRAGMA user_version"), 2);
+    assert_int_equal(number_from(db, "PRAGMA application_id"), 4711);
+    for (size_t i = 0; i < COUNT_OF(made); i++) {
+        assert_int_equal(stat(made[i], &status), 0);
+        assert_int_equal(status.st_mode & 077, 0);
+    }
+    sqlite3_close(db);
+}
+
+static void data_survives_a_migration_which_runs_once(NO_STATE)
+{
+    const char *directory = first_version_with_a_note();
+
+    assert_int_equal(query(directory, TWO, "SELECT twice FROM notes"), 42);
+    assert_int_equal(query(directory, TWO, "PRAGMA user_version"), 2);
+}
+
+static void a_failing_migration_undoes_those_before_it_too(NO_STATE)
+{
+    const char *directory = first_version_with_a_note();
+
+    check_refused_untouched(directory, FAILING, "absent");
+    assert_int_equal(query(directory, ONE, "SELECT number FROM notes"), 21);
+}
+
+static void a_newer_file_is_refused(NO_STATE)
+{
+    const char *directory = first_version_with_a_note();
+
+    assert_int_equal(query(directory, TWO, "PRAGMA user_version"), 2);
+    check_refused_untouched(directory, ONE, "newer");
+}
+
+static void foreign_databases_are_refused(NO_STATE)
+{
+    static const char *const MAKERS[] = {
+        CREATE,
+        CREATE "; PRAGMA user_version = 1",
+        CREATE "; PRAGMA user_version = 1; PRAGMA application_id = 4712",
+        CREATE "; PRAGMA user_version = -1; PRAGMA application_id = 4711",
+    };
+
+    for (size_t i = 0; i < COUNT_OF(MAKERS); i++) {
+        const char *directory = scratch_dir();
+        sqlite3 *db;
+
+        assert_int_equal(sqlite3_open(path_in(directory), &db), SQLITE_OK);
+        assert_int_equal(sqlite3_exec(db, MAKERS[i], NULL, NULL, NULL), SQLITE_OK);
+        sqlite3_close(db);
+        check_refused_untouched(directory, TWO, "not a sipauthd");
+    }
+}
+
+static void a_file_that_is_no_database_is_refused(NO_STATE)
+{
+    const char *directory = scratch_dir();
+
+    file_write(path_in(directory), sipauth_text(repeated("not a database\n", 100)));
+    check_refused_untouched(directory, ONE, "damaged");
+}
+
+static void a_check_finds_a_damaged_page(NO_STATE)
+{
+    const char *directory = first_version_with_a_note();
+    size_t page = (size_t)query(directory, ONE, "PRAGMA page_size");
+    slice content = file_read(path_in(directory));
+    struct error error;
+
+    memset((char *)content.ptr + content.len - page, 0xff, page);
+    file_write(path_in(directory), content);
+    sqlite3 *db = try_open(directory, ONE, &error);
+    expect(db != NULL, "%s", error.text);
+    assert_false(database_check(db, &error));
+    assert_non_null(strstr(error.text, "damaged"));
+    sqlite3_close(db);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        TEST(a_new_file_is_current_and_private),
+        TEST(data_survives_a_migration_which_runs_once),
+        TEST(a_failing_migration_undoes_those_before_it_too),
+        TEST(a_newer_file_is_refused),
+        TEST(foreign_databases_are_refused),
+        TEST(a_file_that_is_no_database_is_refused),
+        TEST(a_check_finds_a_damaged_page),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
