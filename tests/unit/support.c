@@ -19,7 +19,9 @@ static const char *shown(slice s)
 
 void check_slice(slice actual, slice expected, const char *file, int line)
 {
-    if ((actual.ptr == NULL) == (expected.ptr == NULL) && slice_equal(actual, expected))
+    bool either_absent = actual.ptr == NULL || expected.ptr == NULL;
+
+    if (either_absent ? actual.ptr == expected.ptr : slice_equal(actual, expected))
         return;
     print_error("got      %s\n", shown(actual));
     print_error("expected %s\n", shown(expected));

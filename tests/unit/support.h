@@ -15,8 +15,8 @@
 
 #include "text/writer.h"
 
-/* The argument that cmocka hands to every test. */
-#define NO_STATE void **state __attribute__((unused))
+/* For the argument that cmocka hands to every test. */
+#define UNUSED __attribute__((unused))
 
 /* A test whose scratch memory and directories are released when it ends. */
 #define TEST(function) cmocka_unit_test_teardown(function, scratch_release)

@@ -14,7 +14,7 @@ static struct address parsed(const char *text)
 }
 
 /* IPv6 is written as RFC 5952 section 4 says. */
-static void addresses_are_written_in_one_form(NO_STATE)
+static void addresses_are_written_in_one_form(void **state UNUSED)
 {
     static const char *const CASES[][2] = {
         {"192.0.2.1", "192.0.2.1:5060"},
@@ -32,7 +32,7 @@ static void addresses_are_written_in_one_form(NO_STATE)
     }
 }
 
-static void anything_else_is_refused(NO_STATE)
+static void anything_else_is_refused(void **state UNUSED)
 {
     static const char *const BAD[] = {
         "",           ":5060",       "example.com",     "192.0.2",      "192.0.2.256",
@@ -48,7 +48,7 @@ static void anything_else_is_refused(NO_STATE)
     assert_false(address_parse_ip(exact_copy(SLICE("192.0.2.1\0")), &address));
 }
 
-static void comparisons_mind_family_and_port(NO_STATE)
+static void comparisons_mind_family_and_port(void **state UNUSED)
 {
     struct address v4 = parsed("32.1.13.184");
     struct address other_port = parsed("32.1.13.184:1");
@@ -65,7 +65,7 @@ static void comparisons_mind_family_and_port(NO_STATE)
     assert_false(address_is_wildcard(&v4));
 }
 
-static void socket_addresses_are_in_network_order(NO_STATE)
+static void socket_addresses_are_in_network_order(void **state UNUSED)
 {
     struct address v4 = parsed("192.0.2.1:5060");
     struct address v6 = parsed("[fe80::1]:5061");

@@ -11,7 +11,7 @@ static enum sipauth_parse_result parse(const char *value, const char **problem)
 }
 
 /* Each is example 3.3 of draft-smith as some phone would spell it. */
-static void quirks_of_real_phones_still_verify(NO_STATE)
+static void quirks_of_real_phones_still_verify(void **state UNUSED)
 {
     static const char *const STARTS[] = {
         "Digest qop=\"auth\", nc=00000001",
@@ -39,7 +39,7 @@ static void quirks_of_real_phones_still_verify(NO_STATE)
     }
 }
 
-static void names_are_kept_as_sent(NO_STATE)
+static void names_are_kept_as_sent(void **state UNUSED)
 {
     static const char *const NAMES[][2] = {
         {"username=\"Alice@example.com\"", "Alice@example.com"},
@@ -57,7 +57,7 @@ static void names_are_kept_as_sent(NO_STATE)
     }
 }
 
-static void optional_parameters_are_absent_unless_sent(NO_STATE)
+static void optional_parameters_are_absent_unless_sent(void **state UNUSED)
 {
     struct sipauth_credentials *bare = parsed_credentials(SLICE("Digest " WHO));
     struct sipauth_credentials *full = parsed_credentials(
@@ -77,7 +77,7 @@ static void optional_parameters_are_absent_unless_sent(NO_STATE)
 }
 
 /* RFC 8760 section 2.7. */
-static void a_client_may_name_itself_before_any_challenge(NO_STATE)
+static void a_client_may_name_itself_before_any_challenge(void **state UNUSED)
 {
     struct sipauth_credentials *credentials =
         parsed_credentials(SLICE("Digest username=\"u\", realm=\"r\", nonce=\"\", response=\"\""));
@@ -88,7 +88,7 @@ static void a_client_may_name_itself_before_any_challenge(NO_STATE)
                      SIPAUTH_MISMATCH);
 }
 
-static void other_schemes_are_told_apart(NO_STATE)
+static void other_schemes_are_told_apart(void **state UNUSED)
 {
     static const char *const VALUES[] = {"Basic dTpw", "Bearer " WHO, "DigestX " WHO, "Diges", ""};
     const char *problem;
@@ -97,7 +97,7 @@ static void other_schemes_are_told_apart(NO_STATE)
         assert_int_equal(parse(VALUES[i], &problem), SIPAUTH_NOT_DIGEST);
 }
 
-static void malformed_credentials_say_what_is_wrong(NO_STATE)
+static void malformed_credentials_say_what_is_wrong(void **state UNUSED)
 {
     const char *const CASES[][2] = {
         {"", "username"},
@@ -146,7 +146,7 @@ static slice written(const struct sipauth_challenge *challenge, size_t size)
 }
 
 /* RFC 7616 section 3.3: realm, nonce, opaque and qop are quoted; algorithm and stale are not. */
-static void challenges_quote_what_the_rfc_quotes(NO_STATE)
+static void challenges_quote_what_the_rfc_quotes(void **state UNUSED)
 {
     struct sipauth_challenge plain = {
         .realm = exact("r"), .nonce = exact("n"), .algorithm = SIPAUTH_MD5};
@@ -169,7 +169,7 @@ static void challenges_quote_what_the_rfc_quotes(NO_STATE)
     assert_true(has_text(written(&plain, 200), "qop=\"auth-int\""));
 }
 
-static void a_challenge_is_written_whole_or_not_at_all(NO_STATE)
+static void a_challenge_is_written_whole_or_not_at_all(void **state UNUSED)
 {
     struct sipauth_challenge challenge = {
         .realm = exact("r"), .nonce = exact("n"), .algorithm = SIPAUTH_SHA256};

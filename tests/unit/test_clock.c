@@ -50,7 +50,7 @@ static void ring(struct timer *timer)
     meddle(model);
 }
 
-static void timers_fire_once_in_order_and_on_time(NO_STATE)
+static void timers_fire_once_in_order_and_on_time(void **state UNUSED)
 {
     struct model *model = scratch(sizeof(*model));
 
@@ -71,7 +71,7 @@ static void timers_fire_once_in_order_and_on_time(NO_STATE)
     assert_true(model->fired > 1000);
 }
 
-static void unix_time_follows_in_whole_seconds(NO_STATE)
+static void unix_time_follows_in_whole_seconds(void **state UNUSED)
 {
     struct clock clock = {.unix_base = 1700000000};
 

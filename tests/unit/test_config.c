@@ -28,7 +28,7 @@ static void check_refused(const char *text, const char *place, const char *words
            "wanted %s and %s in: %s", place, words, error.text);
 }
 
-static void three_keys_make_a_config_with_the_documented_defaults(NO_STATE)
+static void three_keys_make_a_config_with_the_documented_defaults(void **state UNUSED)
 {
     static const enum sipauth_algorithm ORDER[] = {SIPAUTH_SHA256, SIPAUTH_SHA512_256, SIPAUTH_MD5};
     struct config *config = accepted(SMALLEST);
@@ -84,7 +84,7 @@ static uint32_t value_in(const char *text, const struct number *number)
     return value;
 }
 
-static void numbers_have_the_documented_defaults_and_ranges(NO_STATE)
+static void numbers_have_the_documented_defaults_and_ranges(void **state UNUSED)
 {
     for (const struct number *number = NUMBERS; number < NUMBERS + COUNT_OF(NUMBERS); number++) {
         assert_int_equal(value_in(SMALLEST, number), number->preset);
@@ -95,7 +95,7 @@ static void numbers_have_the_documented_defaults_and_ranges(NO_STATE)
     }
 }
 
-static void realms_and_rules_keep_their_own_settings(NO_STATE)
+static void realms_and_rules_keep_their_own_settings(void **state UNUSED)
 {
     struct config *config =
         accepted("state_dir = \"/state\";\n"
@@ -124,7 +124,7 @@ static void realms_and_rules_keep_their_own_settings(NO_STATE)
     configuration_free(config);
 }
 
-static void errors_name_file_line_and_key(NO_STATE)
+static void errors_name_file_line_and_key(void **state UNUSED)
 {
     static const char *const CASES[][3] = {
         {LISTEN REALMS, "1: ", "state_dir is missing"},
@@ -160,7 +160,7 @@ static void errors_name_file_line_and_key(NO_STATE)
         check_refused(CASES[i][0], CASES[i][1], CASES[i][2]);
 }
 
-static void files_from_any_editor_load(NO_STATE)
+static void files_from_any_editor_load(void **state UNUSED)
 {
     static const char *const TEXTS[] = {
         "\xef\xbb\xbf" SMALLEST,
@@ -182,7 +182,7 @@ static void files_from_any_editor_load(NO_STATE)
     }
 }
 
-static void unreadable_files_say_why(NO_STATE)
+static void unreadable_files_say_why(void **state UNUSED)
 {
     const char *path = printed("%s/a.conf", scratch_dir());
     struct error error;

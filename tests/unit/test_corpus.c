@@ -25,7 +25,7 @@ static enum sip_fault expected_fault(const struct torture_case *message)
                                                                           : SIP_WELL_FORMED;
 }
 
-static void every_message_gets_its_verdict(NO_STATE)
+static void every_message_gets_its_verdict(void **state UNUSED)
 {
     struct torture_cases cases = torture_cases();
 
@@ -51,7 +51,7 @@ static slice decoded(slice escaped)
     return writer_text(&out);
 }
 
-static void folding_and_space_change_nothing(NO_STATE)
+static void folding_and_space_change_nothing(void **state UNUSED)
 {
     const struct sip_message *message = torture("wsinv");
 
@@ -71,7 +71,7 @@ static void folding_and_space_change_nothing(NO_STATE)
     assert_text(torture("lwsdisp")->from.uri.user, "caller");
 }
 
-static void unusual_characters_stay_in_their_fields(NO_STATE)
+static void unusual_characters_stay_in_their_fields(void **state UNUSED)
 {
     const struct sip_message *message = torture("intmeth");
 
@@ -85,7 +85,7 @@ static void unusual_characters_stay_in_their_fields(NO_STATE)
     assert_text(decoded(torture("semiuri")->uri.user), "user;par=u@example.net");
 }
 
-static void escapes_count_only_in_uris(NO_STATE)
+static void escapes_count_only_in_uris(void **state UNUSED)
 {
     const struct sip_message *message = torture("esc01");
     struct sip_uri contact = contact_at(message, 0).uri;
@@ -106,7 +106,7 @@ static void escapes_count_only_in_uris(NO_STATE)
     assert_false(sip_user_equal(contact_at(message, 0).uri.user, contact_at(message, 1).uri.user));
 }
 
-static void every_via_is_kept(NO_STATE)
+static void every_via_is_kept(void **state UNUSED)
 {
     static const char *const TRANSPORTS[] = {"UDP", "SCTP", "TLS", "UNKNOWN", "TCP"};
     const struct sip_message *message = torture("transports");
@@ -118,7 +118,7 @@ static void every_via_is_kept(NO_STATE)
     assert_text(via_at(message, 33).host, "host.example.com");
 }
 
-static void bodies_end_where_they_should(NO_STATE)
+static void bodies_end_where_they_should(void **state UNUSED)
 {
     const struct sip_message *first_of_two = torture("dblreq");
     slice binary = torture("mpart01")->body;
@@ -130,14 +130,14 @@ static void bodies_end_where_they_should(NO_STATE)
     assert_true(slice_starts_with(torture("inv2543")->body, SLICE("v=0\r\n")));
 }
 
-static void phrases_may_be_empty_or_utf8(NO_STATE)
+static void phrases_may_be_empty_or_utf8(void **state UNUSED)
 {
     assert_int_equal(torture("noreason")->status, 100);
     assert_text(torture("noreason")->phrase, "");
     assert_true(slice_starts_with(torture("unreason")->phrase, SLICE("= 2**3 * 5**2 \xd0\xbd")));
 }
 
-static void brackets_decide_whose_a_parameter_is(NO_STATE)
+static void brackets_decide_whose_a_parameter_is(void **state UNUSED)
 {
     struct sip_name_addr bare = contact_at(torture("cparam01"), 0);
     struct sip_name_addr bracketed = contact_at(torture("cparam02"), 0);
@@ -151,7 +151,7 @@ static void brackets_decide_whose_a_parameter_is(NO_STATE)
     assert_false(sip_name_addr_parse(element_at(torture("regbadct"), SIP_CONTACT, 0), &bare));
 }
 
-static void ipv6_references_end_at_their_bracket(NO_STATE)
+static void ipv6_references_end_at_their_bracket(void **state UNUSED)
 {
     assert_text(torture("port-ambiguous")->uri.host, "[2001:db8::10:5070]");
     assert_int_equal(torture("port-ambiguous")->uri.port, 0);
@@ -165,7 +165,7 @@ static void ipv6_references_end_at_their_bracket(NO_STATE)
     assert_text(via_at(torture("mult-ip-in-header"), 2).host, "[2001:db8::9:255]");
 }
 
-static void unclear_lengths_stop_a_stream(NO_STATE)
+static void unclear_lengths_stop_a_stream(void **state UNUSED)
 {
     static const struct {
         const char *name;
@@ -184,7 +184,7 @@ static void unclear_lengths_stop_a_stream(NO_STATE)
                          CASES[i].kind);
 }
 
-static void real_clients_parse_and_verify(NO_STATE)
+static void real_clients_parse_and_verify(void **state UNUSED)
 {
     struct samples captures = client_captures();
 

@@ -67,7 +67,7 @@ static void check_refused_untouched(const char *directory, const char *const *mi
     assert_true(slice_equal(file_read(path_in(directory)), before));
 }
 
-static void a_new_file_is_current_and_private(NO_STATE)
+static void a_new_file_is_current_and_private(void **state UNUSED)
 {
     const char *directory = printed("%s/state", scratch_dir());
     const char *const made[] = {directory, path_in(directory),
@@ -87,7 +87,7 @@ static void a_new_file_is_current_and_private(NO_STATE)
     sqlite3_close(db);
 }
 
-static void data_survives_a_migration_which_runs_once(NO_STATE)
+static void data_survives_a_migration_which_runs_once(void **state UNUSED)
 {
     const char *directory = first_version_with_a_note();
 
@@ -95,7 +95,7 @@ static void data_survives_a_migration_which_runs_once(NO_STATE)
     assert_int_equal(query(directory, TWO, "PRAGMA user_version"), 2);
 }
 
-static void a_failing_migration_undoes_those_before_it_too(NO_STATE)
+static void a_failing_migration_undoes_those_before_it_too(void **state UNUSED)
 {
     const char *directory = first_version_with_a_note();
 
@@ -103,7 +103,7 @@ static void a_failing_migration_undoes_those_before_it_too(NO_STATE)
     assert_int_equal(query(directory, ONE, "SELECT number FROM notes"), 21);
 }
 
-static void a_newer_file_is_refused(NO_STATE)
+static void a_newer_file_is_refused(void **state UNUSED)
 {
     const char *directory = first_version_with_a_note();
 
@@ -111,7 +111,7 @@ static void a_newer_file_is_refused(NO_STATE)
     check_refused_untouched(directory, ONE, "newer");
 }
 
-static void foreign_databases_are_refused(NO_STATE)
+static void foreign_databases_are_refused(void **state UNUSED)
 {
     static const char *const MAKERS[] = {
         CREATE,
@@ -131,7 +131,7 @@ static void foreign_databases_are_refused(NO_STATE)
     }
 }
 
-static void a_file_that_is_no_database_is_refused(NO_STATE)
+static void a_file_that_is_no_database_is_refused(void **state UNUSED)
 {
     const char *directory = scratch_dir();
 
@@ -139,7 +139,7 @@ static void a_file_that_is_no_database_is_refused(NO_STATE)
     check_refused_untouched(directory, ONE, "damaged");
 }
 
-static void a_check_finds_a_damaged_page(NO_STATE)
+static void a_check_finds_a_damaged_page(void **state UNUSED)
 {
     const char *directory = first_version_with_a_note();
     size_t page = (size_t)query(directory, ONE, "PRAGMA page_size");

@@ -58,13 +58,13 @@ static bool verifies(struct sipauth_credentials *credentials, slice method, slic
                           exact_copy(body)) == SIPAUTH_MATCH;
 }
 
-static void responses_verify(NO_STATE)
+static void responses_verify(void **state UNUSED)
 {
     for (size_t i = 0; i < COUNT_OF(ROWS); i++)
         expect(verifies(credentials_of(&ROWS[i]), METHOD, BODY), "row %zu", i);
 }
 
-static void rspauth_leaves_out_the_method(NO_STATE)
+static void rspauth_leaves_out_the_method(void **state UNUSED)
 {
     for (size_t i = 0; i < COUNT_OF(ROWS); i++) {
         struct sipauth_credentials *credentials = credentials_of(&ROWS[i]);
@@ -86,7 +86,7 @@ static bool covers(struct sipauth_credentials *credentials, slice *field)
     return noticed;
 }
 
-static void each_formula_covers_what_the_rfc_says(NO_STATE)
+static void each_formula_covers_what_the_rfc_says(void **state UNUSED)
 {
     for (size_t i = 0; i < COUNT_OF(ROWS); i++) {
         struct sipauth_credentials *credentials = credentials_of(&ROWS[i]);
@@ -105,7 +105,7 @@ static void each_formula_covers_what_the_rfc_says(NO_STATE)
     }
 }
 
-static void every_digit_of_a_response_counts(NO_STATE)
+static void every_digit_of_a_response_counts(void **state UNUSED)
 {
     for (size_t i = 0; i < COUNT_OF(ROWS); i++) {
         struct sipauth_credentials *credentials = credentials_of(&ROWS[i]);
@@ -123,7 +123,7 @@ static void every_digit_of_a_response_counts(NO_STATE)
     }
 }
 
-static void an_unknown_algorithm_is_not_taken_for_md5(NO_STATE)
+static void an_unknown_algorithm_is_not_taken_for_md5(void **state UNUSED)
 {
     struct row row = ROWS[0];
     struct sipauth_steps steps;
@@ -137,7 +137,7 @@ static void an_unknown_algorithm_is_not_taken_for_md5(NO_STATE)
 }
 
 /* RFC 8760 section 2.6, which drops a digit of this hash. */
-static void no_body_hashes_as_the_empty_string(NO_STATE)
+static void no_body_hashes_as_the_empty_string(void **state UNUSED)
 {
     struct sipauth_credentials *credentials =
         credentials_of(&(struct row){"SHA-256", "auth-int", "0", NULL});

@@ -62,7 +62,7 @@ static enum sipauth_match verify(struct sipauth_credentials *credentials, const 
                           SLICE_ABSENT);
 }
 
-static void draft_smith_examples_match_at_every_step(NO_STATE)
+static void draft_smith_examples_match_at_every_step(void **state UNUSED)
 {
     for (size_t i = 0; i < COUNT_OF(SMITH); i++) {
         const struct sipauth_steps *expected = &SMITH[i].steps;
@@ -90,7 +90,7 @@ static struct sipauth_credentials *smith_credentials(const char *params, const c
 }
 
 /* The caller needs to know which it was: only `auth` protects nc. */
-static void without_qop_either_formula_verifies_and_is_reported(NO_STATE)
+static void without_qop_either_formula_verifies_and_is_reported(void **state UNUSED)
 {
     struct sipauth_credentials *rfc2069 = smith_credentials("", SMITH[0].steps.response);
     struct sipauth_credentials *implied = smith_credentials("", SMITH[1].steps.response);
@@ -103,7 +103,7 @@ static void without_qop_either_formula_verifies_and_is_reported(NO_STATE)
     assert_int_equal(implied->qop, SIPAUTH_QOP_AUTH);
 }
 
-static void a_named_qop_never_falls_back_to_another_formula(NO_STATE)
+static void a_named_qop_never_falls_back_to_another_formula(void **state UNUSED)
 {
     static const char *const PARAMS[] = {"qop=auth,", "qop=auth-int,", "qop=auth-conf,"};
 
@@ -116,7 +116,7 @@ static void a_named_qop_never_falls_back_to_another_formula(NO_STATE)
         SIPAUTH_MISMATCH);
 }
 
-static void rfc2617_section_3_5(NO_STATE)
+static void rfc2617_section_3_5(void **state UNUSED)
 {
     struct sipauth_credentials *credentials = parsed_credentials(
         SLICE("Digest username=\"Mufasa\", realm=\"testrealm@host.com\", uri=\"/dir/index.html\", "
@@ -127,7 +127,7 @@ static void rfc2617_section_3_5(NO_STATE)
     assert_int_equal(verify(credentials, "Circle of Life", "GET"), SIPAUTH_MISMATCH);
 }
 
-static void rfc7616_section_3_9_1(NO_STATE)
+static void rfc7616_section_3_9_1(void **state UNUSED)
 {
     static const char *const ROWS[][2] = {
         {"MD5", "8ca523f5e9506fed4657c9700eebdbec"},
@@ -172,7 +172,7 @@ static bool hides_jason(const struct sipauth_credentials *credentials)
     return memcmp(sent, ours, sizeof(ours)) == 0;
 }
 
-static void rfc7616_userhash(NO_STATE)
+static void rfc7616_userhash(void **state UNUSED)
 {
     struct sipauth_credentials *credentials =
         jason_credentials("username=\"" JASON_HASHED "\", userhash=true", JASON_RESPONSE);
@@ -182,7 +182,7 @@ static void rfc7616_userhash(NO_STATE)
     assert_int_equal(verify(credentials, "Secret, or not?", "GET"), SIPAUTH_MATCH);
 }
 
-static void rfc7616_extended_username(NO_STATE)
+static void rfc7616_extended_username(void **state UNUSED)
 {
     struct sipauth_credentials *credentials =
         jason_credentials("username*=UTF-8''J%C3%A4s%C3%B8n%20Doe, userhash=false", JASON_RESPONSE);
@@ -193,7 +193,7 @@ static void rfc7616_extended_username(NO_STATE)
 }
 
 /* The RFC prints values made with SHA-512 cut short, which is not SHA-512/256. */
-static void rfc7616_as_printed_is_rejected(NO_STATE)
+static void rfc7616_as_printed_is_rejected(void **state UNUSED)
 {
     struct sipauth_credentials *credentials = jason_credentials(
         "userhash=true, "
@@ -206,7 +206,7 @@ static void rfc7616_as_printed_is_rejected(NO_STATE)
 }
 
 /* The manual's response follows from its H(A1), which is not the hash of its password. */
-static void audiocodes_example(NO_STATE)
+static void audiocodes_example(void **state UNUSED)
 {
     struct sipauth_credentials *credentials = parsed_credentials(
         SLICE("Digest username=\"122\", realm=\"AudioCodes.com\", uri=\"sip:10.2.2.222\", "

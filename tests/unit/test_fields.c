@@ -3,7 +3,7 @@
 
 #include <time.h>
 
-static void addresses_split_into_uri_and_parameters(NO_STATE)
+static void addresses_split_into_uri_and_parameters(void **state UNUSED)
 {
     static const struct {
         const char *text, *uri, *params, *tag;
@@ -30,7 +30,7 @@ static void addresses_split_into_uri_and_parameters(NO_STATE)
     }
 }
 
-static void broken_addresses_are_refused(NO_STATE)
+static void broken_addresses_are_refused(void **state UNUSED)
 {
     static const char *const BAD[] = {
         "",
@@ -59,7 +59,7 @@ static void broken_addresses_are_refused(NO_STATE)
         expect(!sip_name_addr_parse(exact(BAD[i]), &address), "accepted %s", BAD[i]);
 }
 
-static void header_parameters_are_found_by_whole_name(NO_STATE)
+static void header_parameters_are_found_by_whole_name(void **state UNUSED)
 {
     slice params = exact(";a=\";b=1\" ; BB = 2;b;bb=3");
 
@@ -69,7 +69,7 @@ static void header_parameters_are_found_by_whole_name(NO_STATE)
     assert_text(param_of(params, "c"), NULL);
 }
 
-static void vias_are_taken_apart(NO_STATE)
+static void vias_are_taken_apart(void **state UNUSED)
 {
     static const struct {
         const char *text, *transport, *host, *branch;
@@ -96,7 +96,7 @@ static void vias_are_taken_apart(NO_STATE)
     }
 }
 
-static void broken_vias_are_refused(NO_STATE)
+static void broken_vias_are_refused(void **state UNUSED)
 {
     static const char *const BAD[] = {
         "",
@@ -116,7 +116,7 @@ static void broken_vias_are_refused(NO_STATE)
         expect(!sip_via_parse(exact(BAD[i]), &via), "accepted %s", BAD[i]);
 }
 
-static void cseq_is_32_bits_and_a_method(NO_STATE)
+static void cseq_is_32_bits_and_a_method(void **state UNUSED)
 {
     static const char *const BAD[] = {"", "1", "BYE", "1BYE", "-1 BYE", "4294967296 BYE", "1 A B"};
     uint32_t number;
@@ -129,7 +129,7 @@ static void cseq_is_32_bits_and_a_method(NO_STATE)
         expect(!sip_cseq_parse(exact(BAD[i]), &number, &method), "accepted %s", BAD[i]);
 }
 
-static void q_runs_from_0_to_1(NO_STATE)
+static void q_runs_from_0_to_1(void **state UNUSED)
 {
     static const char *const BAD[] = {"", ".5", "2", "1.001", "0.1234", "00.5", "-0", "0.x", "0,5"};
     uint16_t q;
@@ -144,7 +144,7 @@ static void q_runs_from_0_to_1(NO_STATE)
         expect(!sip_q_parse(exact(BAD[i]), &q), "accepted %s", BAD[i]);
 }
 
-static void dates_agree_with_strftime(NO_STATE)
+static void dates_agree_with_strftime(void **state UNUSED)
 {
     for (time_t seconds = 0; seconds < INT32_MAX - 9999991; seconds += 9999991) {
         struct writer out = scratch_writer(64);

@@ -52,13 +52,13 @@ static void check_stream(size_t first, size_t step)
     }
 }
 
-static void a_stream_may_be_split_at_any_byte(NO_STATE)
+static void a_stream_may_be_split_at_any_byte(void **state UNUSED)
 {
     for (size_t first = 0; first < 256; first++)
         check_stream(first, 1024);
 }
 
-static void a_stream_may_trickle(NO_STATE)
+static void a_stream_may_trickle(void **state UNUSED)
 {
     for (size_t step = 1; step < 16; step++)
         check_stream(0, step);
@@ -73,7 +73,7 @@ static enum sip_frame first_frame(const char *text, size_t limit)
     return kind;
 }
 
-static void an_unclear_length_ends_the_stream(NO_STATE)
+static void an_unclear_length_ends_the_stream(void **state UNUSED)
 {
     static const char *const LINES[] = {
         "X: y", "l:", "l: -1", "l: 1 2", "l: 0, 0", "l: 0\r\nContent-Length: 0",
@@ -85,7 +85,7 @@ static void an_unclear_length_ends_the_stream(NO_STATE)
                "framed %s", LINES[i]);
 }
 
-static void the_limit_is_exact_and_needs_no_body_to_trip(NO_STATE)
+static void the_limit_is_exact_and_needs_no_body_to_trip(void **state UNUSED)
 {
     const char *head = HEAD "l: 3\r\n\r\n";
 

@@ -19,7 +19,7 @@ static const struct sip_message *with_headers(const char *lines)
     return parsed_message(sipauth_text(printed(START HEADERS "%s\r\n", lines)));
 }
 
-static void compact_names_and_leading_line_ends_are_read(NO_STATE)
+static void compact_names_and_leading_line_ends_are_read(void **state UNUSED)
 {
     const struct sip_message *message = parsed_message(
         SLICE("\r\n\r\nBYE sip:h sip/2.0\r\nV: SIP/2.0/UDP v\r\nf: <sip:f@h>\r\nT: <sip:t@h>\r\n"
@@ -39,7 +39,7 @@ static void compact_names_and_leading_line_ends_are_read(NO_STATE)
 }
 
 /* Section 7.1. */
-static void methods_are_case_sensitive(NO_STATE)
+static void methods_are_case_sensitive(void **state UNUSED)
 {
     const struct sip_message *message = parsed_message(
         SLICE("bye sip:h SIP/2.0\r\nv: SIP/2.0/UDP v\r\nf: <sip:h>\r\nt: <sip:h>\r\ni: c\r\n"
@@ -49,7 +49,7 @@ static void methods_are_case_sensitive(NO_STATE)
     assert_int_equal(fault_of(SLICE("options sip:h SIP/2.0\r\n" HEADERS "\r\n")), SIP_MALFORMED);
 }
 
-static void status_codes_run_from_100_to_699(NO_STATE)
+static void status_codes_run_from_100_to_699(void **state UNUSED)
 {
     static const char *const BAD[] = {"099", "700", "20", "0200", "2x0", ""};
     const struct sip_message *message = parsed_message(SLICE("SIP/2.0 699 A b\r\n" HEADERS "\r\n"));
@@ -64,7 +64,7 @@ static void status_codes_run_from_100_to_699(NO_STATE)
             SIP_MALFORMED);
 }
 
-static void each_required_header_must_come_once(NO_STATE)
+static void each_required_header_must_come_once(void **state UNUSED)
 {
     const slice all = SLICE(HEADERS);
 
@@ -80,7 +80,7 @@ static void each_required_header_must_come_once(NO_STATE)
     }
 }
 
-static void broken_header_lines_are_faults(NO_STATE)
+static void broken_header_lines_are_faults(void **state UNUSED)
 {
     static const char *const LINES[] = {
         "X: a\nY: b",
@@ -107,7 +107,7 @@ static void broken_header_lines_are_faults(NO_STATE)
     assert_int_equal(fault_of(SLICE(START " " HEADERS "\r\n")), SIP_MALFORMED);
 }
 
-static void every_truncation_is_a_fault(NO_STATE)
+static void every_truncation_is_a_fault(void **state UNUSED)
 {
     const slice whole = SLICE(START HEADERS "l: 3\r\n\r\nabc");
 
@@ -116,12 +116,12 @@ static void every_truncation_is_a_fault(NO_STATE)
     assert_int_equal(fault_of(whole), SIP_WELL_FORMED);
 }
 
-static void a_body_may_start_with_space(NO_STATE)
+static void a_body_may_start_with_space(void **state UNUSED)
 {
     assert_text(parsed_message(SLICE(START HEADERS "\r\n \r\nx"))->body, " \r\nx");
 }
 
-static void limits_are_exact(NO_STATE)
+static void limits_are_exact(void **state UNUSED)
 {
     const size_t room = SIP_MESSAGE_MAX - strlen(START HEADERS "X: \r\nExpires: 9\r\n\r\n");
     const char *most_headers = repeated("X: y\r\n", SIP_HEADERS_MAX - 6);
@@ -139,7 +139,7 @@ static void limits_are_exact(NO_STATE)
 }
 
 /* Section 7.3.1. */
-static void lists_span_headers_and_split_only_at_bare_commas(NO_STATE)
+static void lists_span_headers_and_split_only_at_bare_commas(void **state UNUSED)
 {
     static const char *const ELEMENTS[] = {
         "\"a,\\\",<\" <sip:a@h>", "<sip:b,c@h>;p=\"1,2\"", "sip:d@h", "", "e", "", "f", "",
@@ -157,13 +157,13 @@ static void lists_span_headers_and_split_only_at_bare_commas(NO_STATE)
     assert_int_equal(element_count(message, SIP_PATH), 0);
 }
 
-static void a_list_that_never_closes_still_ends(NO_STATE)
+static void a_list_that_never_closes_still_ends(void **state UNUSED)
 {
     assert_text(element_at(with_headers("m: a, \"b, c\r\n"), SIP_CONTACT, 1), "\"b, c");
     assert_in_range(element_count(with_headers("m: <a,\r\n"), SIP_CONTACT), 1, 2);
 }
 
-static void tags_match_whole(NO_STATE)
+static void tags_match_whole(void **state UNUSED)
 {
     const struct sip_message *message = with_headers("Supported: paths\r\nk: gruu , Outbound\r\n");
 

@@ -34,9 +34,9 @@ static slice mutated(slice text, uint64_t *seed)
                         slice_head(slice_skip(text, random_below(seed, (uint32_t)text.len)), 32));
         if (kind < 15)
             write_slice(&out, slice_skip(text, at + random_below(seed, 3)));
-        text = writer_text(&out);
+        text = exact_copy(writer_text(&out));
     }
-    return exact_copy(text);
+    return text;
 }
 
 static void check_inside(slice whole, const slice *parts, size_t count)
@@ -172,7 +172,7 @@ static size_t check_mutations(slice original, size_t count, uint64_t seed)
     return well_formed;
 }
 
-static void mutations_of_a_dense_request(NO_STATE)
+static void mutations_of_a_dense_request(void **state UNUSED)
 {
     for (uint64_t seed = 0; seed < 10; seed++) {
         assert_in_range(check_mutations(REQUEST, 1000, seed), 100, 900);
@@ -180,7 +180,7 @@ static void mutations_of_a_dense_request(NO_STATE)
     }
 }
 
-static void mutations_of_the_torture_messages(NO_STATE)
+static void mutations_of_the_torture_messages(void **state UNUSED)
 {
     struct torture_cases cases = torture_cases();
     size_t well_formed = 0;

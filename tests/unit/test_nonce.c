@@ -22,7 +22,7 @@ static const uint8_t *secret_from(uint8_t first)
     return secret;
 }
 
-static void a_nonce_matches_an_independent_hmac(NO_STATE)
+static void a_nonce_matches_an_independent_hmac(void **state UNUSED)
 {
     struct sipauth_nonce_key *key = sipauth_nonce_key_new(secret_from(0));
     char *text = scratch(SIPAUTH_NONCE_LENGTH);
@@ -37,7 +37,7 @@ static void a_nonce_matches_an_independent_hmac(NO_STATE)
     sipauth_nonce_key_free(key);
 }
 
-static void any_other_digit_or_length_is_refused(NO_STATE)
+static void any_other_digit_or_length_is_refused(void **state UNUSED)
 {
     struct sipauth_nonce_key *key = sipauth_nonce_key_new(secret_from(0));
     struct sipauth_nonce nonce;
@@ -55,7 +55,7 @@ static void any_other_digit_or_length_is_refused(NO_STATE)
     sipauth_nonce_key_free(key);
 }
 
-static void another_scope_or_key_is_refused(NO_STATE)
+static void another_scope_or_key_is_refused(void **state UNUSED)
 {
     const struct sipauth_nonce_scope others[] = {
         {SLICE("example.org"), SCOPE.peer},
@@ -74,7 +74,7 @@ static void another_scope_or_key_is_refused(NO_STATE)
     sipauth_nonce_key_free(other_key);
 }
 
-static void fields_are_never_cut_to_fit(NO_STATE)
+static void fields_are_never_cut_to_fit(void **state UNUSED)
 {
     const uint64_t max = SIPAUTH_NONCE_FIELD_MAX;
     struct sipauth_nonce_key *key = sipauth_nonce_key_new(secret_from(0));
@@ -89,7 +89,7 @@ static void fields_are_never_cut_to_fit(NO_STATE)
 }
 
 /* Short fields are gathered before they are hashed, and no length may lose bytes on the way. */
-static void fields_of_every_length_match_a_one_shot_hmac(NO_STATE)
+static void fields_of_every_length_match_a_one_shot_hmac(void **state UNUSED)
 {
     const uint8_t *secret = secret_from(0);
     const char *letters = repeated("abcdefg", 100);
@@ -115,7 +115,7 @@ static void fields_of_every_length_match_a_one_shot_hmac(NO_STATE)
     mac_free(mac);
 }
 
-static void a_reused_siphash_starts_afresh(NO_STATE)
+static void a_reused_siphash_starts_afresh(void **state UNUSED)
 {
     struct mac *mac = mac_new(MAC_SIPHASH, secret_from(0));
     struct mac *other = mac_new(MAC_SIPHASH, secret_from(1));

@@ -72,12 +72,12 @@ static void check_next(slice *bindings, uint32_t now, const struct binding *expe
     assert_slice(binding.algorithm, expected->algorithm);
 }
 
-static void the_layout_is_fixed(NO_STATE)
+static void the_layout_is_fixed(void **state UNUSED)
 {
     assert_slice(record_of(&BINDING, 1), SLICE(HEAD_BYTES BINDING_BYTES NO_LATER_FIELDS));
 }
 
-static void fields_of_a_later_version_are_skipped(NO_STATE)
+static void fields_of_a_later_version_are_skipped(void **state UNUSED)
 {
     slice bindings = bindings_in(
         exact_copy(SLICE(HEAD_BYTES BINDING_BYTES "\3new" BINDING_BYTES NO_LATER_FIELDS)));
@@ -87,7 +87,7 @@ static void fields_of_a_later_version_are_skipped(NO_STATE)
     assert_int_equal(bindings.len, 0);
 }
 
-static void long_fields_and_ipv6_round_trip(NO_STATE)
+static void long_fields_and_ipv6_round_trip(void **state UNUSED)
 {
     static const size_t LENGTHS[] = {0, 127, 128, 255, 256, 16000};
     struct binding binding = BINDING;
@@ -104,7 +104,7 @@ static void long_fields_and_ipv6_round_trip(NO_STATE)
     assert_false(record_is_sound(record_of(&binding, 1)));
 }
 
-static void a_binding_is_gone_at_its_expiry(NO_STATE)
+static void a_binding_is_gone_at_its_expiry(void **state UNUSED)
 {
     struct binding three[] = {BINDING, BINDING, BINDING};
 
@@ -114,7 +114,7 @@ static void a_binding_is_gone_at_its_expiry(NO_STATE)
     assert_false(binding_next(&bindings, BINDING.expires, &three[0]));
 }
 
-static void damage_is_noticed(NO_STATE)
+static void damage_is_noticed(void **state UNUSED)
 {
     const size_t head = SLICE(HEAD_BYTES).len;
     slice whole = record_of(&BINDING, 1);

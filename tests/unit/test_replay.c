@@ -62,12 +62,12 @@ static size_t run_against_model(uint32_t capacity)
     return forgotten;
 }
 
-static void with_room_it_agrees_with_the_model(NO_STATE)
+static void with_room_it_agrees_with_the_model(void **state UNUSED)
 {
     assert_int_equal(run_against_model(NONCES), 0);
 }
 
-static void when_full_it_forgets_but_never_accepts_twice(NO_STATE)
+static void when_full_it_forgets_but_never_accepts_twice(void **state UNUSED)
 {
     static const uint32_t CAPACITIES[] = {1, 2, 7, 16, 33};
 
@@ -75,7 +75,7 @@ static void when_full_it_forgets_but_never_accepts_twice(NO_STATE)
         assert_true(run_against_model(CAPACITIES[i]) > 0);
 }
 
-static void the_oldest_nonce_goes_first(NO_STATE)
+static void the_oldest_nonce_goes_first(void **state UNUSED)
 {
     struct replay_table *table = replay_new(2);
 
@@ -88,7 +88,7 @@ static void the_oldest_nonce_goes_first(NO_STATE)
     replay_free(table);
 }
 
-static void counts_do_not_wrap(NO_STATE)
+static void counts_do_not_wrap(void **state UNUSED)
 {
     struct replay_table *table = replay_new(4);
 

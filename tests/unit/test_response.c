@@ -21,7 +21,7 @@ static const char *request_with(const char *via, const char *to)
                    via, to);
 }
 
-static void a_response_echoes_five_headers_in_order(NO_STATE)
+static void a_response_echoes_five_headers_in_order(void **state UNUSED)
 {
     const char *request = request_with("SIP/2.0/UDP a;branch=1 , SIP/2.0/UDP b", "T <sip:t@h>");
     slice response = respond(request, (struct sip_source){SLICE("192.0.2.1"), 0}, 403, 512);
@@ -39,7 +39,7 @@ static void a_response_echoes_five_headers_in_order(NO_STATE)
         assert_text(respond(request, (struct sip_source){SLICE("192.0.2.1"), 0}, 403, room), NULL);
 }
 
-static void to_gets_a_tag_only_if_it_has_none(NO_STATE)
+static void to_gets_a_tag_only_if_it_has_none(void **state UNUSED)
 {
     static const char *const CASES[][2] = {
         {"<sip:t@h>;tag=theirs", "theirs"},
@@ -62,14 +62,14 @@ static slice top_via(const char *via, struct sip_source source)
 }
 
 /* The example of RFC 3581 section 6, whose parameters may come in any order. */
-static void rport_is_filled_in(NO_STATE)
+static void rport_is_filled_in(void **state UNUSED)
 {
     assert_text(top_via("SIP/2.0/UDP 10.1.1.1:4540;rport;branch=z9hG4bKkjshdyff",
                         (struct sip_source){SLICE("192.0.2.1"), 9988}),
                 "SIP/2.0/UDP 10.1.1.1:4540;branch=z9hG4bKkjshdyff;received=192.0.2.1;rport=9988");
 }
 
-static void the_senders_own_claims_are_dropped(NO_STATE)
+static void the_senders_own_claims_are_dropped(void **state UNUSED)
 {
     const char *via = "SIP/2.0/UDP a;Received=192.0.2.9;x=\"1;2\";rport=9;received=192.0.2.8";
 
@@ -78,7 +78,7 @@ static void the_senders_own_claims_are_dropped(NO_STATE)
                 "SIP/2.0/UDP a;x=\"1;2\";received=2001:db8::1");
 }
 
-static void a_faulty_request_gets_back_only_its_sound_lines(NO_STATE)
+static void a_faulty_request_gets_back_only_its_sound_lines(void **state UNUSED)
 {
     assert_text(respond("BYE\r\nVia: ;;\r\nFrom: a\nEvil: 1\r\ni: 1\r\ni: 2\r\n",
                         (struct sip_source){0}, 400, 512),

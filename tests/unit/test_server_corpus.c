@@ -45,7 +45,7 @@ static unsigned expected_status(const struct torture_case *message)
     return (unsigned)status;
 }
 
-static void every_message_gets_its_status(NO_STATE)
+static void every_message_gets_its_status(void **state UNUSED)
 {
     struct torture_cases cases = torture_cases();
     struct harness *harness = harness_start("");

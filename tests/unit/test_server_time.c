@@ -92,7 +92,7 @@ static slice seconds_left(struct harness *harness)
     return count == 0 ? SLICE_ABSENT : param_of(contact_at(answer, 0).params, "expires");
 }
 
-static void a_nonce_lasts_its_lifetime_however_it_is_used(NO_STATE)
+static void a_nonce_lasts_its_lifetime_however_it_is_used(void **state UNUSED)
 {
     struct harness *harness = harness_start("nonce = { lifetime = 100; };");
     const char *nonce = new_nonce(harness);
@@ -105,7 +105,7 @@ static void a_nonce_lasts_its_lifetime_however_it_is_used(NO_STATE)
     ask(harness, signed_request(harness, CONTACT), 200);
 }
 
-static void setting_the_clock_back_does_not_prolong_a_nonce(NO_STATE)
+static void setting_the_clock_back_does_not_prolong_a_nonce(void **state UNUSED)
 {
     struct harness *harness = harness_start("");
     slice request = signed_request(harness, CONTACT);
@@ -114,7 +114,7 @@ static void setting_the_clock_back_does_not_prolong_a_nonce(NO_STATE)
     assert_true(is_stale(harness, request));
 }
 
-static void a_restart_does_not_revive_a_used_nonce(NO_STATE)
+static void a_restart_does_not_revive_a_used_nonce(void **state UNUSED)
 {
     struct harness *harness = harness_start("");
     const char *nonce = new_nonce(harness);
@@ -127,7 +127,7 @@ static void a_restart_does_not_revive_a_used_nonce(NO_STATE)
     assert_false(is_stale(harness, signed_with("wrong", nonce, 2, CONTACT)));
 }
 
-static void a_full_replay_table_makes_old_nonces_stale(NO_STATE)
+static void a_full_replay_table_makes_old_nonces_stale(void **state UNUSED)
 {
     struct harness *harness = harness_start("nonce = { replay_entries = 16; };");
     const char *nonce = new_nonce(harness);
@@ -138,7 +138,7 @@ static void a_full_replay_table_makes_old_nonces_stale(NO_STATE)
     assert_true(is_stale(harness, signed_with(HARNESS_PASSWORD, nonce, 1, QUERY)));
 }
 
-static void a_binding_counts_down_and_ends(NO_STATE)
+static void a_binding_counts_down_and_ends(void **state UNUSED)
 {
     struct harness *harness = harness_start("");
 
@@ -152,7 +152,7 @@ static void a_binding_counts_down_and_ends(NO_STATE)
     assert_text(seconds_left(harness), NULL);
 }
 
-static void a_refresh_outlives_the_first_expiry_and_a_restart(NO_STATE)
+static void a_refresh_outlives_the_first_expiry_and_a_restart(void **state UNUSED)
 {
     struct harness *harness = harness_start("");
 
@@ -166,7 +166,7 @@ static void a_refresh_outlives_the_first_expiry_and_a_restart(NO_STATE)
 }
 
 /* RFC 3261 section 17.2.2: Timer J is 64 times T1. */
-static void a_retransmission_gets_the_same_answer_for_32_seconds(NO_STATE)
+static void a_retransmission_gets_the_same_answer_for_32_seconds(void **state UNUSED)
 {
     struct harness *harness = harness_start("");
     slice request = signed_request(harness, CONTACT "Expires: 600\r\n");
@@ -179,7 +179,7 @@ static void a_retransmission_gets_the_same_answer_for_32_seconds(NO_STATE)
     assert_text(seconds_left(harness), "568");
 }
 
-static void a_late_retransmission_does_not_undo_a_removal(NO_STATE)
+static void a_late_retransmission_does_not_undo_a_removal(void **state UNUSED)
 {
     struct harness *harness = harness_start("");
     slice request = signed_request(harness, CONTACT);
@@ -190,7 +190,7 @@ static void a_late_retransmission_does_not_undo_a_removal(NO_STATE)
     assert_text(seconds_left(harness), NULL);
 }
 
-static void a_retransmission_during_the_commit_is_absorbed(NO_STATE)
+static void a_retransmission_during_the_commit_is_absorbed(void **state UNUSED)
 {
     struct harness *harness = harness_start("");
     slice request = signed_request(harness, CONTACT);
@@ -201,7 +201,7 @@ static void a_retransmission_during_the_commit_is_absorbed(NO_STATE)
     ask(harness, request, 200);
 }
 
-static void a_copy_from_another_address_is_no_retransmission(NO_STATE)
+static void a_copy_from_another_address_is_no_retransmission(void **state UNUSED)
 {
     struct harness *harness = harness_start("nonce = { bind_address = false; };");
     slice request = signed_request(harness, CONTACT);
@@ -211,7 +211,7 @@ static void a_copy_from_another_address_is_no_retransmission(NO_STATE)
     assert_true(is_stale(harness, request));
 }
 
-static void stopping_finishes_what_has_begun_and_refuses_the_rest(NO_STATE)
+static void stopping_finishes_what_has_begun_and_refuses_the_rest(void **state UNUSED)
 {
     struct harness *harness = harness_start("");
     slice request = signed_request(harness, CONTACT);

@@ -114,7 +114,7 @@ static int journal_bytes(const struct harness *harness)
     return bytes;
 }
 
-static void edits_build_on_each_other_but_reads_see_only_commits(NO_STATE)
+static void edits_build_on_each_other_but_reads_see_only_commits(void **state UNUSED)
 {
     struct harness *harness = start_with_users();
     const struct edit *first = start_edit(harness, 0, 1);
@@ -131,7 +131,7 @@ static void edits_build_on_each_other_but_reads_see_only_commits(NO_STATE)
     assert_int_equal(committed_version(harness, 0, HARNESS_EPOCH + 1), NO_BINDING);
 }
 
-static void a_failed_commit_changes_nothing_and_the_next_one_works(NO_STATE)
+static void a_failed_commit_changes_nothing_and_the_next_one_works(void **state UNUSED)
 {
     struct harness *harness = start_with_users();
     sqlite3 *rival = open_journal(harness);
@@ -162,7 +162,7 @@ static void rewrite(struct harness *harness, uint32_t model[USERS], size_t user,
  * A few addresses write 16 MB. The rest change seldom, so compaction has to carry their records
  * along, and must not bring back a binding that was removed.
  */
-static void the_journal_stays_bounded_and_loses_nothing(NO_STATE)
+static void the_journal_stays_bounded_and_loses_nothing(void **state UNUSED)
 {
     struct harness *harness = start_with_users();
     uint32_t model[USERS] = {0};

@@ -27,7 +27,7 @@ static size_t times_found(const struct table *table, const struct entry *entry, 
     return times;
 }
 
-static void entries_are_found_while_the_table_grows(NO_STATE)
+static void entries_are_found_while_the_table_grows(void **state UNUSED)
 {
     struct entry *entries = scratch(ENTRIES * sizeof(*entries));
     struct table table;
@@ -59,7 +59,7 @@ static void remove_visited(struct table_link *link, void *table)
     free(CONTAINER_OF(link, struct entry, link));
 }
 
-static void a_sweep_in_steps_can_free_every_entry(NO_STATE)
+static void a_sweep_in_steps_can_free_every_entry(void **state UNUSED)
 {
     struct table table;
 
@@ -78,7 +78,7 @@ static void a_sweep_in_steps_can_free_every_entry(NO_STATE)
     table_release(&table);
 }
 
-static void names_hash_evenly_and_without_case(NO_STATE)
+static void names_hash_evenly_and_without_case(void **state UNUSED)
 {
     enum { BUCKETS = 64, MEAN = 100 };
     size_t load[BUCKETS] = {0};

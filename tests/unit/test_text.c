@@ -6,7 +6,7 @@
 #include "text/encoding.h"
 #include "text/reader.h"
 
-static void slices_are_cut_within_bounds(NO_STATE)
+static void slices_are_cut_within_bounds(void **state UNUSED)
 {
     slice rest = exact("a,,b");
 
@@ -22,7 +22,7 @@ static void slices_are_cut_within_bounds(NO_STATE)
     assert_false(slice_starts_with(exact("a"), SLICE("ab")));
 }
 
-static void only_ascii_letters_have_case(NO_STATE)
+static void only_ascii_letters_have_case(void **state UNUSED)
 {
     for (int a = 0; a < 256; a++) {
         for (int b = 0; b < 256; b++) {
@@ -34,7 +34,7 @@ static void only_ascii_letters_have_case(NO_STATE)
     }
 }
 
-static void numbers_are_digits_only_and_saturate(NO_STATE)
+static void numbers_are_digits_only_and_saturate(void **state UNUSED)
 {
     static const char *const BAD[] = {"", "-1", "+1", " 1", "1 ", "0x1", "1.0"};
     static const struct {
@@ -57,7 +57,7 @@ static void numbers_are_digits_only_and_saturate(NO_STATE)
     }
 }
 
-static void strings_are_copied_whole_or_not_at_all(NO_STATE)
+static void strings_are_copied_whole_or_not_at_all(void **state UNUSED)
 {
     char *string = scratch(4);
 
@@ -78,7 +78,7 @@ static const char *random_word(uint64_t *seed, const char *alphabet)
     return word;
 }
 
-static void stars_match_as_in_fnmatch(NO_STATE)
+static void stars_match_as_in_fnmatch(void **state UNUSED)
 {
     uint64_t seed = 1;
 
@@ -92,7 +92,7 @@ static void stars_match_as_in_fnmatch(NO_STATE)
     }
 }
 
-static void a_hash_sign_matches_a_run_of_digits(NO_STATE)
+static void a_hash_sign_matches_a_run_of_digits(void **state UNUSED)
 {
     const slice pattern = SLICE("z9hG4bK-#-#-#");
 
@@ -103,7 +103,7 @@ static void a_hash_sign_matches_a_run_of_digits(NO_STATE)
     assert_true(slice_matches(exact("v1 v22x"), SLICE("*v#x")));
 }
 
-static void a_writer_drops_everything_after_an_overflow(NO_STATE)
+static void a_writer_drops_everything_after_an_overflow(void **state UNUSED)
 {
     struct writer out = scratch_writer(4);
 
@@ -117,7 +117,7 @@ static void a_writer_drops_everything_after_an_overflow(NO_STATE)
     assert_text(writer_text(&out), "abc");
 }
 
-static void numbers_are_written_in_decimal(NO_STATE)
+static void numbers_are_written_in_decimal(void **state UNUSED)
 {
     struct writer out = scratch_writer(23);
 
@@ -127,7 +127,7 @@ static void numbers_are_written_in_decimal(NO_STATE)
     assert_text(writer_text(&out), "01018446744073709551615");
 }
 
-static void quoting_escapes_and_refuses_line_ends(NO_STATE)
+static void quoting_escapes_and_refuses_line_ends(void **state UNUSED)
 {
     struct writer out = scratch_writer(32);
 
@@ -140,7 +140,7 @@ static void quoting_escapes_and_refuses_line_ends(NO_STATE)
     }
 }
 
-static void binary_fields_are_big_endian(NO_STATE)
+static void binary_fields_are_big_endian(void **state UNUSED)
 {
     struct writer out = scratch_writer(3);
 
@@ -154,7 +154,7 @@ static void binary_fields_are_big_endian(NO_STATE)
     assert_true(in.exhausted);
 }
 
-static void hex_agrees_with_printf(NO_STATE)
+static void hex_agrees_with_printf(void **state UNUSED)
 {
     uint8_t decoded;
     char hex[2];
@@ -174,7 +174,7 @@ static void hex_agrees_with_printf(NO_STATE)
     assert_false(hex_decode(exact("ag"), &decoded, 1));
 }
 
-static void percent_escapes_are_decoded_once(NO_STATE)
+static void percent_escapes_are_decoded_once(void **state UNUSED)
 {
     static const char *const BAD[] = {"%", "a%4", "%4g", "%%41", "longer than the writer"};
     struct writer out = scratch_writer(8);
@@ -188,7 +188,7 @@ static void percent_escapes_are_decoded_once(NO_STATE)
 }
 
 /* The edges of the grammar in RFC 3629 section 4. */
-static void utf8_is_checked_at_every_boundary(NO_STATE)
+static void utf8_is_checked_at_every_boundary(void **state UNUSED)
 {
     static const char *const GOOD[] = {
         "\x7f",         "\xc2\x80",     "\xdf\xbf",         "\xe0\xa0\x80",     "\xed\x9f\xbf",

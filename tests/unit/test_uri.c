@@ -13,7 +13,7 @@ static bool equal(const char *a, const char *b)
     return result;
 }
 
-static void parts_are_found(NO_STATE)
+static void parts_are_found(void **state UNUSED)
 {
     static const struct {
         const char *text, *user, *password, *host;
@@ -49,7 +49,7 @@ static void parts_are_found(NO_STATE)
     assert_int_equal(parsed_uri("tel:+1555;ext=2").scheme, SIP_SCHEME_OTHER);
 }
 
-static void broken_uris_are_refused(NO_STATE)
+static void broken_uris_are_refused(void **state UNUSED)
 {
     const char *const BAD[] = {
         "",
@@ -90,7 +90,7 @@ static void broken_uris_are_refused(NO_STATE)
     assert_false(sip_uri_parse(exact_copy(SLICE("sip:[::1\0]")), &uri));
 }
 
-static void equivalent_uris(NO_STATE)
+static void equivalent_uris(void **state UNUSED)
 {
     static const char *const PAIRS[][2] = {
         /* The examples of section 19.1.4. */
@@ -115,7 +115,7 @@ static void equivalent_uris(NO_STATE)
         expect(equal(PAIRS[i][0], PAIRS[i][1]), "%s differs from %s", PAIRS[i][0], PAIRS[i][1]);
 }
 
-static void different_uris(NO_STATE)
+static void different_uris(void **state UNUSED)
 {
     static const char *const PAIRS[][2] = {
         /* The examples of section 19.1.4. */
@@ -147,7 +147,7 @@ static void different_uris(NO_STATE)
         expect(!equal(PAIRS[i][0], PAIRS[i][1]), "%s equals %s", PAIRS[i][0], PAIRS[i][1]);
 }
 
-static void parameters_are_found_by_whole_name(NO_STATE)
+static void parameters_are_found_by_whole_name(void **state UNUSED)
 {
     struct sip_uri uri = parsed_uri("sip:u;x=1@h;lrx=2;LR;Transport=tcp?y=3");
     slice value;
@@ -160,7 +160,7 @@ static void parameters_are_found_by_whole_name(NO_STATE)
     assert_false(sip_uri_param(&uri, SLICE("y"), &value));
 }
 
-static void any_byte_of_a_name_survives_in_a_uri(NO_STATE)
+static void any_byte_of_a_name_survives_in_a_uri(void **state UNUSED)
 {
     for (int byte = 0; byte < 256; byte++) {
         const char name[] = {'a', (char)byte, '4', '1'};
