@@ -30,7 +30,18 @@ struct sheet {
     size_t width; /* 0 until the header is read */
     bool has[COLUMN_COUNT];
     size_t position[COLUMN_COUNT];
+    bool pads_passwords; /* their title has spaces around it */
 };
+
+static slice cell(const struct sheet *sheet, const struct csv_row *row, enum column column)
+{
+    return sheet->has[column] ? row->fields[sheet->position[column]] : SLICE("");
+}
+
+static bool is_padded(slice text)
+{
+    return slice_trim(text).len != text.len;
+}
 
 /* COLUMN_COUNT for a title that is none of ours. */
 static enum column column_titled(slice title)
@@ -75,12 +86,8 @@ static bool read_header(struct sheet *sheet, const struct csv_row *row, struct e
         sheet->position[column] = i;
     }
     sheet->width = row->count;
+    sheet->pads_passwords = is_padded(cell(sheet, row, COLUMN_PASSWORD));
     return true;
-}
-
-static slice cell(const struct sheet *sheet, const struct csv_row *row, enum column column)
-{
-    return sheet->has[column] ? row->fields[sheet->position[column]] : SLICE("");
 }
 
 static bool read_account(const struct sheet *sheet, const struct csv_row *row, struct error *error)
@@ -94,6 +101,11 @@ static bool read_account(const struct sheet *sheet, const struct csv_row *row, s
     /* It would become an account that anyone can guess. */
     if (is_header(row))
         return fail(error, "%s:%zu: this row is a second header", row->file, row->line);
+    if (sheet->pads_passwords && is_padded(cell(sheet, row, COLUMN_PASSWORD)))
+        return fail(error,
+                    "%s:%zu: both the password and its title have spaces around them. Remove "
+                    "them from the file or, if they are part of the password, from the header",
+                    row->file, row->line);
     const struct import_entry entry = {
         .file = row->file,
         .line = row->line,
