@@ -1,0 +1,111 @@
+"""sipauthctl's command line: help, wrong calls and lost output."""
+import re
+import subprocess
+
+import pytest
+
+from support import programs
+from support.daemon import REALM
+from support.paths import PROJECT, SIPAUTHCTL
+
+ALICE = f"alice@{REALM}"
+
+
+def ctl(*arguments, **options):
+    return programs.run(SIPAUTHCTL, "-c", "/nonexistent/sipauthd.conf", *arguments, **options)
+
+
+def help_terms(text, heading):
+    rows = text.split(f"{heading}:\n")[1].split("\n\n")[0]
+    return [re.split(" {2,}", row.strip())[0] for row in rows.splitlines()]
+
+
+def test_every_command_has_help_without_a_config_and_is_documented():
+    manual = (PROJECT / "docs" / "commands.md").read_text(encoding="utf-8").splitlines()
+    commands = help_terms(ctl("--help").stdout, "Commands")
+    assert {"user add", "bindings", "import"} <= set(commands)
+    for command in commands:
+        text = ctl(*command.split(), "--help").stdout
+        assert text.startswith(f"Usage: sipauthctl {command} ")
+        [row] = [line for line in manual if re.match(rf"\| `{command}[ `]", line)]
+        options = set(re.findall(r"--[a-z-]+", " ".join(help_terms(text, "Options"))))
+        assert options - {"--config", "--help", "--version"} == set(re.findall(r"--[a-z-]+", row))
+
+
+def test_help_on_a_group_lists_only_its_commands():
+    commands = help_terms(ctl("user", "-h").stdout, "Commands")
+    assert {command.split()[0] for command in commands} == {"user"}
+
+
+def test_version():
+    assert re.fullmatch(r"sipauthctl \d+\.\d+\.\d+\n", ctl("--version").stdout)
+
+
+@pytest.mark.parametrize(
+    "call, message",
+    [
+        ("", "a command is missing"),
+        ("user", "See: sipauthctl user --help"),
+        ("bindigs", "did you mean bindings?"),
+        ("users list", "did you mean user?"),
+        ("list", "did you mean user list?"),
+        ("user pasword a@b", "did you mean passwd?"),
+        ("--jsno user list", "did you mean --json?"),
+        ("user list --dry-run", "--dry-run does not apply"),
+        ("user list --json=yes", "--json takes no value"),
+        ("user list --realm", "--realm needs a value"),
+        ("import --realm --dry-run x", "--realm needs a value"),
+        ("user list --realm a --realm b", "--realm is given twice"),
+        ("user list alice", "takes no operand"),
+        ("user show", "NAME@REALM is missing"),
+        ("user show alice", "written NAME@REALM"),
+        ("user show alice@", "written NAME@REALM"),
+        ("user set a@b", "no option says what to change"),
+        ("user set a@b --algorithms SHA256", "SHA-256"),
+        ("user set a@b --algorithms=", "unknown algorithm"),
+        ("user set a@b --alias x:y", "the alias has a colon"),
+        ("user set a@b" + " --alias x" * 300, "more than 256 options"),
+        ("user add a@b", "use --password-stdin"),
+        ("user add a@b --password-stdin --hash-stdin", "not both"),
+        ("import --format cvs x", "did you mean csv?"),
+    ],
+    ids=lambda text: text[:45],
+)
+def test_wrong_call(call, message):
+    result = ctl(*call.split(), status=2)
+    assert result.stderr.startswith("sipauthctl: ") and message in result.stderr
+    assert result.stdout == ""
+
+
+@pytest.mark.parametrize(
+    "extra", ["hunter2", "--password hunter2", "--password=hunter2", "-phunter2"]
+)
+def test_a_password_in_the_arguments_is_refused_and_not_repeated(extra):
+    assert "hunter2" not in ctl("user", "add", ALICE, *extra.split(), status=2).stderr
+
+
+def test_a_missing_config_is_a_failure():
+    assert "sipauthctl: /nonexistent/sipauthd.conf" in ctl("user", "list", status=1).stderr
+
+
+def test_options_stand_anywhere_until_two_dashes(make_daemon):
+    daemon = make_daemon()
+    daemon.ctl("--alias=1", "user", "--password-stdin", "add", "--", f"-x@{REALM}", stdin="pw")
+    [account] = daemon.ctl_json("user", "list")
+    assert (account["name"], account["aliases"]) == ("-x", ["1"])
+
+
+@pytest.mark.parametrize("call", ["--help", "user list", "user list --json", f"user show {ALICE}"])
+def test_lost_output_is_a_failure(make_daemon, call):
+    daemon = make_daemon()
+    daemon.import_users(["alice", *range(200)])
+    with open("/dev/full", "wb") as full:
+        result = subprocess.run(
+            [SIPAUTHCTL, "-c", daemon.config_path, *call.split()],
+            stdout=full,
+            stderr=subprocess.PIPE,
+            env=programs.ENVIRONMENT,
+            text=True,
+        )
+    assert result.returncode == 1
+    assert result.stderr == "sipauthctl: cannot write to standard output: No space left on device\n"

@@ -1,0 +1,157 @@
+"""sipauthctl import, for CSV."""
+import json
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from support.daemon import REALM
+from support.digest import hash_hex
+
+PASSWORDS = {"0042": 'p,w";1', "alice": "007", "josé": "pä𝄞"}
+SAMPLE = 'username,password\n0042,"p,w"";1"\nalice,007\njosé,pä𝄞\n'
+GOOD_START = "username,password\nalice,pw\n"
+
+
+@pytest.fixture
+def stopped(make_daemon):
+    return make_daemon()
+
+
+def run_import(daemon, content, *options, status=0):
+    path = daemon.directory / "in.csv"
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return daemon.ctl("import", path, *options, status=status)
+
+
+def md5_of(name, password):
+    return hash_hex("MD5", f"{name}:{REALM}:{password}")
+
+
+def assert_passwords(daemon, passwords):
+    with closing(sqlite3.connect(daemon.state_dir / "accounts.db")) as db:
+        stored = dict(db.execute("SELECT name, lower(hex(ha1_md5)) FROM accounts"))
+    assert stored == {name: md5_of(name, password) for name, password in passwords.items()}
+
+
+SAVED_FORMS = {
+    "plain": SAMPLE,
+    "no last newline": SAMPLE.rstrip(),
+    "CRLF": SAMPLE.replace("\n", "\r\n"),
+    "CR": SAMPLE.replace("\n", "\r"),
+    "empty rows": "\n,\n" + SAMPLE.replace("\n", "\n\n , \n"),
+    "semicolons": 'Password;USERNAME\n"p,w"";1";0042\n007; alice \npä𝄞;josé\n',
+    "tabs": 'username\tpassword\t\n0042\t"p,w"";1"\t\nalice\t007\t\njosé\tpä𝄞\t\n',
+    "sep line": "sep=,\n" + SAMPLE,
+    **{
+        encoding: ("\ufeff" + SAMPLE).encode(encoding)
+        for encoding in ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
+    },
+}
+
+
+@pytest.mark.parametrize("form", SAVED_FORMS)
+def test_saved_forms_give_the_same_accounts(stopped, form):
+    result = run_import(stopped, SAVED_FORMS[form])
+    assert (result.stdout, result.stderr) == ("3 added, 0 skipped as existing\n", "")
+    assert_passwords(stopped, PASSWORDS)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_characters_survive_the_ends_of_blocks(stopped, encoding):
+    passwords = {f"u{number}": "𝄞" * 50 for number in range(2000)}
+    rows = "".join(f"{name},{password}\r\n" for name, password in passwords.items())
+    run_import(stopped, f"username,password\r\n{rows}".encode(encoding))
+    assert_passwords(stopped, passwords)
+
+
+def test_optional_columns(make_daemon):
+    daemon = make_daemon(realms=[{"name": REALM}, {"name": "b.test"}])
+    content = (
+        "username,password,ha1,realm,alias,algorithms,Note\n"
+        f'alice,pw,{md5_of("alice", "pw")},,201 202,"SHA-256,MD5","two\nlines"\n'
+        f"bob,,{md5_of('bob', 'his')},,,,\n"
+        "alice,pw,,b.test,201,,\n"
+    )
+    assert "choose one with --realm" in run_import(daemon, content, status=1).stderr
+    assert "the column Note is ignored" in run_import(daemon, content, "--realm", REALM).stderr
+    fields = ("realm", "name", "aliases", "algorithms")
+    assert [[each[key] for key in fields] for each in daemon.ctl_json("user", "list")] == [
+        ["b.test", "alice", ["201"], []],
+        [REALM, "alice", ["201", "202"], ["MD5", "SHA-256"]],
+        [REALM, "bob", [], []],
+    ]
+    daemon.start()
+    assert daemon.phone("202", login="alice", password="pw").register().status == 200
+    assert daemon.phone("bob", password="his").register("MD5").status == 200
+
+
+def test_existing_accounts_are_skipped(stopped):
+    stopped.add_user("alice", password="old")
+    for added in (2, 0):
+        result = stopped.ctl("import", "--format", "csv", "--json", "-", stdin=SAMPLE)
+        assert json.loads(result.stdout) == {"added": added, "skipped": 3 - added, "dry_run": False}
+        assert_passwords(stopped, {**PASSWORDS, "alice": "old"})
+
+
+def test_dry_run(stopped):
+    assert "nothing changed: 3 added" in run_import(stopped, SAMPLE, "--dry-run").stdout
+    assert_passwords(stopped, {})
+
+
+def test_spaces_in_a_password_are_kept_with_a_warning(stopped):
+    result = run_import(stopped, GOOD_START + "bob, pw \n")
+    assert "in.csv:3: the password starts or ends with a space" in result.stderr
+    assert_passwords(stopped, {"alice": "pw", "bob": " pw "})
+
+
+def test_a_name_twice_is_an_error_even_if_it_exists(stopped):
+    stopped.add_user("alice")
+    result = run_import(stopped, GOOD_START + "Alice,x\nalice,y\n", status=1)
+    assert "in.csv:4: line 2 has the same account" in result.stderr
+
+
+FAULTS = [
+    ("alice,hunter2\n", 1, "columns username and password"),
+    ("username,secret\nalice,hunter2\n", 1, "columns username and password"),
+    ("username,password,Password\n", 1, "two password columns"),
+    ("username, password\nalice, hunter2\n", 2, "have spaces around them"),
+    (GOOD_START + "bob,hunter2,\n", 3, "needs quotes"),
+    (GOOD_START.replace("\n", "\r\n") + "\r\nhunter2\r\n", 4, "this row 1"),
+    (GOOD_START + "bob,\n", 3, "the password is empty"),
+    (GOOD_START + ",hunter2\n", 3, "the name is empty"),
+    (GOOD_START + "hunter2:,x\n", 3, "the name has a colon"),
+    (GOOD_START + "\ufeffUsername,Password\n", 3, "a second header"),
+    (GOOD_START + 'bob,hunter2"x\n', 3, "a quote is out of place"),
+    (GOOD_START + 'bob,"hunter2" \n', 3, "a quote is out of place"),
+    (GOOD_START + 'bob,"hunter2\neve,x\n', 3, "a quote is never closed"),
+    (GOOD_START + 'bob,"hunter2\neve,x"\n', 3, "more than one line"),
+    (GOOD_START + "bob," + "x" * 1025, 3, "longer than 1024"),
+    (GOOD_START + "bob," + "x" * 70000, 3, "the line is longer"),
+    (GOOD_START + 'bob,"' + "x\n" * 40000, 3, "the row is longer"),
+    (GOOD_START + "bob" + "," * 512, 3, "more than 512 fields"),
+    ((GOOD_START + "bob,hunter2é\n").encode("cp1252"), 3, "not UTF-8"),
+    (GOOD_START.encode("utf-16-le"), 1, "without a byte-order mark"),
+    ((GOOD_START + "bob,hunter2").encode("utf-16")[:-1], 3, "not valid UTF-16"),
+    ((GOOD_START + "bob,\ud800x\n").encode("utf-16", "surrogatepass"), 3, "not valid UTF-16"),
+    ("username,password,realm\nalice,pw,hunter2\n", 2, "unknown realm"),
+    ("username,password,algorithms\nalice,pw,hunter2\n", 2, "unknown algorithm"),
+    ("username,password,algorithms\nalice,pw,MD5-sess\n", 2, "no phone could log in"),
+    ("username,password,alias\nalice,pw,bob\nbob,hunter2,\n", 3, "already belongs"),
+    ("username,ha1\nalice,hunter2\n", 2, "a hash is written"),
+    (f"username,password,ha1\nalice,hunter2,{'ab' * 16}\n", 2, "the hash is not that of"),
+]
+
+
+@pytest.mark.parametrize("content, line, message", FAULTS, ids=[fault[2] for fault in FAULTS])
+def test_a_fault_is_located_and_nothing_is_added(stopped, content, line, message):
+    result = run_import(stopped, content, status=1)
+    assert f"in.csv:{line}: " in result.stderr and message in result.stderr
+    assert "hunter2" not in result.stderr and result.stdout == ""
+    assert_passwords(stopped, {})
+
+
+def test_nothing_to_read(stopped):
+    assert "the file is empty" in run_import(stopped, "\n", status=1).stderr
+    assert "No such file" in stopped.ctl("import", stopped.directory / "none", status=1).stderr
+    assert "Is a directory" in stopped.ctl("import", stopped.directory, status=1).stderr
