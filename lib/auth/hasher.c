@@ -3,6 +3,8 @@
 #include <openssl/evp.h>
 #include <stdlib.h>
 
+#include "text/writer.h"
+
 struct sipauth_hasher {
     EVP_MD_CTX *contexts[HASH_COUNT]; /* each bound to its hash on first use */
 };
@@ -36,6 +38,28 @@ static EVP_MD_CTX *new_context(enum sipauth_hash hash)
     return context;
 }
 
+/* A call into OpenSSL costs more than a short field does, so short fields are joined first. */
+static bool absorb_fields(EVP_MD_CTX *context, const slice *fields, size_t count)
+{
+    char space[384];
+    struct writer joined = WRITER_ON(space);
+    bool absorbed = true;
+
+    for (size_t i = 0; i < count; i++) {
+        if (i > 0)
+            write_char(&joined, ':');
+        write_slice(&joined, fields[i]);
+    }
+    if (!joined.overflowed)
+        absorbed = EVP_DigestUpdate(context, space, joined.len) == 1;
+    for (size_t i = 0; joined.overflowed && absorbed && i < count; i++) {
+        absorbed = (i == 0 || EVP_DigestUpdate(context, ":", 1) == 1) &&
+                   EVP_DigestUpdate(context, fields[i].ptr, fields[i].len) == 1;
+    }
+    explicit_bzero(space, joined.len);
+    return absorbed;
+}
+
 bool hash_fields(struct sipauth_hasher *hasher, enum sipauth_hash hash, const slice *fields,
                  size_t count, uint8_t result[SIPAUTH_HASH_MAX])
 {
@@ -46,10 +70,5 @@ bool hash_fields(struct sipauth_hasher *hasher, enum sipauth_hash hash, const sl
     EVP_MD_CTX *context = hasher->contexts[hash];
     if (context == NULL || EVP_DigestInit_ex2(context, NULL, NULL) != 1)
         return false;
-    for (size_t i = 0; i < count; i++) {
-        if ((i > 0 && EVP_DigestUpdate(context, ":", 1) != 1) ||
-            EVP_DigestUpdate(context, fields[i].ptr, fields[i].len) != 1)
-            return false;
-    }
-    return EVP_DigestFinal_ex(context, result, NULL) == 1;
+    return absorb_fields(context, fields, count) && EVP_DigestFinal_ex(context, result, NULL) == 1;
 }

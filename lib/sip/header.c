@@ -31,9 +31,14 @@ static const struct {
 
 static enum sip_header_id identify(slice name)
 {
+    for (enum sip_header_id id = SIP_VIA; name.len == 1 && id < SIP_HEADER_IDS; id++) {
+        if (ascii_lower(name.ptr[0]) == NAMES[id].compact)
+            return id;
+    }
+    /* Unrolled, the table becomes comparisons with constants. */
+#pragma GCC unroll 64
     for (enum sip_header_id id = SIP_VIA; id < SIP_HEADER_IDS; id++) {
-        if (name.len == 1 ? ascii_lower(name.ptr[0]) == NAMES[id].compact
-                          : slice_equal_nocase(name, NAMES[id].name))
+        if (slice_equal_nocase(name, NAMES[id].name))
             return id;
     }
     return SIP_OTHER_HEADER;

@@ -5,6 +5,15 @@ struct sipauth_text sipauth_text(const char *string)
     return (slice){string, string == NULL ? 0 : strlen(string)};
 }
 
+bool slice_equal_folded(slice a, slice b)
+{
+    for (size_t i = 0; i < a.len; i++) {
+        if (ascii_lower(a.ptr[i]) != ascii_lower(b.ptr[i]))
+            return false;
+    }
+    return true;
+}
+
 slice slice_trim(slice s)
 {
     while (s.len > 0 && ascii_is_space(s.ptr[0]))
@@ -30,7 +39,9 @@ bool slice_to_number(slice s, uint64_t *number)
         if (!ascii_is_digit(s.ptr[i]))
             return false;
         uint64_t digit = (uint64_t)(s.ptr[i] - '0');
-        value = value > (UINT64_MAX - digit) / 10 ? UINT64_MAX : value * 10 + digit;
+        if (__builtin_mul_overflow(value, 10, &value) ||
+            __builtin_add_overflow(value, digit, &value))
+            value = UINT64_MAX;
     }
     *number = value;
     return s.len > 0;

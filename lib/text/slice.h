@@ -63,15 +63,17 @@ static inline bool slice_equal(slice a, slice b)
     return a.len == b.len && (a.len == 0 || memcmp(a.ptr, b.ptr, a.len) == 0);
 }
 
+/* The slow part of slice_equal_nocase(), for slices of one length. */
+bool slice_equal_folded(slice a, slice b);
+
 static inline bool slice_equal_nocase(slice a, slice b)
 {
     if (a.len != b.len)
         return false;
-    for (size_t i = 0; i < a.len; i++) {
-        if (ascii_lower(a.ptr[i]) != ascii_lower(b.ptr[i]))
-            return false;
-    }
-    return true;
+    if (a.len > 0 && ascii_lower(a.ptr[0]) != ascii_lower(b.ptr[0]))
+        return false;
+    /* Names nearly always come in the usual case. */
+    return slice_equal(a, b) || slice_equal_folded(a, b);
 }
 
 /* The index of the first `c`, or the length if there is none. */

@@ -24,13 +24,15 @@ void write_hex(struct writer *out, const void *bytes, size_t count)
 
 void write_quoted(struct writer *out, slice s)
 {
+    __extension__ static const bool NEEDS_ESCAPE[256] = {
+        [0 ... 0x1f] = true, ['"'] = true, ['\\'] = true, [0x7f] = true};
     size_t written = 0;
 
     write_char(out, '"');
     for (size_t i = 0; i < s.len; i++) {
         unsigned char c = (unsigned char)s.ptr[i];
 
-        if (c >= ' ' && c != '"' && c != '\\' && c != 0x7f)
+        if (!NEEDS_ESCAPE[c])
             continue;
         if (c == '\r' || c == '\n')
             out->overflowed = true;
@@ -40,12 +42,4 @@ void write_quoted(struct writer *out, slice s)
     }
     write_slice(out, slice_skip(s, written));
     write_char(out, '"');
-}
-
-void write_big_endian(struct writer *out, uint64_t number, size_t width)
-{
-    char *at = writer_claim(out, width);
-
-    for (; at != NULL && width > 0; number >>= 8)
-        at[--width] = (char)(number & 0xff);
 }

@@ -58,6 +58,12 @@ void write_hex(struct writer *out, const void *bytes, size_t count);
 void write_quoted(struct writer *out, slice s);
 
 /* The low `width` bytes of `number`, most significant first. */
-void write_big_endian(struct writer *out, uint64_t number, size_t width);
+static inline void write_big_endian(struct writer *out, uint64_t number, size_t width)
+{
+    char *at = writer_claim(out, width);
+
+    for (; at != NULL && width > 0; number >>= 8)
+        at[--width] = (char)(number & 0xff);
+}
 
 #endif
