@@ -85,7 +85,6 @@ executable(
   install_dir: get_option('sbindir'),
 )
 
-if import('fs').exists('ctl/meson.build')
 subdir('ctl')
 executable(
   'sipauthctl',
@@ -94,4 +93,3 @@ executable(
   dependencies: [daemon_dep, ctl_deps],
   install: true,
 )
-endif

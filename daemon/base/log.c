@@ -14,6 +14,7 @@ enum { VALUE_MAX = 200, LINE_SIZE = 8192, BURST_LINES = 2000, MILLISECONDS_PER_L
 static struct {
     enum log_level level;
     uint64_t busy_until[LEVEL_COUNT]; /* when the lines so far will have been paid for */
+    uint64_t guesses_busy_until;
     uint64_t suppressed;
 } logger;
 
@@ -29,12 +30,11 @@ void log_set_level(enum log_level level)
     logger.level = level;
 }
 
-bool log_admit(enum log_level level)
+static bool admit(enum log_level level, uint64_t *busy_until)
 {
     if (level > logger.level)
         return false;
     uint64_t now = clock_now(&(struct clock){.is_system = true});
-    uint64_t *busy_until = &logger.busy_until[level];
 
     if (*busy_until < now)
         *busy_until = now;
@@ -44,6 +44,16 @@ bool log_admit(enum log_level level)
     }
     *busy_until += MILLISECONDS_PER_LINE;
     return true;
+}
+
+bool log_admit(enum log_level level)
+{
+    return admit(level, &logger.busy_until[level]);
+}
+
+bool log_admit_guess(enum log_level level)
+{
+    return admit(level, &logger.guesses_busy_until);
 }
 
 static bool needs_quotes(slice value)

@@ -26,6 +26,8 @@ void log_set_level(enum log_level level);
  * log_fields(), and before any work to prepare the fields.
  */
 bool log_admit(enum log_level level);
+/* The same for a guessed password, with a rate limit of its own that junk cannot use up. */
+bool log_admit_guess(enum log_level level);
 void log_fields(enum log_level level, const char *event, const struct log_field *fields,
                 size_t count);
 

@@ -16,6 +16,7 @@ struct verdict_text {
 
 struct verdict {
     enum reason reason;
+    bool is_proven;                   /* the digest was right and fresh, and is now used up */
     slice realm;                      /* absent until it is known */
     enum sipauth_algorithm algorithm; /* of the answer, if there was one */
     struct verdict_text user;         /* the login, or without one the address's user */

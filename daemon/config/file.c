@@ -7,15 +7,6 @@
 
 enum { FILE_SIZE_MAX = 1024 * 1024 };
 
-static slice line_of(slice text, int number)
-{
-    slice line = SLICE("");
-
-    while (number-- > 0)
-        line = slice_split(&text, '\n');
-    return line;
-}
-
 static const char *syntax_hint(slice line)
 {
     for (size_t i = 0; i < line.len; i++) {
@@ -55,7 +46,7 @@ static void report_syntax(const config_t *tree, const char *text, const char *pa
 
 struct config *configuration_parse(const char *text, const char *path, struct error *error)
 {
-    struct loader loader = {calloc(1, sizeof(struct config)), path, error};
+    struct loader loader = {calloc(1, sizeof(struct config)), path, sipauth_text(text), error};
     bool loaded = false;
     config_t tree;
 

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "base/suggest.h"
+#include "sip/scan.h"
 #include "text/encoding.h"
 
 enum { KEY_DEPTH_MAX = 8 };
@@ -93,6 +94,30 @@ bool read_bool(struct loader *loader, const config_setting_t *setting, const str
     return true;
 }
 
+slice line_of(slice text, int number)
+{
+    slice line = SLICE("");
+
+    while (number-- > 0)
+        line = slice_split(&text, '\n');
+    return line;
+}
+
+/* libconfig 1.5 keeps the low 32 bits of a larger number and says nothing, so look at the text. */
+static bool has_wrapped(const struct loader *loader, const config_setting_t *setting)
+{
+    slice line = line_of(loader->text, (int)config_setting_source_line(setting));
+    slice name = sipauth_text(config_setting_name(setting));
+    const char *found = memmem(line.ptr, line.len, name.ptr, name.len);
+    uint64_t written;
+
+    if (found == NULL || config_setting_source_file(setting) != NULL)
+        return false;
+    slice rest = slice_between(found + name.len, line.ptr + line.len);
+    return (scan_separator(&rest, '=') || scan_separator(&rest, ':')) &&
+           slice_to_number(scan_run(&rest, SIP_CHAR_TOKEN), &written) && written > INT32_MAX;
+}
+
 bool read_number(struct loader *loader, const config_setting_t *setting, const struct key *key,
                  void *field)
 {
@@ -100,7 +125,7 @@ bool read_number(struct loader *loader, const config_setting_t *setting, const s
     long long number = config_setting_get_int64(setting);
 
     if ((type != CONFIG_TYPE_INT && type != CONFIG_TYPE_INT64) || number < key->min ||
-        number > key->max)
+        number > key->max || has_wrapped(loader, setting))
         return reject(loader, setting, "must be a whole number from %u to %u", key->min, key->max);
     *(uint32_t *)field = (uint32_t)number;
     return true;

@@ -9,6 +9,7 @@
 struct loader {
     struct config *config;
     const char *path;
+    slice text;
     struct error *error;
 };
 
@@ -57,6 +58,9 @@ bool setting_text(struct loader *loader, const config_setting_t *setting, slice 
 void *keep_memory(struct loader *loader, size_t size);
 /* A copy of `text` in such memory, with a NUL. */
 bool keep_text(struct loader *loader, slice text, slice *kept);
+
+/* One line of the file, counting from 1. */
+slice line_of(slice text, int number);
 
 /* Sets the error to `FILE:LINE: key: message`. */
 void report(struct loader *loader, const config_setting_t *setting, const char *format, ...)

@@ -16,11 +16,14 @@ void exchange_refuse(struct exchange *exchange, enum reason reason)
 {
     unsigned status = answer_status(reason, &exchange->headers);
     slice headers = exchange->headers.overflowed ? SLICE("") : writer_text(&exchange->headers);
+    const struct sip_answer answer = {status, headers};
 
     exchange->verdict.reason = reason;
     report_refusal(exchange->request, &exchange->verdict, status);
-    txn_answer_statelessly(exchange->server->txns, exchange->request,
-                           &(struct sip_answer){status, headers});
+    if (exchange->verdict.is_proven)
+        txn_answer(exchange->server->txns, exchange->request, &answer);
+    else
+        txn_answer_statelessly(exchange->server->txns, exchange->request, &answer);
 }
 
 enum reason exchange_check_extensions(struct exchange *exchange, enum sip_header_id id, slice known)

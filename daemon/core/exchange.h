@@ -20,7 +20,7 @@ struct exchange {
     struct writer headers; /* for the answer */
 };
 
-/* Logs the verdict with this reason, and answers without keeping any state. */
+/* Logs the verdict with this reason, and answers. Only a proven request leaves any state. */
 void exchange_refuse(struct exchange *exchange, enum reason reason);
 
 /*

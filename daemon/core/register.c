@@ -10,6 +10,7 @@ struct pending_register {
     struct registration registration;
     struct server *server;
     struct server_txn *txn;
+    uint64_t owner;
     size_t proof_len;
     char proof[]; /* Authentication-Info, if the realm sends it */
 };
@@ -24,16 +25,11 @@ static const struct realm *find_realm(const struct config *config, const struct 
     return realm;
 }
 
-static enum reason check_request(struct exchange *exchange, const struct realm *realm)
+static enum reason check_extensions(struct exchange *exchange)
 {
     const struct sip_message *sip = &exchange->request->sip;
     const slice path = SLICE("path");
 
-    if (sip->to.uri.scheme == SIP_SCHEME_OTHER)
-        return verdict_explain(&exchange->verdict, REASON_MALFORMED_REQUEST, "To is not a SIP URI");
-    if (realm == NULL)
-        return verdict_explain(&exchange->verdict, REASON_DOMAIN_NOT_SERVED,
-                               "no realm has %.*s in its domains", SLICE_ARGS(sip->uri.host));
     /* RFC 3327 section 5.3: a phone that did not ask for Path should learn that a proxy added it.
      */
     if (sip_header_value(sip, SIP_PATH).ptr != NULL && !sip_lists_tag(sip, SIP_SUPPORTED, path) &&
@@ -59,7 +55,8 @@ static void on_registered(struct registration *registration, slice registrar_hea
     if (registration->verdict.reason == REASON_ACCEPTED) {
         write_slice(&headers, (slice){pending->proof, pending->proof_len});
         report_registration(request, &registration->verdict, &registration->summary);
-        sender->keep_open(sender->context, &request->flow, registration->summary.longest);
+        sender->keep_open(sender->context, &request->flow, pending->owner,
+                          registration->summary.longest);
     } else {
         report_refusal(request, &registration->verdict, status);
     }
@@ -81,6 +78,7 @@ static void start_registration(struct exchange *exchange, const struct aor *aor)
         return;
     }
     pending->server = server;
+    pending->owner = aor->epoch;
     pending->proof_len = proof.len;
     memcpy(pending->proof, proof.ptr, proof.len);
     pending->registration.request = exchange->request;
@@ -91,17 +89,32 @@ static void start_registration(struct exchange *exchange, const struct aor *aor)
                      clock_unix(server->parts.clock));
 }
 
+static enum reason admit(struct exchange *exchange, struct identity *identity)
+{
+    const struct sip_message *sip = &exchange->request->sip;
+    const struct realm *realm = find_realm(exchange->server->parts.config, exchange->request);
+    bool has_credentials = sip_header_value(sip, SIP_AUTHORIZATION).ptr != NULL;
+
+    if (sip->to.uri.scheme == SIP_SCHEME_OTHER)
+        return verdict_explain(&exchange->verdict, REASON_MALFORMED_REQUEST, "To is not a SIP URI");
+    if (realm == NULL)
+        return verdict_explain(&exchange->verdict, REASON_DOMAIN_NOT_SERVED,
+                               "no realm has %.*s in its domains", SLICE_ARGS(sip->uri.host));
+    /* Credentials are judged first: refused unspent, they would serve whoever overheard them. */
+    enum reason reason = has_credentials ? REASON_ACCEPTED : check_extensions(exchange);
+    if (reason != REASON_ACCEPTED)
+        return reason;
+    gate_check(exchange->server->gate, exchange->request, realm, &exchange->verdict, identity,
+               &exchange->headers);
+    reason = exchange->verdict.reason;
+    return reason == REASON_ACCEPTED ? check_extensions(exchange) : reason;
+}
+
 void exchange_register(struct exchange *exchange)
 {
-    const struct realm *realm = find_realm(exchange->server->parts.config, exchange->request);
-    enum reason reason = check_request(exchange, realm);
     struct identity identity;
+    enum reason reason = admit(exchange, &identity);
 
-    if (reason == REASON_ACCEPTED) {
-        gate_check(exchange->server->gate, exchange->request, realm, &exchange->verdict, &identity,
-                   &exchange->headers);
-        reason = exchange->verdict.reason;
-    }
     if (reason == REASON_ACCEPTED)
         start_registration(exchange, &identity.aor);
     else

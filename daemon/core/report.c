@@ -45,7 +45,7 @@ void report_refusal(const struct message *request, const struct verdict *verdict
     enum log_level level = is_first_challenge ? LEVEL_DEBUG : LEVEL_NOTICE;
     struct line line;
 
-    if (!log_admit(level))
+    if (!(reason_info(verdict->reason)->is_guess ? log_admit_guess(level) : log_admit(level)))
         return;
     begin(&line, request);
     add(&line, "method", request->sip.method_name);

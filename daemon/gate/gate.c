@@ -145,6 +145,7 @@ static enum reason judge(struct attempt *attempt)
         reason = check_password(attempt);
     if (reason == REASON_ACCEPTED)
         reason = nonces_spend(nonces, &nonce, &attempt->credentials, attempt->verdict);
+    attempt->verdict->is_proven = reason == REASON_ACCEPTED;
     return reason == REASON_ACCEPTED ? check_address(attempt) : reason;
 }
 

@@ -13,7 +13,12 @@
 #include "base/table.h"
 #include "sip/frame.h"
 
-enum { OUTPUT_MAX = 128 * 1024, LAST_ANSWERS_MS = 1000 };
+enum {
+    OUTPUT_MAX = 128 * 1024,
+    OUTPUT_BEFORE_PAUSE = 4096, /* with this much unsent, no more requests are read */
+    LAST_ANSWERS_MS = 1000,
+    KEPT_PER_OWNER = 16,
+};
 
 enum state {
     OPEN,
@@ -24,16 +29,18 @@ enum state {
 
 struct connection {
     struct table_link link;
-    TAILQ_ENTRY(connection) unproven;
+    struct table_link owner_link;       /* while it is kept */
+    TAILQ_ENTRY(connection) expendable; /* while it is not */
     struct connections *all;
     struct bufferevent *stream;
     struct flow flow;
     struct sip_framer framer;
     struct timer timer;
-    uint64_t keep_until;
+    struct timer keep_timer; /* runs while it is kept */
+    uint64_t owner;
     uint64_t last_message;
     enum state state;
-    bool is_proven;
+    bool is_kept;
     bool in_message;
 };
 
@@ -44,7 +51,8 @@ struct connections {
     const struct receiver *receiver;
     struct mac *flow_hash;
     struct table by_flow;
-    TAILQ_HEAD(, connection) unproven; /* oldest first */
+    struct table by_owner;
+    TAILQ_HEAD(, connection) expendable; /* oldest first */
 };
 
 static uint32_t hash_flow(struct connections *all, const struct flow *flow)
@@ -87,14 +95,31 @@ static void log_close(enum log_level level, const struct flow *flow, const char 
     log_fields(level, "closed", fields, COUNT_OF(fields));
 }
 
+static void stop_keeping(struct connection *connection)
+{
+    struct connections *all = connection->all;
+
+    if (!connection->is_kept)
+        return;
+    connection->is_kept = false;
+    timer_stop(all->clock, &connection->keep_timer);
+    table_remove(&all->by_owner, &connection->owner_link);
+    TAILQ_INSERT_TAIL(&all->expendable, connection, expendable);
+}
+
+static void on_keep_timer(struct timer *timer)
+{
+    stop_keeping(CONTAINER_OF(timer, struct connection, keep_timer));
+}
+
 static void destroy(struct connection *connection)
 {
     struct connections *all = connection->all;
     int fd = bufferevent_getfd(connection->stream);
 
     table_remove(&all->by_flow, &connection->link);
-    if (!connection->is_proven)
-        TAILQ_REMOVE(&all->unproven, connection, unproven);
+    stop_keeping(connection);
+    TAILQ_REMOVE(&all->expendable, connection, expendable);
     timer_stop(all->clock, &connection->timer);
     /* libevent would close the descriptor only later, and whoever evicts needs it now. */
     bufferevent_setfd(connection->stream, -1);
@@ -106,10 +131,9 @@ static void destroy(struct connection *connection)
 /* A connection that is on its way out is the first to make room. */
 static void wind_down(struct connection *connection, enum state state, uint64_t milliseconds)
 {
-    if (!connection->is_proven)
-        TAILQ_REMOVE(&connection->all->unproven, connection, unproven);
-    TAILQ_INSERT_HEAD(&connection->all->unproven, connection, unproven);
-    connection->is_proven = false;
+    stop_keeping(connection);
+    TAILQ_REMOVE(&connection->all->expendable, connection, expendable);
+    TAILQ_INSERT_HEAD(&connection->all->expendable, connection, expendable);
     connection->state = state;
     timer_start(connection->all->clock, &connection->timer, milliseconds);
 }
@@ -118,11 +142,12 @@ static void on_timer(struct timer *timer)
 {
     struct connection *connection = CONTAINER_OF(timer, struct connection, timer);
     uint64_t now = clock_now(connection->all->clock);
+    uint64_t kept_until = connection->keep_timer.deadline;
 
     if (connection->state == OPEN && connection->in_message) {
         log_close(LEVEL_NOTICE, &connection->flow, "a message took over limits.message_timeout");
-    } else if (connection->state == OPEN && connection->keep_until > now) {
-        timer_start(connection->all->clock, timer, connection->keep_until - now);
+    } else if (connection->state == OPEN && connection->is_kept && kept_until > now) {
+        timer_start(connection->all->clock, timer, kept_until - now);
         return;
     } else if (connection->state == OPEN) {
         log_close(LEVEL_DEBUG, &connection->flow, "silent for limits.idle_timeout");
@@ -142,13 +167,17 @@ static bool send_on(struct connection *connection, slice bytes)
     return false;
 }
 
-/* Closing with unread input would reset the connection, and could destroy the answer on its way. */
 static void on_written(struct bufferevent *stream, void *context)
 {
-    const struct connection *connection = context;
+    struct connection *connection = context;
 
-    if (connection->state == ENDING && evbuffer_get_length(bufferevent_get_output(stream)) == 0)
+    if (evbuffer_get_length(bufferevent_get_output(stream)) > 0)
+        return;
+    /* Closing with unread input would send a reset, which could destroy the answer on its way. */
+    if (connection->state == ENDING)
         shutdown(bufferevent_getfd(stream), SHUT_WR);
+    else if (connection->state == OPEN && bufferevent_enable(stream, EV_READ) != 0)
+        wind_down(connection, BROKEN, 0);
 }
 
 static void handle_frame(struct connection *connection, enum sip_frame frame, slice bytes)
@@ -188,6 +217,9 @@ static void on_readable(struct bufferevent *stream, void *context)
         connection->in_message = false;
     }
     evbuffer_drain(input, connection->state == OPEN ? available - pending.len : available);
+    if (connection->state == OPEN &&
+        evbuffer_get_length(bufferevent_get_output(stream)) > OUTPUT_BEFORE_PAUSE)
+        bufferevent_disable(stream, EV_READ);
     /* More bytes of the same message do not buy more time. */
     if (connection->state != OPEN || connection->in_message)
         return;
@@ -213,12 +245,12 @@ static void on_event(struct bufferevent *stream, short what, void *context)
 
 bool connections_evict(struct connections *all)
 {
-    struct connection *oldest = TAILQ_FIRST(&all->unproven);
+    struct connection *oldest = TAILQ_FIRST(&all->expendable);
 
     if (oldest == NULL)
         return false;
     if (oldest->state == OPEN)
-        log_close(LEVEL_NOTICE, &oldest->flow, "it never authenticated, and we need the room");
+        log_close(LEVEL_NOTICE, &oldest->flow, "it has no binding, and we need the room");
     destroy(oldest);
     return true;
 }
@@ -240,10 +272,13 @@ void connections_adopt(struct connections *all, int fd, const struct flow *flow)
         close(fd);
         return;
     }
-    *connection =
-        (struct connection){.all = all, .stream = stream, .flow = *flow, .timer.fire = on_timer};
+    *connection = (struct connection){.all = all,
+                                      .stream = stream,
+                                      .flow = *flow,
+                                      .timer.fire = on_timer,
+                                      .keep_timer.fire = on_keep_timer};
     table_insert(&all->by_flow, &connection->link, hash_flow(all, flow));
-    TAILQ_INSERT_TAIL(&all->unproven, connection, unproven);
+    TAILQ_INSERT_TAIL(&all->expendable, connection, expendable);
     timer_start(all->clock, &connection->timer, UINT64_C(1000) * all->limits.idle_timeout);
     bufferevent_setcb(stream, on_readable, on_written, on_event, connection);
     bufferevent_set_timeouts(stream, NULL, &write_timeout);
@@ -258,18 +293,43 @@ bool connections_send(struct connections *all, const struct flow *flow, slice by
     return connection != NULL && send_on(connection, bytes);
 }
 
-void connections_keep_open(struct connections *all, const struct flow *flow, uint32_t seconds)
+/* Otherwise one stolen password could fill the table, and lock every other phone out. */
+static void enforce_owner_limit(struct connections *all, uint64_t owner)
+{
+    struct connection *soonest = NULL;
+    struct table_link *link = NULL;
+    size_t count = 0;
+
+    while ((link = table_find(&all->by_owner, (uint32_t)owner, link)) != NULL) {
+        struct connection *kept = CONTAINER_OF(link, struct connection, owner_link);
+
+        if (kept->owner != owner)
+            continue;
+        if (count++ == 0 || kept->keep_timer.deadline <= soonest->keep_timer.deadline)
+            soonest = kept;
+    }
+    if (count >= KEPT_PER_OWNER)
+        stop_keeping(soonest);
+}
+
+void connections_keep_open(struct connections *all, const struct flow *flow, uint64_t owner,
+                           uint32_t seconds)
 {
     struct connection *connection = find_usable(all, flow);
-    uint64_t until = clock_now(all->clock) + UINT64_C(1000) * seconds;
+    uint64_t duration = UINT64_C(1000) * seconds;
 
-    if (connection == NULL || connection->state != OPEN)
+    if (connection == NULL || connection->state != OPEN || seconds == 0)
         return;
-    if (!connection->is_proven)
-        TAILQ_REMOVE(&all->unproven, connection, unproven);
-    connection->is_proven = true;
-    if (until > connection->keep_until)
-        connection->keep_until = until;
+    if (!connection->is_kept) {
+        enforce_owner_limit(all, owner);
+        TAILQ_REMOVE(&all->expendable, connection, expendable);
+        table_insert(&all->by_owner, &connection->owner_link, (uint32_t)owner);
+        connection->owner = owner;
+        connection->is_kept = true;
+    } else if (connection->keep_timer.deadline > clock_now(all->clock) + duration) {
+        return;
+    }
+    timer_start(all->clock, &connection->keep_timer, duration);
 }
 
 struct connections *connections_new(struct event_base *events, struct clock *clock,
@@ -282,9 +342,9 @@ struct connections *connections_new(struct event_base *events, struct clock *clo
         return NULL;
     *all = (struct connections){
         .events = events, .clock = clock, .limits = *limits, .receiver = receiver};
-    TAILQ_INIT(&all->unproven);
+    TAILQ_INIT(&all->expendable);
     all->flow_hash = random_table_hash(random_system);
-    if (all->flow_hash == NULL || !table_init(&all->by_flow)) {
+    if (all->flow_hash == NULL || !table_init(&all->by_flow) || !table_init(&all->by_owner)) {
         connections_free(all);
         return NULL;
     }
@@ -303,6 +363,7 @@ void connections_free(struct connections *all)
         return;
     table_visit(&all->by_flow, 0, SIZE_MAX, destroy_link, NULL);
     table_release(&all->by_flow);
+    table_release(&all->by_owner);
     mac_free(all->flow_hash);
     free(all);
 }

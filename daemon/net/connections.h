@@ -18,11 +18,12 @@ void connections_free(struct connections *all);
 /* Takes ownership of an accepted socket, and closes it if there is no room. */
 void connections_adopt(struct connections *all, int fd, const struct flow *flow);
 
-/* Closes the oldest connection whose peer never authenticated. False if there is none. */
+/* Closes the oldest connection that is not being kept open. False if there is none. */
 bool connections_evict(struct connections *all);
 
 /* As in struct sender. */
 bool connections_send(struct connections *all, const struct flow *flow, slice bytes);
-void connections_keep_open(struct connections *all, const struct flow *flow, uint32_t seconds);
+void connections_keep_open(struct connections *all, const struct flow *flow, uint64_t owner,
+                           uint32_t seconds);
 
 #endif

@@ -105,10 +105,10 @@ static bool send_message(void *context, const struct flow *flow, slice bytes)
     return false;
 }
 
-static void keep_open(void *context, const struct flow *flow, uint32_t seconds)
+static void keep_open(void *context, const struct flow *flow, uint64_t owner, uint32_t seconds)
 {
     if (flow->transport != TRANSPORT_UDP)
-        connections_keep_open(((struct net *)context)->connections, flow, seconds);
+        connections_keep_open(((struct net *)context)->connections, flow, owner, seconds);
 }
 
 struct sender net_sender(struct net *net)

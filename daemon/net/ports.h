@@ -8,8 +8,11 @@
 struct sender {
     /* Copies and queues one message. False if the flow is gone or cannot take it. */
     bool (*send)(void *context, const struct flow *flow, slice bytes);
-    /* The peer has authenticated: its connection, if it has one, stays for at least this long. */
-    void (*keep_open)(void *context, const struct flow *flow, uint32_t seconds);
+    /*
+     * The peer has authenticated: its connection, if it has one, stays for this long. `owner` is a
+     * random number that stands for the account, which can hold only so many connections this way.
+     */
+    void (*keep_open)(void *context, const struct flow *flow, uint64_t owner, uint32_t seconds);
     void *context;
 };
 

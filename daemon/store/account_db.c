@@ -6,6 +6,8 @@
 #include "config/config.h"
 #include "store/database.h"
 
+enum { SCRUB_WAIT_MS = 500 };
+
 static const struct database_kind ACCOUNTS = {
     .file_name = "accounts.db",
     .application_id = 0x53415541, /* SAUA */
@@ -116,7 +118,14 @@ bool account_db_begin(struct account_db *db, struct error *error)
 
 bool account_db_commit(struct account_db *db, struct error *error)
 {
-    return database_run(db->sqlite, "COMMIT", error);
+    if (!database_run(db->sqlite, "COMMIT", error))
+        return false;
+    /* Replaced hashes stay in both files until a checkpoint. If a reader is in the way, so be it.
+     */
+    sqlite3_busy_timeout(db->sqlite, SCRUB_WAIT_MS);
+    sqlite3_wal_checkpoint_v2(db->sqlite, NULL, SQLITE_CHECKPOINT_TRUNCATE, NULL, NULL);
+    sqlite3_busy_timeout(db->sqlite, DATABASE_LOCK_WAIT_MS);
+    return true;
 }
 
 /* An absent text binds NULL. Nothing is copied, so every use binds all its parameters anew. */

@@ -4,7 +4,7 @@
 
 #include "store/state_dir.h"
 
-enum { LOCK_WAIT_MS = 5000, WAL_RETRY_MS = 10 };
+enum { WAL_RETRY_MS = 10 };
 
 bool database_damaged(sqlite3 *db, const char *what, struct error *error)
 {
@@ -126,7 +126,7 @@ static bool use_wal(sqlite3 *db, struct error *error)
     int waited = 0;
 
     while (!database_run(db, "PRAGMA journal_mode = WAL", error)) {
-        if (sqlite3_errcode(db) != SQLITE_BUSY || waited >= LOCK_WAIT_MS)
+        if (sqlite3_errcode(db) != SQLITE_BUSY || waited >= DATABASE_LOCK_WAIT_MS)
             return false;
         waited += sqlite3_sleep(WAL_RETRY_MS);
     }
@@ -137,7 +137,7 @@ static bool set_up(sqlite3 *db, const struct database_kind *kind, struct error *
 {
     int version;
 
-    sqlite3_busy_timeout(db, LOCK_WAIT_MS);
+    sqlite3_busy_timeout(db, DATABASE_LOCK_WAIT_MS);
     sqlite3_db_config(db, SQLITE_DBCONFIG_DEFENSIVE, 1, NULL);
     sqlite3_db_config(db, SQLITE_DBCONFIG_TRUSTED_SCHEMA, 0, NULL);
     return read_version(db, kind, &version, error) && use_wal(db, error) &&

@@ -7,6 +7,8 @@
 
 #include "base/error.h"
 
+enum { DATABASE_LOCK_WAIT_MS = 5000 };
+
 /* From db/. Each list ends with NULL, and its length is the current schema version. */
 extern const char *const ACCOUNTS_MIGRATIONS[];
 extern const char *const BINDINGS_MIGRATIONS[];

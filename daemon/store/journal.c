@@ -158,11 +158,24 @@ static void on_commit(void *context)
     journal->listener.committed(journal->listener.context, end);
 }
 
+/* A checkpoint syncs the WAL too, but not while a reader, such as a backup, holds it back. */
+static bool sync_wal(sqlite3 *db, struct error *error)
+{
+    sqlite3_file *wal = NULL;
+
+    sqlite3_file_control(db, "main", SQLITE_FCNTL_JOURNAL_POINTER, &wal);
+    if (wal == NULL || wal->pMethods == NULL ||
+        wal->pMethods->xSync(wal, SQLITE_SYNC_NORMAL) != SQLITE_OK)
+        return fail(error, "%s: cannot sync its WAL", sqlite3_db_filename(db, "main"));
+    return true;
+}
+
 static void sync_to_disk(void *context)
 {
     struct journal *journal = context;
 
-    journal->sync_failed = !checkpoint(journal->sync_db, &journal->sync_error);
+    journal->sync_failed = !sync_wal(journal->sync_db, &journal->sync_error) ||
+                           !checkpoint(journal->sync_db, &journal->sync_error);
 }
 
 static void on_synced(void *context)
@@ -223,7 +236,9 @@ static bool open_file(struct journal *journal, const char *state_dir, struct err
            database_prepare(db, "INSERT INTO journal VALUES (?, ?)", &journal->insert, error) &&
            database_prepare(db, "DELETE FROM journal WHERE position < ?", &journal->trim, error) &&
            database_prepare(db, "COMMIT", &journal->commit, error) &&
-           (journal->sync_db = journal_file_open(state_dir, error)) != NULL;
+           (journal->sync_db = journal_file_open(state_dir, error)) != NULL &&
+           database_run(journal->sync_db, "SELECT 1 FROM journal LIMIT 1",
+                        error); /* opens the WAL */
 }
 
 struct journal *journal_open(const char *state_dir, struct event_base *events, struct clock *clock,
@@ -251,13 +266,14 @@ struct journal *journal_open(const char *state_dir, struct event_base *events, s
     return NULL;
 }
 
-void journal_close(struct journal *journal)
+uint64_t journal_close(struct journal *journal)
 {
     if (journal == NULL)
-        return;
+        return 0;
     timer_stop(journal->clock, &journal->sync_timer);
     worker_free(journal->committer);
     worker_free(journal->syncer);
+    uint64_t end = journal->span.end;
     sqlite3_finalize(journal->begin);
     sqlite3_finalize(journal->insert);
     sqlite3_finalize(journal->trim);
@@ -266,4 +282,5 @@ void journal_close(struct journal *journal)
     sqlite3_close(journal->db);
     pthread_mutex_destroy(&journal->lock);
     free(journal);
+    return end;
 }

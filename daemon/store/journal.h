@@ -20,8 +20,8 @@ struct journal_listener {
 /* Returns NULL on failure. */
 struct journal *journal_open(const char *state_dir, struct event_base *events, struct clock *clock,
                              const struct journal_listener *listener, struct error *error);
-/* Records that were not reported as committed may or may not be in the file. */
-void journal_close(struct journal *journal);
+/* Waits for a commit in progress, and returns its `end` in place of calling the listener. */
+uint64_t journal_close(struct journal *journal);
 
 /* Copies a record into the next commit. Positions never go back. False if the queue is full. */
 bool journal_append(struct journal *journal, slice record, uint64_t *position);

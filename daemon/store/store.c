@@ -110,8 +110,8 @@ void store_bindings(struct store *store, const struct aor *aor, struct store_req
 }
 
 /*
- * A dead record needs no tombstone: it is as dead when it is read again, and the journal is trimmed
- * from its start, so no older record of that address can outlast it.
+ * A dead record needs no tombstone: it is judged the same way when it is read again, and the
+ * journal is trimmed from its start, so no older record of that address can outlast it.
  */
 static bool drop_if_dead(struct store *store, struct binding_entry *entry)
 {
@@ -151,9 +151,8 @@ static void compact(struct store *store, uint64_t end)
     }
 }
 
-static void on_committed(void *context, uint64_t end)
+static void finish_committed(struct store *store, uint64_t end)
 {
-    struct store *store = context;
     struct change *change;
 
     while ((change = STAILQ_FIRST(&store->waiting)) != NULL && change->position < end) {
@@ -169,6 +168,11 @@ static void on_committed(void *context, uint64_t end)
         entry->waiting--;
         free(change);
     }
+}
+
+static void on_committed(void *store, uint64_t end)
+{
+    finish_committed(store, end);
     compact(store, end);
 }
 
@@ -259,8 +263,8 @@ void store_close(struct store *store)
     if (store == NULL)
         return;
     timer_stop(store->clock, &store->sweep);
+    finish_committed(store, journal_close(store->journal));
     on_failed(store);
-    journal_close(store->journal);
     account_feed_close(store->feed);
     binding_table_release(&store->bindings);
     account_table_release(&store->accounts);

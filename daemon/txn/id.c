@@ -6,7 +6,8 @@ _Static_assert((int)TXN_ID_SIZE == (int)MAC_SIZE, "an id is a whole tag");
 
 /*
  * Call-ID, CSeq and the From tag tell apart the requests of RFC 2543 clients, which have no unique
- * branch. The source address keeps anyone else from joining a transaction.
+ * branch. The source address keeps anyone else from joining a transaction, and the credentials keep
+ * anyone without them from being shown the bindings in a repeated answer.
  */
 bool txn_id_compute(struct mac *key, const struct message *request, uint8_t id[TXN_ID_SIZE])
 {
@@ -25,6 +26,8 @@ bool txn_id_compute(struct mac *key, const struct message *request, uint8_t id[T
         sip->from.tag,
         address_ip(&request->flow.peer),
         writer_text(&numbers),
+        sip->to.uri.user,
+        sip->method == SIP_REGISTER ? sip_header_value(sip, SIP_AUTHORIZATION) : SLICE(""),
     };
     return mac_fields(key, fields, COUNT_OF(fields), id);
 }

@@ -66,6 +66,13 @@ void txn_answer_statelessly(struct txn_layer *layer, const struct message *reque
                    address_text(&request->flow.peer, text), answer->status);
 }
 
+void txn_answer(struct txn_layer *layer, const struct message *request,
+                const struct sip_answer *answer)
+{
+    txn_answer_statelessly(layer, request, answer);
+    answers_keep(layer->answers, request->txn_id, answer);
+}
+
 static struct server_txn *find_server(const struct txn_layer *layer, const uint8_t id[TXN_ID_SIZE])
 {
     struct table_link *link = NULL;
@@ -109,8 +116,7 @@ struct server_txn *server_txn_new(struct txn_layer *layer, struct message *reque
 
 void server_txn_answer(struct server_txn *txn, const struct sip_answer *answer)
 {
-    txn_answer_statelessly(txn->layer, txn->request, answer);
-    answers_keep(txn->layer->answers, txn->request->txn_id, answer);
+    txn_answer(txn->layer, txn->request, answer);
     table_remove(&txn->layer->servers, &txn->link);
     message_release(txn->request);
     free(txn);

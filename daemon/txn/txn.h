@@ -26,6 +26,10 @@ bool txn_receive_request(struct txn_layer *layer, struct message *request);
 void txn_answer_statelessly(struct txn_layer *layer, const struct message *request,
                             const struct sip_answer *answer);
 
+/* Answers an authenticated request at once, and repeats that for its retransmissions. */
+void txn_answer(struct txn_layer *layer, const struct message *request,
+                const struct sip_answer *answer);
+
 /* Holds the request, and absorbs its retransmissions. Returns NULL if memory runs out. */
 struct server_txn *server_txn_new(struct txn_layer *layer, struct message *request);
 

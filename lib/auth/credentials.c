@@ -35,6 +35,20 @@ static bool parse_nonce_count(slice nc, uint32_t *count)
     return nc.len <= 8;
 }
 
+/*
+ * RFC 7616 section 3.4 says ASCII, and it matters: the digest is a hash with a secret prefix, so a
+ * cnonce that could hold the hash's padding would let anyone extend an overheard answer into one
+ * for another method.
+ */
+static bool is_printable_ascii(slice text)
+{
+    for (size_t i = 0; i < text.len; i++) {
+        if ((unsigned char)text.ptr[i] < ' ' || (unsigned char)text.ptr[i] > '~')
+            return false;
+    }
+    return true;
+}
+
 static const char *check_complete(const struct sipauth_credentials *credentials)
 {
     if (credentials->username.ptr == NULL)
@@ -87,6 +101,8 @@ static const char *parse_params(slice list, struct sipauth_credentials *credenti
     credentials->userhash = slice_equal_nocase(userhash, SLICE("true"));
     if (!parse_nonce_count(credentials->nc, &credentials->nonce_count))
         return "nc is not 8 hex digits";
+    if (!is_printable_ascii(credentials->cnonce))
+        return "cnonce is not printable ASCII";
     if (extended_name.ptr != NULL)
         problem = decode_extended_name(extended_name, credentials, &decoded);
     return problem != NULL ? problem : check_complete(credentials);

@@ -27,8 +27,10 @@ static bool record_sent(void *context, const struct flow *flow, slice bytes)
     return true;
 }
 
-static void ignore_keep_open(void *context, const struct flow *flow, uint32_t seconds)
+static void ignore_keep_open(void *context, const struct flow *flow, uint64_t owner,
+                             uint32_t seconds)
 {
+    (void)owner;
     (void)context;
     (void)flow;
     (void)seconds;
