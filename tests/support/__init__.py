@@ -1,1 +1,1 @@
-"""What the black-box tests share. It is written from the RFCs and uses none of the daemon's code."""
+"""What the black-box tests share. Written from the RFCs, with none of the daemon's code."""

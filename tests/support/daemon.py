@@ -26,6 +26,8 @@ class Daemon:
         self.port = port
         self.config_path = directory / "sipauthd.conf"
         self.state_dir = directory / "state"
+        self.sipauthd = SIPAUTHD
+        self.sipauthctl = SIPAUTHCTL
         self.process = None
         self.log = None
         self.logs = []
@@ -54,7 +56,7 @@ class Daemon:
         self.logs.append(self.log)
         with self.log.path.open("wb") as output:
             self.process = subprocess.Popen(
-                [*self._prefix, *wrapper, SIPAUTHD, "-c", self.config_path],
+                [*self._prefix, *wrapper, self.sipauthd, "-c", self.config_path],
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
@@ -65,11 +67,7 @@ class Daemon:
 
     def _is_ready(self):
         assert self.process.poll() is None, f"the daemon exited:\n{self.log.text}"
-        # Above level info there is no line to wait for, and the last listener has to tell.
-        if self.settings.get("log", {}).get("level", "info") in ("info", "debug"):
-            return "info: ready" in self.log.text
-        with self._make_socket(socket.AF_INET, socket.SOCK_STREAM) as probe:
-            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+        return "info: ready" in self.log.text
 
     def stop(self):
         """SIGTERM. The daemon must exit with 0 and without a sanitizer report."""
@@ -103,11 +101,12 @@ class Daemon:
 
     def run(self, *arguments, **options):
         """Run sipauthd to its end: for --check, and for starts that must fail."""
-        return programs.run(*self._prefix, SIPAUTHD, "-c", self.config_path, *arguments, **options)
+        command = [*self._prefix, self.sipauthd, "-c", self.config_path, *arguments]
+        return programs.run(*command, **options)
 
     def ctl(self, *arguments, **options):
         """Run sipauthctl. It takes stdin= and the expected status=, as programs.run() does."""
-        command = [*self._prefix, SIPAUTHCTL, "-c", self.config_path, *arguments]
+        command = [*self._prefix, self.sipauthctl, "-c", self.config_path, *arguments]
         return programs.run(*command, **options)
 
     def ctl_json(self, *arguments):

@@ -40,7 +40,7 @@ def parse_line(text):
 
 
 class Log:
-    """The standard error of one run of the daemon. Each byte is read as one character."""
+    """The standard error of one run of the daemon."""
 
     def __init__(self, path):
         self.path = path
@@ -48,7 +48,7 @@ class Log:
 
     @property
     def text(self):
-        return self.path.read_bytes().decode("latin-1")
+        return self.path.read_bytes().decode("utf-8", "replace")
 
     @property
     def lines(self):

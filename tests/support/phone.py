@@ -61,7 +61,8 @@ class Phone:
         return matching[0]
 
     def credentials(self, challenge, request=None, **chosen):
-        return Credentials(challenge, request or self.request(), self.login, self.password, **chosen)
+        request = request or self.request()
+        return Credentials(challenge, request, self.login, self.password, **chosen)
 
     def authorized(self, challenge=None, digest=None, **fields):
         """Build a REGISTER that answers a challenge. `digest` holds arguments for Credentials."""

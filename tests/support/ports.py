@@ -4,7 +4,8 @@ import random
 import socket
 
 # Below the kernel's ephemeral range, so that no client socket takes a port before its server does.
-CANDIDATES = range(10000, 25000)
+# Even, because some clients also take the port after the one that they are given.
+CANDIDATES = range(10000, 25000, 2)
 
 
 def _can_bind(family, kind, host, port):
