@@ -1,0 +1,196 @@
+"""Debian's SIP clients, run without a screen or a sound card, and only on loopback."""
+import os
+import subprocess
+from dataclasses import dataclass
+
+from support.phone import PASSWORD
+from support.wait import TIMEOUT
+
+HOST = "127.0.0.1"
+
+
+@dataclass
+class Account:
+    server_port: int
+    user: str = "alice"
+    password: str = PASSWORD
+    transport: str = "udp"
+
+    @property
+    def server(self):
+        return f"{HOST}:{self.server_port}"
+
+
+def _settings(separator, **values):
+    return "".join(f"{key}{separator}{value}\n" for key, value in values.items())
+
+
+class Client:
+    """One process with a home directory and a SIP port of its own.
+
+    A subclass's prepare() writes the client's files and returns its command line. Phones also have
+    is_registered(), which is their own opinion, and unregister().
+    """
+
+    def __init__(self, home, ports, account, **options):
+        home.mkdir()
+        self.home = home
+        self.account = account
+        self.port = ports.take()
+        self._ports = ports
+        command = [str(word) for word in self.prepare(**options)]
+        with (home / "output").open("wb") as output:
+            self.process = subprocess.Popen(
+                command,
+                cwd=home,
+                env={"HOME": str(home), "PATH": os.environ["PATH"], "USER": account.user},
+                # The interactive ones quit at the end of their input.
+                stdin=subprocess.PIPE,
+                stdout=output,
+                stderr=output,
+                bufsize=0,
+            )
+
+    def write(self, name, text):
+        path = self.home / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, encoding="utf-8")
+        return path
+
+    @property
+    def output(self):
+        return (self.home / "output").read_text(encoding="utf-8", errors="replace")
+
+    def type(self, line):
+        self.process.stdin.write(line.encode() + b"\n")
+
+    def wait(self):
+        return self.process.wait(TIMEOUT)
+
+    def close(self):
+        self.process.kill()
+        self.process.wait()
+        self.process.stdin.close()
+        # pytest shows this only for a test that failed.
+        print(f"--- {type(self).__name__}\n{self.output[-4000:]}")
+
+
+class Sipp(Client):
+    """Plays a scenario once, and exits with 0 if it went as written."""
+
+    def prepare(self, scenario, arguments=()):
+        account = self.account
+        return [
+            *("sipp", account.server, "-sf", scenario, "-m", 1, "-nostdin"),
+            *("-t", {"udp": "u1", "tcp": "t1"}[account.transport]),
+            *("-i", HOST, "-p", self.port, "-bind_local"),
+            *("-mi", HOST, "-ci", HOST, "-cp", self._ports.take()),
+            *("-s", account.user, "-au", account.user, "-ap", account.password),
+            *arguments,
+        ]
+
+
+class Sipsak(Client):
+    """Registers once, and exits with 0 if that worked."""
+
+    def prepare(self):
+        account = self.account
+        return [
+            *("sipsak", "--usrloc-mode", "--expires", 900, "--no-via", "--symmetric", "-vv"),
+            *("--sip-uri", f"sip:{account.user}@{account.server}"),
+            *("--contact", f"sip:{account.user}@{HOST}:{self.port}"),
+            *("--hostname", HOST, "--local-ip", HOST, "--local-port", self.port),
+            *("--auth-username", account.user, "--password", account.password),
+        ]
+
+
+class Baresip(Client):
+    def prepare(self, arguments=()):
+        account = self.account
+        config = _settings(
+            " ",
+            net_interface=HOST,
+            sip_listen=f"{HOST}:{self.port}",
+            # Nothing listens there: it keeps baresip from the machine's resolver.
+            dns_server=f"{HOST}:{self._ports.take()}",
+            module_path="/usr/lib/baresip/modules",
+            module="g711.so",
+            module_tmp="account.so",
+            module_app="menu.so",
+        )
+        self.write("config", config)
+        address = f"sip:{account.user}@{account.server};transport={account.transport}"
+        self.write("accounts", f'<{address}>;regint=900;auth_pass="{account.password}"\n')
+        return ["stdbuf", "-oL", "baresip", "-4", "-f", self.home, *arguments]
+
+    def is_registered(self):
+        return "200 OK" in self.output and "[1 binding]" in self.output
+
+    def unregister(self):
+        self.process.terminate()
+
+
+class Linphone(Client):
+    def prepare(self):
+        account = self.account
+        is_tcp = account.transport == "tcp"
+        sections = {
+            "auth_info_0": {"username": account.user, "passwd": account.password},
+            "proxy_0": {
+                "reg_identity": f"sip:{account.user}@{HOST}",
+                "reg_proxy": f"<sip:{account.server};transport={account.transport}>",
+                "reg_expires": 900,
+                "reg_sendregister": 1,
+            },
+            "sip": {
+                "bind_address": HOST,
+                "default_proxy": 0,
+                "sip_port": 0 if is_tcp else self.port,
+                "sip_tcp_port": self.port if is_tcp else 0,
+                "sip_tls_port": 0,
+                "use_ipv6": 0,
+                # It would otherwise wait for a route to the internet.
+                "auto_net_state_mon": 0,
+                "register_only_when_network_is_up": 0,
+            },
+            "net": {"dns_search_enabled": 0, "dns_srv_enabled": 0},
+        }
+        text = "".join(f"[{name}]\n{_settings('=', **keys)}" for name, keys in sections.items())
+        # Without a place for its database it never starts to register.
+        (self.home / ".local/share/linphone").mkdir(parents=True)
+        return ["linphonec", "-c", self.write("linphonerc", text)]
+
+    def is_registered(self):
+        self.type("status register")
+        return "registered, identity=" in self.output
+
+    def unregister(self):
+        self.type("unregister")
+
+
+class Twinkle(Client):
+    def prepare(self):
+        account = self.account
+        system = _settings("=", validate_audio_dev="no", sip_port=self.port)
+        self.write(".twinkle/twinkle.sys", system)
+        profile = _settings(
+            "=",
+            registrar=account.server,
+            register_at_startup="yes",
+            # Other requests would go to port 5060 of the domain, which is not this test's.
+            outbound_proxy=account.server,
+            pres_publish_startup="no",
+            sip_transport=account.transport,
+            user_domain=HOST,
+            user_name=account.user,
+            auth_name=account.user,
+            auth_pass=account.password,
+        )
+        self.write(".twinkle/twinkle.cfg", profile)
+        return ["twinkle-console"]
+
+    def is_registered(self):
+        return "registration succeeded" in self.output
+
+    def unregister(self):
+        self.type("deregister")
