@@ -1,0 +1,77 @@
+"""Measure the CPU time of a registration, with replay checks and storage on, beside Kamailio."""
+import argparse
+import json
+import shlex
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+# peers.py fixes the port, the realm, and the names and passwords.
+REALM = "127.0.0.1"
+CONFIG = f"""
+state_dir = "state";
+listen = [ "udp:127.0.0.1:26060" ];
+realms = ( {{ name = "{REALM}"; }} );
+"""
+# The load keeps this many registrations in flight, each for another user.
+MIN_USERS = 64
+
+
+def read_options(arguments):
+    parser = argparse.ArgumentParser(prog="tests/bench/run", description=__doc__)
+    parser.add_argument("--users", type=int, default=100_000)
+    parser.add_argument("--algorithm", default="MD5", choices=["MD5", "SHA-256"])
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument(
+        "--skip",
+        default="",
+        help="comma-separated, from: floor, kamailio-sqlite, kamailio-tuned-1, kamailio-tuned-2",
+    )
+    options = parser.parse_args(arguments)
+    if options.users < MIN_USERS or options.rounds < 1:
+        parser.error(f"it takes at least {MIN_USERS} users and one round")
+    return options
+
+
+def prepare_daemon(programs, directory, options):
+    """Import the users, and return a command that serves them from an empty bindings.db."""
+    config, users = directory / "sipauthd.conf", directory / "users.csv"
+    config.write_text(CONFIG)
+    users.write_text("username,password\n" + "".join(f"u{n},pw{n}\n" for n in range(options.users)))
+    load = [programs / "sipauthctl", "-c", config, "import", "--realm", REALM, users]
+    subprocess.run(load, stdout=sys.stderr, check=True)
+    script = 'rm -f "$1"/state/bindings.db*; exec "$2" -c "$1"/sipauthd.conf'
+    return shlex.join(["sh", "-c", script, "sh", str(directory), str(programs / "sipauthd")])
+
+
+def report(results):
+    ours = results["sipauthd"]
+    if ours["failed"] or ours["lost"]:
+        sys.exit(f"sipauthd failed {ours['failed']} registrations and lost {ours['lost']}")
+    tuned = [result for name, result in results.items() if name.startswith("kamailio-tuned")]
+    summary = f"sipauthd: {ours['cpu_us']} µs of CPU per registration"
+    if tuned:
+        best = min(tuned, key=lambda result: result["cpu_us"])
+        ratio = ours["cpu_us"] / best["cpu_us"]
+        summary += f", {ratio:.2f} of {best['server']}'s {best['cpu_us']} µs"
+    print(summary)
+
+
+def main(peers, programs, *arguments):
+    options = read_options(arguments)
+    programs = Path(programs).resolve()
+    # In the build directory, since /tmp may be memory and the commits are part of the cost.
+    with tempfile.TemporaryDirectory(prefix="bench-", dir=programs.parent) as directory:
+        command = [sys.executable, peers]
+        command += [f"--{name}={value}" for name, value in vars(options).items()]
+        command.append("sipauthd=" + prepare_daemon(programs, Path(directory), options))
+        run = subprocess.run(command, stdout=subprocess.PIPE, text=True)
+    print(run.stdout, end="")
+    if run.returncode != 0:
+        sys.exit(run.returncode)
+    report({result["server"]: result for result in map(json.loads, run.stdout.splitlines())})
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
