@@ -58,7 +58,7 @@ configure() {
 
 build_release() {
     echo "Building in build/" >&2
-    { configure build --buildtype=release && quietly ninja -C build; } || die "the build failed"
+    { configure build --buildtype=release -Db_lto=true && quietly ninja -C build; } || die "the build failed"
 }
 
 TEST_BUILD=${SIPAUTH_BUILD:-build-test}

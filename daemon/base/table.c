@@ -86,6 +86,20 @@ struct table_link *table_find(const struct table *table, uint32_t hash,
     return link;
 }
 
+void table_prefetch(const struct table *table, const uint32_t *hashes, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        __builtin_prefetch(bucket_of(table, hashes[i]));
+    for (size_t i = 0; i < count; i++)
+        __builtin_prefetch(*bucket_of(table, hashes[i]));
+    for (size_t i = 0; i < count; i++) {
+        const struct table_link *first = *bucket_of(table, hashes[i]);
+
+        if (first != NULL && first->hash != hashes[i])
+            __builtin_prefetch(first->next);
+    }
+}
+
 void table_visit(const struct table *table, size_t first_bucket, size_t bucket_count,
                  void (*visit)(struct table_link *link, void *context), void *context)
 {

@@ -113,6 +113,8 @@ static enum reason admit(struct exchange *exchange, struct identity *identity)
 void exchange_register(struct exchange *exchange)
 {
     struct identity identity;
+
+    identity.aor = (struct aor){0};
     enum reason reason = admit(exchange, &identity);
 
     if (reason == REASON_ACCEPTED)

@@ -88,15 +88,16 @@ static void handle_request(struct server *server, struct message *request)
         exchange_register(&exchange);
     } else if (request->sip.method == SIP_OPTIONS && is_for_server_itself(&exchange)) {
         answer_options(&exchange);
+    } else if (realm_by_domain(server->parts.config, request->sip.uri.host) == NULL) {
+        exchange_refuse(&exchange, REASON_DOMAIN_NOT_SERVED);
     } else {
         write_literal(&exchange.headers, ALLOW_HEADER);
         exchange_refuse(&exchange, REASON_METHOD_NOT_ALLOWED);
     }
 }
 
-static void receive(void *context, struct message *message)
+static void handle_message(struct server *server, struct message *message)
 {
-    struct server *server = context;
     const struct sip_message *sip = &message->sip;
 
     if (!sip->is_request)
@@ -105,6 +106,32 @@ static void receive(void *context, struct message *message)
         report_dropped(message, LEVEL_NOTICE, sip->fault_detail);
     else if (sip->method != SIP_ACK && txn_receive_request(server->txns, message))
         handle_request(server, message);
+}
+
+/* Only a hint, so an escaped name or an odd To costs nothing but speed. */
+static void expect_addresses(const struct server *server, struct message *const *messages,
+                             size_t count)
+{
+    uint32_t hashes[RECEIVE_BATCH_MAX];
+    size_t expected = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        const struct sip_uri *to = &messages[i]->sip.to.uri;
+        const struct realm *realm = realm_by_domain(server->parts.config, to->host);
+
+        if (realm != NULL)
+            hashes[expected++] = table_hash_name(realm->name, to->user);
+    }
+    if (expected > 0)
+        store_expect(server->parts.store, hashes, expected);
+}
+
+static void receive(void *server, struct message *const *messages, size_t count)
+{
+    if (count > 1)
+        expect_addresses(server, messages, count);
+    for (size_t i = 0; i < count; i++)
+        handle_message(server, messages[i]);
 }
 
 struct receiver server_receiver(struct server *server)

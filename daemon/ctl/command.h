@@ -4,8 +4,6 @@
 
 #include "config/config.h"
 
-#define DEFAULT_CONFIG_PATH "/etc/sipauthd/sipauthd.conf"
-
 /* In the order that help shows them. */
 enum option_id {
     OPTION_PASSWORD_STDIN,

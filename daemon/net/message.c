@@ -2,9 +2,34 @@
 
 #include <stdlib.h>
 
+/*
+ * A message is too large for malloc's fast path, so those of the usual size are reused. Under
+ * AddressSanitizer none is, so that it sees the exact end of the bytes and any use after release.
+ */
+#ifdef __SANITIZE_ADDRESS__
+enum { USUAL_SIZE = 0, SPARES_MAX = 1 };
+#else
+enum { USUAL_SIZE = 1400, SPARES_MAX = 256 };
+#endif
+
+static struct message *spares[SPARES_MAX];
+static size_t spare_count;
+
+static struct message *allocate(size_t size)
+{
+    bool is_usual_size = size <= USUAL_SIZE;
+
+    if (is_usual_size && spare_count > 0)
+        return spares[--spare_count];
+    struct message *message = malloc(sizeof(*message) + (is_usual_size ? USUAL_SIZE : size));
+    if (message != NULL)
+        message->is_usual_size = is_usual_size;
+    return message;
+}
+
 struct message *message_new(const struct flow *flow, slice bytes)
 {
-    struct message *message = malloc(sizeof(*message) + bytes.len);
+    struct message *message = allocate(bytes.len);
 
     if (message == NULL)
         return NULL;
@@ -24,6 +49,10 @@ struct message *message_hold(struct message *message)
 
 void message_release(struct message *message)
 {
-    if (message != NULL && --message->references == 0)
+    if (message == NULL || --message->references > 0)
+        return;
+    if (message->is_usual_size && spare_count < SPARES_MAX)
+        spares[spare_count++] = message;
+    else
         free(message);
 }

@@ -1,4 +1,5 @@
-/* A received message: its bytes, their parse and where they came from. Reference-counted. */
+/* A received message: its bytes, their parse and where they came from. Only for the loop's thread.
+ */
 #ifndef NET_MESSAGE_H
 #define NET_MESSAGE_H
 
@@ -9,6 +10,7 @@ enum { TXN_ID_SIZE = 16 };
 
 struct message {
     unsigned references;
+    bool is_usual_size;
     struct flow flow;
     uint8_t txn_id[TXN_ID_SIZE]; /* of a request; set by txn_receive_request() */
     struct sip_message sip;

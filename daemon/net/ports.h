@@ -16,13 +16,18 @@ struct sender {
     void *context;
 };
 
+enum { RECEIVE_BATCH_MAX = 64 };
+
 struct receiver {
-    /* The message is borrowed, and may be held. */
-    void (*receive)(void *context, struct message *message);
+    /* Messages that came together, in order. They are borrowed, and may be held. */
+    void (*receive)(void *context, struct message *const *messages, size_t count);
     void *context;
 };
 
-/* Parses the bytes and hands them over. `fault` is one that the transport saw, if any. */
+/* message_new(), with a fault that only the transport can see, if there is one. Logs a failure. */
+struct message *message_received(const struct flow *flow, slice bytes, enum sip_fault fault);
+
+/* Hands over one message_received(). */
 void receiver_deliver(const struct receiver *receiver, const struct flow *flow, slice bytes,
                       enum sip_fault fault);
 

@@ -7,7 +7,7 @@
 
 #include "base/log.h"
 
-enum { BATCH = 64, DATAGRAM_MAX = 65507, OUTBOX_SIZE = 128 * 1024 };
+enum { BATCH = RECEIVE_BATCH_MAX, DATAGRAM_MAX = 65507, OUTBOX_SIZE = 128 * 1024 };
 
 /* What goes with one datagram, apart from its bytes. */
 struct envelope {
@@ -100,7 +100,8 @@ static bool is_keepalive(slice bytes)
     return true;
 }
 
-static void deliver(struct udp_socket *udp, size_t slot)
+/* NULL if there is nothing to hand over. */
+static struct message *read_slot(struct udp_socket *udp, size_t slot)
 {
     const struct msghdr *header = &udp->in.headers[slot].msg_hdr;
     const struct envelope *envelope = &udp->in.envelopes[slot];
@@ -108,21 +109,27 @@ static void deliver(struct udp_socket *udp, size_t slot)
     struct flow flow = {TRANSPORT_UDP, udp->bound, address_from_socket(&envelope->peer)};
 
     if (is_keepalive(bytes) || (udp->is_wildcard && !read_local_address(header, &flow.local)))
-        return;
-    receiver_deliver(udp->receiver, &flow, bytes,
-                     (header->msg_flags & MSG_TRUNC) != 0 ? SIP_TOO_LARGE : SIP_WELL_FORMED);
+        return NULL;
+    return message_received(&flow, bytes,
+                            (header->msg_flags & MSG_TRUNC) != 0 ? SIP_TOO_LARGE : SIP_WELL_FORMED);
 }
 
 static void on_readable(evutil_socket_t fd, short what, void *context)
 {
     struct udp_socket *udp = context;
     int count = recvmmsg(fd, udp->in.headers, BATCH, 0, NULL);
+    struct message *messages[BATCH];
+    size_t parsed = 0;
 
     (void)what;
     for (int slot = 0; slot < count; slot++) {
-        deliver(udp, (size_t)slot);
+        messages[parsed] = read_slot(udp, (size_t)slot);
+        parsed += messages[parsed] != NULL;
         prepare_to_receive(udp, (size_t)slot);
     }
+    udp->receiver->receive(udp->receiver->context, messages, parsed);
+    for (size_t i = 0; i < parsed; i++)
+        message_release(messages[i]);
 }
 
 struct udp_socket *udp_new(struct event_base *events, int fd, const struct address *bound,

@@ -191,6 +191,21 @@ void account_table_apply(struct account_table *table, struct account_entry *entr
         table_insert(&table->index, &entry->keys[i].link, entry->keys[i].link.hash);
 }
 
+void account_table_prefetch(const struct account_table *table, const uint32_t *hashes, size_t count)
+{
+    table_prefetch(&table->index, hashes, count);
+    for (size_t i = 0; i < count; i++) {
+        struct table_link *link = table_find(&table->index, hashes[i], NULL);
+
+        if (link == NULL)
+            continue;
+        const struct account_key *key = CONTAINER_OF(link, struct account_key, link);
+        __builtin_prefetch(key_text(key).ptr);
+        __builtin_prefetch(&entry_of(key)->account);
+        __builtin_prefetch(&entry_of(key)->account.ha1[NAME_PLAIN][SIPAUTH_HASH_MAX]);
+    }
+}
+
 const struct account *account_by_name(const struct account_table *table, slice realm, slice name)
 {
     return account_of(find_key(table, KEY_NAME, realm, name, slice_equal));

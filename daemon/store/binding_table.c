@@ -61,6 +61,22 @@ struct binding_entry *binding_table_find(const struct binding_table *table, cons
     return NULL;
 }
 
+void binding_table_prefetch(const struct binding_table *table, const uint32_t *hashes, size_t count)
+{
+    enum { CACHE_LINE = 64 };
+
+    table_prefetch(&table->index, hashes, count);
+    for (size_t i = 0; i < count; i++) {
+        struct table_link *link = table_find(&table->index, hashes[i], NULL);
+
+        if (link == NULL)
+            continue;
+        const char *record = CONTAINER_OF(link, struct binding_entry, link)->latest->bytes;
+        __builtin_prefetch(record);
+        __builtin_prefetch(record + CACHE_LINE);
+    }
+}
+
 struct binding_entry *binding_table_add(struct binding_table *table, struct stored_record *latest)
 {
     struct binding_entry *entry = malloc(sizeof(*entry));

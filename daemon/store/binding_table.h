@@ -43,6 +43,10 @@ void binding_table_release(struct binding_table *table);
 /* Ignores the epoch. Returns NULL if there is no entry. */
 struct binding_entry *binding_table_find(const struct binding_table *table, const struct aor *aor);
 
+/* As table_prefetch(), with the records themselves. */
+void binding_table_prefetch(const struct binding_table *table, const uint32_t *hashes,
+                            size_t count);
+
 /* Adds an entry with only a `latest`. Returns NULL if memory runs out. */
 struct binding_entry *binding_table_add(struct binding_table *table, struct stored_record *latest);
 

@@ -1,7 +1,6 @@
 #include "store/journal.h"
 
 #include <stdlib.h>
-#include <time.h>
 
 #include "base/container.h"
 #include "base/log.h"
@@ -41,7 +40,6 @@ struct journal {
     sqlite3 *db;
     sqlite3_stmt *begin, *insert, *trim, *commit;
     struct journal_span span;
-    struct timespec next_commit;
     int wal_pages;
     bool failed;
     struct error error;
@@ -69,16 +67,6 @@ static bool checkpoint(sqlite3 *db, struct error *error)
     return code == SQLITE_OK || code == SQLITE_BUSY || database_fail(db, error);
 }
 
-static void wait_for_turn(struct timespec *next)
-{
-    const long second = 1000L * 1000 * 1000;
-
-    clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, next, NULL);
-    clock_gettime(CLOCK_MONOTONIC, next);
-    next->tv_sec += (next->tv_nsec + COMMIT_SPACING_NS) / second;
-    next->tv_nsec = (next->tv_nsec + COMMIT_SPACING_NS) % second;
-}
-
 static bool write_row(struct journal *journal, slice row, uint64_t position, uint64_t trim_wanted)
 {
     struct error *error = &journal->error;
@@ -104,7 +92,6 @@ static void commit_queue(void *context)
 {
     struct journal *journal = context;
 
-    wait_for_turn(&journal->next_commit);
     pthread_mutex_lock(&journal->lock);
     slice row = writer_text(&journal->queue);
     uint64_t position = journal->queue_position;
@@ -256,8 +243,8 @@ struct journal *journal_open(const char *state_dir, struct event_base *events, s
     journal->sync_timer.fire = on_sync_timer;
     pthread_mutex_init(&journal->lock, NULL);
     timer_start(clock, &journal->sync_timer, SYNC_INTERVAL_MS);
-    journal->committer = worker_new(events, commit_queue, on_commit, journal);
-    journal->syncer = worker_new(events, sync_to_disk, on_synced, journal);
+    journal->committer = worker_new(events, COMMIT_SPACING_NS, commit_queue, on_commit, journal);
+    journal->syncer = worker_new(events, 0, sync_to_disk, on_synced, journal);
     if (journal->committer == NULL || journal->syncer == NULL)
         error_set(error, "cannot start the threads that store bindings");
     else if (open_file(journal, state_dir, error))

@@ -288,3 +288,9 @@ const struct account_table *store_accounts(const struct store *store)
 {
     return &store->accounts;
 }
+
+void store_expect(const struct store *store, const uint32_t *hashes, size_t count)
+{
+    account_table_prefetch(&store->accounts, hashes, count);
+    binding_table_prefetch(&store->bindings, hashes, count);
+}

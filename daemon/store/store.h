@@ -28,6 +28,9 @@ bool store_secret(struct store *store, const char *name, void *secret, size_t si
 
 const struct account_table *store_accounts(const struct store *store);
 
+/* A hint that these addresses, hashed by table_hash_name(), are about to be looked up. */
+void store_expect(const struct store *store, const uint32_t *hashes, size_t count);
+
 enum store_result { STORE_DONE, STORE_UNAVAILABLE, STORE_OVERLOADED };
 
 /*

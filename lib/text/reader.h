@@ -16,7 +16,7 @@ static inline slice read_slice(struct reader *in, size_t count)
 {
     slice bytes = {in->rest.ptr, count};
 
-    if (in->exhausted || count > in->rest.len) {
+    if (in->exhausted || in->rest.ptr == NULL || count > in->rest.len) {
         in->exhausted = true;
         return SLICE("");
     }

@@ -30,7 +30,7 @@ static inline char *writer_claim(struct writer *out, size_t count)
 
 static inline void write_slice(struct writer *out, slice s)
 {
-    char *at = s.len == 0 ? NULL : writer_claim(out, s.len);
+    char *at = s.ptr == NULL || s.len == 0 ? NULL : writer_claim(out, s.len);
 
     if (at != NULL)
         memcpy(at, s.ptr, s.len);
