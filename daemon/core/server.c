@@ -88,7 +88,7 @@ static void handle_request(struct server *server, struct message *request)
         exchange_register(&exchange);
     } else if (request->sip.method == SIP_OPTIONS && is_for_server_itself(&exchange)) {
         answer_options(&exchange);
-    } else if (realm_by_domain(server->parts.config, request->sip.uri.host) == NULL) {
+    } else if (request->sip.method == SIP_OPTIONS && request->sip.uri.user.len == 0) {
         exchange_refuse(&exchange, REASON_DOMAIN_NOT_SERVED);
     } else {
         write_literal(&exchange.headers, ALLOW_HEADER);
