@@ -9,7 +9,7 @@ enum { EXIT_USAGE = 2 };
 static const char USAGE[] =
     "Usage: sipauthd [-c FILE] [--check]\n"
     "\n"
-    "A SIP registrar with digest authentication. It stays in the foreground and logs to\n"
+    "A SIP registrar and authenticating proxy. It stays in the foreground and logs to\n"
     "standard error. sipauthctl manages its accounts.\n"
     "\n"
     "  -c, --config FILE  the configuration (default: " DEFAULT_CONFIG_PATH ")\n"

@@ -4,6 +4,8 @@
 
 #include "sip/scan.h"
 
+#define PACKED_DIALED 128U
+
 static const char *const TRANSPORT_NAMES[TRANSPORT_COUNT] = {"udp", "tcp"};
 
 const char *transport_name(enum transport transport)
@@ -64,10 +66,54 @@ bool address_is_wildcard(const struct address *address)
     return address_same_ip(address, &(struct address){.is_ipv6 = address->is_ipv6});
 }
 
+bool address_is_loopback(const struct address *address)
+{
+    return address->is_ipv6 ? memcmp(address->ip, &in6addr_loopback, sizeof(address->ip)) == 0
+                            : address->ip[0] == IN_LOOPBACKNET;
+}
+
+bool address_covers(const struct address *bound, const struct address *local)
+{
+    return bound->port == local->port && bound->is_ipv6 == local->is_ipv6 &&
+           (address_same_ip(bound, local) || address_is_wildcard(bound));
+}
+
+static struct address masked(struct address address, size_t prefix_length)
+{
+    for (size_t i = prefix_length / 8; i < sizeof(address.ip); i++)
+        address.ip[i] &= (uint8_t)(i == prefix_length / 8 ? 0xff00U >> prefix_length % 8 : 0);
+    return address;
+}
+
+bool network_parse(slice text, struct network *network)
+{
+    bool has_length = slice_contains(text, '/');
+
+    if (!address_parse_ip(slice_split(&text, '/'), &network->address))
+        return false;
+    uint64_t bits = 8 * address_ip(&network->address).len;
+    uint64_t length = bits;
+    if (has_length && (!slice_to_number(text, &length) || length > bits))
+        return false;
+    network->prefix_length = (uint8_t)length;
+    return networks_contain(network, 1, &network->address);
+}
+
+bool networks_contain(const struct network *networks, size_t count, const struct address *address)
+{
+    for (size_t i = 0; i < count; i++) {
+        struct address prefix = masked(*address, networks[i].prefix_length);
+
+        if (address_same_ip(&prefix, &networks[i].address))
+            return true;
+    }
+    return false;
+}
+
 bool flow_equal(const struct flow *a, const struct flow *b)
 {
-    return a->transport == b->transport && address_equal(&a->peer, &b->peer) &&
-           address_equal(&a->local, &b->local);
+    return a->transport == b->transport && a->is_dialed == b->is_dialed &&
+           address_equal(&a->peer, &b->peer) && address_equal(&a->local, &b->local);
 }
 
 bool address_is_host(const struct address *address, slice host)
@@ -120,7 +166,7 @@ static void write_packed_address(struct writer *out, const struct address *addre
 
 void write_packed_flow(struct writer *out, const struct flow *flow)
 {
-    write_big_endian(out, flow->transport, 1);
+    write_big_endian(out, flow->transport + (flow->is_dialed ? PACKED_DIALED : 0), 1);
     write_big_endian(out, flow->peer.is_ipv6 ? 6 : 4, 1);
     write_packed_address(out, &flow->local);
     write_packed_address(out, &flow->peer);
@@ -143,6 +189,8 @@ bool read_packed_flow(struct reader *in, struct flow *flow)
     uint64_t transport = read_big_endian(in, 1);
     uint64_t version = read_big_endian(in, 1);
 
+    flow->is_dialed = transport >= PACKED_DIALED;
+    transport %= PACKED_DIALED;
     flow->transport = (enum transport)transport;
     flow->local = read_packed_address(in, version == 6);
     flow->peer = read_packed_address(in, version == 6);

@@ -29,6 +29,12 @@ struct flow {
     enum transport transport;
     struct address local;
     struct address peer;
+    bool is_dialed; /* we open the connection, and `local` is the listener that it stands for */
+};
+
+struct network {
+    struct address address;
+    uint8_t prefix_length;
 };
 
 union socket_address {
@@ -52,7 +58,14 @@ slice address_ip(const struct address *address);
 bool address_same_ip(const struct address *a, const struct address *b);
 bool address_equal(const struct address *a, const struct address *b);
 bool address_is_wildcard(const struct address *address);
+bool address_is_loopback(const struct address *address);
+/* Whether a socket bound to `bound`, which may be a wildcard, has the address and port `local`. */
+bool address_covers(const struct address *bound, const struct address *local);
 bool flow_equal(const struct flow *a, const struct flow *b);
+
+/* Reads ADDRESS[/LENGTH]. Fails if a bit is set beyond the prefix. */
+bool network_parse(slice text, struct network *network);
+bool networks_contain(const struct network *networks, size_t count, const struct address *address);
 
 /* Whether the host part of a URI or Via is this IP address. */
 bool address_is_host(const struct address *address, slice host);

@@ -33,6 +33,8 @@ bool config_has_address(const struct config *config, const struct flow *flow, sl
 {
     struct address address;
 
+    if (config->proxy.advertise.host.len > 0 && sip_host_equal(config->proxy.advertise.host, host))
+        return true;
     if (!address_parse_ip(host, &address) || address_is_wildcard(&address))
         return false;
     for (size_t i = 0; i < config->listen.count; i++) {
@@ -40,4 +42,19 @@ bool config_has_address(const struct config *config, const struct flow *flow, sl
             return true;
     }
     return address_same_ip(&flow->local, &address);
+}
+
+bool config_listens_at(const struct config *config, const struct flow *flow,
+                       const struct address *address)
+{
+    bool is_local =
+        address_is_loopback(address) || (flow != NULL && address_same_ip(&flow->local, address));
+
+    for (size_t i = 0; i < config->listen.count; i++) {
+        const struct address *bound = &config->listen.items[i].address;
+
+        if (address_covers(bound, address) && (is_local || !address_is_wildcard(bound)))
+            return true;
+    }
+    return false;
 }

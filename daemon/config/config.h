@@ -12,6 +12,7 @@
 enum {
     REALM_NAME_MAX = 128,
     LISTENERS_MAX = 32,
+    SERVERS_MAX = 8,
     CONTACTS_MAX = 64,
     MESSAGE_SIZE_MAX = 49152,
 };
@@ -48,6 +49,43 @@ struct client_rule {
     struct algorithm_list algorithms;
 };
 
+struct server_uri {
+    slice text;
+    slice host;
+    uint16_t port;
+    enum transport transport;
+};
+
+typedef CONFIG_LIST(struct server_uri) server_list;
+typedef CONFIG_LIST(struct network) network_list;
+
+struct pbx_config {
+    server_list servers; /* empty if there is no PBX */
+    bool forwards_register;
+    network_list trusted_networks;
+    struct endpoint listener; /* its port is 0 for any */
+    uint32_t timeout;
+    uint32_t probe_interval;
+};
+
+struct route_config {
+    slice domain;
+    server_list servers;
+};
+
+struct advertised {
+    slice host;    /* absent if there is none */
+    uint16_t port; /* 0 for the listener's */
+};
+
+struct proxy_config {
+    struct advertised advertise;
+    network_list local_networks;
+    CONFIG_LIST(struct route_config) routes;
+    uint32_t udp_size;
+    CONFIG_LIST(struct address) name_servers;
+};
+
 struct nonce_config {
     uint32_t lifetime;
     uint32_t replay_entries;
@@ -66,6 +104,7 @@ struct limits_config {
     uint32_t connections;
     uint32_t idle_timeout;
     uint32_t message_timeout;
+    uint32_t transaction_memory;
 };
 
 struct log_config {
@@ -77,6 +116,8 @@ struct config {
     CONFIG_LIST(struct endpoint) listen;
     CONFIG_LIST(struct realm) realms;
     CONFIG_LIST(struct client_rule) clients;
+    struct pbx_config pbx;
+    struct proxy_config proxy;
     struct nonce_config nonce;
     struct registrar_config registrar;
     struct limits_config limits;
@@ -96,7 +137,11 @@ const struct realm *realm_by_domain(const struct config *config, slice host);
 
 bool realm_has_domain(const struct realm *realm, slice host);
 
-/* Whether the host of a URI is an address that we listen on, or the one that `flow` came to. */
+/* Whether the host of a URI is one that we listen on or advertise, or that `flow` came to. */
 bool config_has_address(const struct config *config, const struct flow *flow, slice host);
+
+/* Whether what is sent to this address and port would come back to us. `flow` may be NULL. */
+bool config_listens_at(const struct config *config, const struct flow *flow,
+                       const struct address *address);
 
 #endif

@@ -1,29 +1,32 @@
-/* The keys outside `realms` and `clients`, and their defaults. */
+/* The top-level keys, the small groups, and every default. */
 #include "config/schema.h"
 
 static const struct config DEFAULTS = {
+    .pbx = {.timeout = 4, .probe_interval = 10},
+    .proxy = {.udp_size = 1300},
     .nonce = {.lifetime = 300, .replay_entries = 262144, .bind_address = true},
     .registrar = {.min_expires = 60, .max_expires = 3600, .max_contacts = 10},
     .limits = {.message_size = 16384,
                .connections = 16384,
                .idle_timeout = 300,
-               .message_timeout = 10},
+               .message_timeout = 10,
+               .transaction_memory = 256},
     .log = {.level = LEVEL_INFO},
 };
 
 static bool endpoints_overlap(const struct endpoint *a, const struct endpoint *b)
 {
-    return a->transport == b->transport && a->address.port == b->address.port &&
-           a->address.is_ipv6 == b->address.is_ipv6 &&
-           (address_same_ip(&a->address, &b->address) || address_is_wildcard(&a->address) ||
-            address_is_wildcard(&b->address));
+    return a->transport == b->transport &&
+           (address_covers(&a->address, &b->address) || address_covers(&b->address, &a->address));
 }
 
-static bool read_endpoint(struct loader *loader, const config_setting_t *setting,
-                          struct endpoint *endpoint)
+bool read_endpoint(struct loader *loader, const config_setting_t *setting, const struct key *key,
+                   void *field)
 {
+    struct endpoint *endpoint = field;
     slice text;
 
+    (void)key;
     if (!setting_text(loader, setting, &text))
         return false;
     slice rest = text;
@@ -49,7 +52,7 @@ static bool read_listen(struct loader *loader, const config_setting_t *setting,
     for (size_t i = 0; i < count; i++) {
         const config_setting_t *element = list_element(setting, i);
 
-        if (!read_endpoint(loader, element, &endpoints[i]))
+        if (!read_endpoint(loader, element, key, &endpoints[i]))
             return false;
         for (size_t earlier = 0; earlier < i; earlier++) {
             if (endpoints_overlap(&endpoints[earlier], &endpoints[i]))
@@ -113,6 +116,7 @@ static const struct key LIMITS_KEYS[] = {
     {IN(limits_config, connections), .read = read_number, .min = 1, .max = 1000000},
     {IN(limits_config, idle_timeout), .read = read_number, .min = 1, .max = 86400},
     {IN(limits_config, message_timeout), .read = read_number, .min = 1, .max = 300},
+    {IN(limits_config, transaction_memory), .read = read_number, .min = 1, .max = 65536},
     {0},
 };
 
@@ -126,6 +130,8 @@ static const struct key TOP_KEYS[] = {
     {IN(config, listen), .read = read_listen, .min = 1, .max = LISTENERS_MAX, .required = true},
     {IN(config, realms), .read = read_realms, .min = 1, .max = 256, .required = true},
     {IN(config, clients), .read = read_client_rules, .max = 64},
+    {IN(config, pbx), .read = read_group, .members = PBX_KEYS},
+    {IN(config, proxy), .read = read_group, .members = PROXY_KEYS},
     {IN(config, nonce), .read = read_group, .members = NONCE_KEYS},
     {IN(config, registrar), .read = read_registrar, .members = REGISTRAR_KEYS},
     {IN(config, limits), .read = read_group, .members = LIMITS_KEYS},
@@ -136,5 +142,5 @@ static const struct key TOP_KEYS[] = {
 bool read_configuration(struct loader *loader, const config_setting_t *root)
 {
     *loader->config = DEFAULTS;
-    return read_members(loader, root, TOP_KEYS, loader->config);
+    return read_members(loader, root, TOP_KEYS, loader->config) && check_routing(loader, root);
 }

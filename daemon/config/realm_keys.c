@@ -63,13 +63,15 @@ static bool read_qops(struct loader *loader, const config_setting_t *setting, co
     return true;
 }
 
-static bool read_domain(struct loader *loader, const config_setting_t *setting, slice *domain)
+bool read_domain(struct loader *loader, const config_setting_t *setting, const struct key *key,
+                 void *field)
 {
     char space[256];
     struct writer host = WRITER_ON(space);
     struct address address;
     slice text;
 
+    (void)key;
     if (!setting_text(loader, setting, &text))
         return false;
     if (address_parse_ip(text, &address) && address.is_ipv6) {
@@ -88,7 +90,7 @@ static bool read_domain(struct loader *loader, const config_setting_t *setting, 
     if (other != NULL)
         return reject(loader, setting, "%s is a domain of realm %s already", text.ptr,
                       other->name.ptr);
-    return keep_text(loader, writer_text(&host), domain);
+    return keep_text(loader, writer_text(&host), field);
 }
 
 /* Its `field` is the whole realm. */
@@ -98,14 +100,8 @@ static bool read_domains(struct loader *loader, const config_setting_t *setting,
     struct realm *realm = field;
 
     realm->domains.items =
-        list_allocate(loader, setting, key, sizeof(slice), &realm->domains.count);
-    if (realm->domains.items == NULL)
-        return false;
-    for (size_t i = 0; i < realm->domains.count; i++) {
-        if (!read_domain(loader, list_element(setting, i), &realm->domains.items[i]))
-            return false;
-    }
-    return true;
+        read_list(loader, setting, key, read_domain, sizeof(slice), &realm->domains.count);
+    return realm->domains.items != NULL;
 }
 
 static const struct key REALM_KEYS[] = {

@@ -231,3 +231,15 @@ void *list_allocate(struct loader *loader, const config_setting_t *setting, cons
     return list_length(loader, setting, key, length) ? keep_memory(loader, *length * element_size)
                                                      : NULL;
 }
+
+void *read_list(struct loader *loader, const config_setting_t *setting, const struct key *key,
+                key_reader *read, size_t element_size, size_t *length)
+{
+    char *items = list_allocate(loader, setting, key, element_size, length);
+
+    for (size_t i = 0; items != NULL && i < *length; i++) {
+        if (!read(loader, list_element(setting, i), key, items + i * element_size))
+            return NULL;
+    }
+    return items;
+}

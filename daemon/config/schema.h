@@ -47,6 +47,10 @@ bool list_length(struct loader *loader, const config_setting_t *setting, const s
                  size_t *length);
 const config_setting_t *list_element(const config_setting_t *setting, size_t index);
 
+/* Reads each element with `read` into new memory. Returns that, or NULL. */
+void *read_list(struct loader *loader, const config_setting_t *setting, const struct key *key,
+                key_reader *read, size_t element_size, size_t *length);
+
 /* Checks the list's length and returns zeroed room for its elements, or NULL. */
 void *list_allocate(struct loader *loader, const config_setting_t *setting, const struct key *key,
                     size_t element_size, size_t *length);
@@ -67,9 +71,19 @@ void report(struct loader *loader, const config_setting_t *setting, const char *
     __attribute__((format(printf, 3, 4)));
 #define reject(...) (report(__VA_ARGS__), false)
 
-/* The entry points of the tables, in keys.c and realm_keys.c. */
+/* keys.c */
 bool read_configuration(struct loader *loader, const config_setting_t *root);
+key_reader read_endpoint;
+
+/* realm_keys.c */
 key_reader read_realms;
 key_reader read_client_rules;
+key_reader read_domain; /* into a slice; it must not be a realm's yet */
+
+/* routing_keys.c */
+extern const struct key PBX_KEYS[];
+extern const struct key PROXY_KEYS[];
+/* What depends on keys that may stand later in the file. */
+bool check_routing(struct loader *loader, const config_setting_t *root);
 
 #endif

@@ -1,5 +1,6 @@
 #include "core/daemon.h"
 
+#include <malloc.h>
 #include <sys/stat.h>
 
 #include "base/log_sink.h"
@@ -63,6 +64,21 @@ static void log_ready(const struct config *config)
     log_fields(LEVEL_INFO, "ready", fields, COUNT_OF(fields));
 }
 
+/* Before anything is freed, so that the figures show what was left over. */
+static void log_stopped(const struct daemon *daemon)
+{
+    char digits[2][20];
+    struct writer transactions = WRITER_ON(digits[0]);
+    struct writer heap = WRITER_ON(digits[1]);
+
+    write_number(&transactions, server_transactions(daemon->server));
+    write_number(&heap, (mallinfo2().uordblks + mallinfo2().hblkhd) / 1024);
+    const struct log_field fields[] = {{"transactions", writer_text(&transactions)},
+                                       {"heap_kib", writer_text(&heap)}};
+    if (log_admit(LEVEL_INFO))
+        log_fields(LEVEL_INFO, "stopped", fields, COUNT_OF(fields));
+}
+
 static bool turn(struct daemon *daemon, struct error *error)
 {
     if (!loop_turn(&daemon->loop))
@@ -105,6 +121,7 @@ bool daemon_run(const struct config *config, struct error *error)
     if (served) {
         log_ready(config);
         served = serve(&daemon, error);
+        log_stopped(&daemon);
     }
     close_parts(&daemon);
     log_report_suppressed();

@@ -4,12 +4,14 @@
 
 #include "core/server.h"
 #include "gate/gate.h"
+#include "proxy/proxy.h"
 #include "txn/txn.h"
 
 struct server {
     struct server_parts parts;
     struct txn_layer *txns;
     struct gate *gate;
+    struct proxy *proxy;
     bool is_stopping;
 };
 
@@ -17,10 +19,13 @@ struct exchange {
     struct server *server;
     struct message *request;
     struct verdict verdict;
-    struct writer headers; /* for the answer */
+    struct writer headers;    /* for the answer */
+    const struct aor *caller; /* in `identity`, once it has authenticated */
+    struct identity identity;
+    bool is_remembered; /* a refusal is kept, though the request is not proven */
 };
 
-/* Logs the verdict with this reason, and answers. Only a proven request leaves any state. */
+/* Logs the verdict with this reason, and answers. A stranger leaves no state. */
 void exchange_refuse(struct exchange *exchange, enum reason reason);
 
 /*
@@ -30,10 +35,24 @@ void exchange_refuse(struct exchange *exchange, enum reason reason);
 enum reason exchange_check_extensions(struct exchange *exchange, enum sip_header_id id,
                                       slice known);
 
+/*
+ * Takes the request through the gate, and returns the reason to go by. `so_far` is from the checks
+ * before it, and `is_free` says that it can do without credentials.
+ */
+enum reason exchange_authenticate(struct exchange *exchange, const struct gate_request *request,
+                                  enum reason so_far, bool is_free);
+
 /* The status for a reason, after adding to `headers` what always goes with it. */
-unsigned answer_status(enum reason reason, struct writer *headers);
+unsigned answer_status(const struct message *request, enum reason reason, struct writer *headers);
 
 /* register.c: answers now or later. */
 void exchange_register(struct exchange *exchange);
+
+/* forward.c: likewise. */
+void exchange_forward(struct exchange *exchange);
+void exchange_forward_ack(struct exchange *exchange);
+/* Their steps before and after the gate, for a REGISTER that goes to the PBX. */
+enum reason exchange_check_proxying(struct exchange *exchange, const struct passage *passage);
+enum reason exchange_hand_to_proxy(struct exchange *exchange, const struct passage *passage);
 
 #endif

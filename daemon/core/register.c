@@ -5,6 +5,7 @@
 #include "core/exchange.h"
 #include "core/report.h"
 #include "registrar/registrar.h"
+#include "txn/server.h"
 
 struct pending_register {
     struct registration registration;
@@ -51,7 +52,7 @@ static void on_registered(struct registration *registration, slice registrar_hea
     struct writer headers = WRITER_ON(space);
 
     write_slice(&headers, registrar_headers);
-    unsigned status = answer_status(registration->verdict.reason, &headers);
+    unsigned status = answer_status(request, registration->verdict.reason, &headers);
     if (registration->verdict.reason == REASON_ACCEPTED) {
         write_slice(&headers, (slice){pending->proof, pending->proof_len});
         report_registration(request, &registration->verdict, &registration->summary);
@@ -89,36 +90,34 @@ static void start_registration(struct exchange *exchange, const struct aor *aor)
                      clock_unix(server->parts.clock));
 }
 
-static enum reason admit(struct exchange *exchange, struct identity *identity)
+/* With `passage`, the PBX is the registrar, and Require and Path are for it to judge. */
+static enum reason admit(struct exchange *exchange, const struct passage *passage)
 {
     const struct sip_message *sip = &exchange->request->sip;
     const struct realm *realm = find_realm(exchange->server->parts.config, exchange->request);
-    bool has_credentials = sip_header_value(sip, SIP_AUTHORIZATION).ptr != NULL;
 
     if (sip->to.uri.scheme == SIP_SCHEME_OTHER)
         return verdict_explain(&exchange->verdict, REASON_MALFORMED_REQUEST, "To is not a SIP URI");
     if (realm == NULL)
         return verdict_explain(&exchange->verdict, REASON_DOMAIN_NOT_SERVED,
                                "no realm has %.*s in its domains", SLICE_ARGS(sip->uri.host));
-    /* Credentials are judged first: refused unspent, they would serve whoever overheard them. */
-    enum reason reason = has_credentials ? REASON_ACCEPTED : check_extensions(exchange);
-    if (reason != REASON_ACCEPTED)
-        return reason;
-    gate_check(exchange->server->gate, exchange->request, realm, &exchange->verdict, identity,
-               &exchange->headers);
-    reason = exchange->verdict.reason;
-    return reason == REASON_ACCEPTED ? check_extensions(exchange) : reason;
+    enum reason reason =
+        passage != NULL ? exchange_check_proxying(exchange, passage) : check_extensions(exchange);
+    return exchange_authenticate(exchange, &(struct gate_request){exchange->request, realm, false},
+                                 reason, false);
 }
 
 void exchange_register(struct exchange *exchange)
 {
-    struct identity identity;
+    /* Neither a token nor the PBX's address counts for a REGISTER. */
+    static const struct passage AS_A_PHONE;
+    bool is_forwarded = exchange->server->parts.config->pbx.forwards_register;
+    enum reason reason = admit(exchange, is_forwarded ? &AS_A_PHONE : NULL);
 
-    identity.aor = (struct aor){0};
-    enum reason reason = admit(exchange, &identity);
-
-    if (reason == REASON_ACCEPTED)
-        start_registration(exchange, &identity.aor);
-    else
+    if (reason == REASON_ACCEPTED && is_forwarded)
+        reason = exchange_hand_to_proxy(exchange, &AS_A_PHONE);
+    else if (reason == REASON_ACCEPTED)
+        start_registration(exchange, &exchange->identity.aor);
+    if (reason != REASON_ACCEPTED)
         exchange_refuse(exchange, reason);
 }

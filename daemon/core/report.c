@@ -78,6 +78,26 @@ void report_registration(const struct message *request, const struct verdict *ve
     log_fields(level, event, line.fields, line.count);
 }
 
+void report_proxied(const struct message *request, const struct verdict *verdict, unsigned status)
+{
+    bool is_call = request->sip.method == SIP_INVITE && request->sip.to.tag.ptr == NULL;
+    enum log_level level = is_call ? LEVEL_INFO : LEVEL_DEBUG;
+    struct line line;
+
+    if (verdict->reason != REASON_ACCEPTED) {
+        report_refusal(request, verdict, status);
+        return;
+    }
+    if (!log_admit(level))
+        return;
+    begin(&line, request);
+    add(&line, "method", request->sip.method_name);
+    add_number(&line, "status", status);
+    add_who(&line, request, verdict);
+    add(&line, "target", request->sip.uri.text);
+    log_fields(level, is_call ? "call" : "forwarded", line.fields, line.count);
+}
+
 void report_dropped(const struct message *message, enum log_level level, const char *why)
 {
     struct line line;

@@ -12,6 +12,9 @@ void report_refusal(const struct message *request, const struct verdict *verdict
 void report_registration(const struct message *request, const struct verdict *verdict,
                          const struct update_summary *summary);
 
+/* For the final response to a request that the proxy took. */
+void report_proxied(const struct message *request, const struct verdict *verdict, unsigned status);
+
 /* For a message that gets no answer. */
 void report_dropped(const struct message *message, enum log_level level, const char *why);
 

@@ -5,21 +5,35 @@
 #include "core/exchange.h"
 #include "core/report.h"
 
-#define ALLOW_HEADER "Allow: REGISTER, OPTIONS\r\n"
+static bool open_server(struct server *server, struct error *error)
+{
+    const struct server_parts *parts = &server->parts;
+    size_t transaction_memory = (size_t)parts->config->limits.transaction_memory << 20;
+
+    server->txns = txn_layer_new(parts->clock, parts->random, &parts->sender, transaction_memory);
+    if (server->txns == NULL)
+        return fail(error, "out of memory, or OpenSSL failed");
+    server->gate = gate_new(parts->config, parts->clock, parts->random, parts->store, error);
+    if (server->gate == NULL)
+        return false;
+    server->proxy =
+        proxy_new(&(struct proxy_parts){parts->config, parts->clock, parts->random, parts->sender,
+                                        parts->store, server->txns, report_proxied},
+                  error);
+    return server->proxy != NULL;
+}
 
 struct server *server_new(const struct server_parts *parts, struct error *error)
 {
     struct server *server = calloc(1, sizeof(*server));
 
-    if (server == NULL ||
-        (server->txns = txn_layer_new(parts->clock, parts->random, &parts->sender)) == NULL) {
-        error_set(error, "out of memory, or OpenSSL failed");
-    } else {
-        server->parts = *parts;
-        server->gate = gate_new(parts->config, parts->clock, parts->random, parts->store, error);
-        if (server->gate != NULL)
-            return server;
+    if (server == NULL) {
+        error_set(error, "out of memory");
+        return NULL;
     }
+    server->parts = *parts;
+    if (open_server(server, error))
+        return server;
     server_free(server);
     return NULL;
 }
@@ -28,6 +42,7 @@ void server_free(struct server *server)
 {
     if (server == NULL)
         return;
+    proxy_free(server->proxy);
     gate_free(server->gate);
     txn_layer_free(server->txns);
     free(server);
@@ -36,6 +51,11 @@ void server_free(struct server *server)
 void server_stop(struct server *server)
 {
     server->is_stopping = true;
+}
+
+size_t server_transactions(const struct server *server)
+{
+    return txn_count(server->txns);
 }
 
 static enum reason check_syntax(struct exchange *exchange)
@@ -57,14 +77,17 @@ static bool is_for_server_itself(const struct exchange *exchange)
     const struct config *config = exchange->server->parts.config;
     const struct sip_uri *uri = &exchange->request->sip.uri;
 
-    return uri->user.len == 0 && (realm_by_domain(config, uri->host) != NULL ||
-                                  config_has_address(config, &exchange->request->flow, uri->host));
+    /* A phone's Contact may look like us, so one inside a dialog is for the proxy to judge. */
+    return uri->user.len == 0 && exchange->request->sip.to.tag.ptr == NULL &&
+           (realm_by_domain(config, uri->host) != NULL ||
+            config_has_address(config, &exchange->request->flow, uri->host));
 }
 
 /* RFC 3261 section 11.2. Monitors and phones use it as a ping, so it is not challenged. */
 static void answer_options(struct exchange *exchange)
 {
-    static const struct sip_answer ANSWER = {200, SLICE_INIT(ALLOW_HEADER "Supported: path\r\n")};
+    static const struct sip_answer ANSWER = {
+        200, SLICE_INIT("Allow: REGISTER, OPTIONS\r\nSupported: path\r\n")};
     enum reason reason = exchange_check_extensions(exchange, SIP_REQUIRE, SLICE("path"));
 
     if (reason == REASON_ACCEPTED)
@@ -82,29 +105,38 @@ static void handle_request(struct server *server, struct message *request)
     enum reason reason = check_syntax(&exchange);
     if (reason == REASON_ACCEPTED && server->is_stopping)
         reason = verdict_explain(&exchange.verdict, REASON_OVERLOADED, "the daemon is stopping");
-    if (reason != REASON_ACCEPTED) {
+    if (request->sip.method == SIP_ACK) {
+        if (reason == REASON_ACCEPTED)
+            exchange_forward_ack(&exchange);
+    } else if (reason != REASON_ACCEPTED) {
         exchange_refuse(&exchange, reason);
     } else if (request->sip.method == SIP_REGISTER) {
         exchange_register(&exchange);
+    } else if (request->sip.method == SIP_CANCEL) {
+        /* Section 16.10 would forward it, but every INVITE that we forward has a transaction. */
+        exchange_refuse(&exchange, REASON_NO_SUCH_TRANSACTION);
     } else if (request->sip.method == SIP_OPTIONS && is_for_server_itself(&exchange)) {
         answer_options(&exchange);
-    } else if (request->sip.method == SIP_OPTIONS && request->sip.uri.user.len == 0) {
-        exchange_refuse(&exchange, REASON_DOMAIN_NOT_SERVED);
     } else {
-        write_literal(&exchange.headers, ALLOW_HEADER);
-        exchange_refuse(&exchange, REASON_METHOD_NOT_ALLOWED);
+        exchange_forward(&exchange);
     }
+}
+
+static void handle_response(struct server *server, struct message *response)
+{
+    if (response->sip.fault != SIP_WELL_FORMED)
+        report_dropped(response, LEVEL_NOTICE, response->sip.fault_detail);
+    else if (!txn_receive_response(server->txns, response))
+        report_dropped(response, LEVEL_DEBUG, "a response to nothing that we sent");
 }
 
 static void handle_message(struct server *server, struct message *message)
 {
-    const struct sip_message *sip = &message->sip;
-
-    if (!sip->is_request)
-        report_dropped(message, LEVEL_DEBUG, "a response to nothing that we sent");
-    else if (sip_header_value(sip, SIP_VIA).len == 0)
-        report_dropped(message, LEVEL_NOTICE, sip->fault_detail);
-    else if (sip->method != SIP_ACK && txn_receive_request(server->txns, message))
+    if (!message->sip.is_request)
+        handle_response(server, message);
+    else if (sip_header_value(&message->sip, SIP_VIA).len == 0)
+        report_dropped(message, LEVEL_NOTICE, message->sip.fault_detail);
+    else if (txn_receive_request(server->txns, message))
         handle_request(server, message);
 }
 
@@ -134,7 +166,12 @@ static void receive(void *server, struct message *const *messages, size_t count)
         handle_message(server, messages[i]);
 }
 
+static void on_closed(void *server, const struct flow *flow)
+{
+    txn_flow_closed(((struct server *)server)->txns, flow);
+}
+
 struct receiver server_receiver(struct server *server)
 {
-    return (struct receiver){receive, server};
+    return (struct receiver){receive, on_closed, server};
 }

@@ -1,4 +1,4 @@
-/* The request path: it takes each message through txn, gate and registrar, in that order. */
+/* The request path: it takes each message through txn, the gate, and the registrar or proxy. */
 #ifndef CORE_SERVER_H
 #define CORE_SERVER_H
 
@@ -22,6 +22,8 @@ struct server *server_new(const struct server_parts *parts, struct error *error)
 void server_free(struct server *server);
 
 struct receiver server_receiver(struct server *server);
+
+size_t server_transactions(const struct server *server);
 
 /* From now on, new requests get 503. */
 void server_stop(struct server *server);

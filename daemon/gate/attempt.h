@@ -17,6 +17,8 @@ struct attempt {
     const struct message *request;
     const struct realm *realm;
     struct verdict *verdict;
+    bool is_register;
+    bool is_in_dialog;
     const struct sip_uri *address; /* that the request claims as its own */
     slice user;                    /* of `address`, unescaped; empty if no account could have it */
     bool has_login;                /* the credentials name someone, who may not exist */

@@ -46,7 +46,7 @@ bool write_challenges(struct writer *out, struct attempt *attempt, bool stale)
         challenge.algorithm = realm->algorithms.order[i];
         if ((offered & algorithm_bit(challenge.algorithm)) == 0)
             continue;
-        write_literal(out, "WWW-Authenticate: ");
+        write_string(out, attempt->is_register ? "WWW-Authenticate: " : "Proxy-Authenticate: ");
         size_t length =
             sipauth_challenge_write(&challenge, out->data + out->len, out->capacity - out->len);
         if (length == 0 || writer_claim(out, length) == NULL)

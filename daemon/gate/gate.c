@@ -112,7 +112,10 @@ static enum reason check_password(struct attempt *attempt)
 static enum reason check_address(const struct attempt *attempt)
 {
     const struct sip_uri *address = attempt->address;
+    struct address own;
 
+    if (attempt->is_in_dialog)
+        return REASON_ACCEPTED;
     if (!account_owns(attempt->account, attempt->user))
         return verdict_explain(attempt->verdict, REASON_IDENTITY_MISMATCH,
                                "%.*s is not the account's name or alias",
@@ -123,10 +126,12 @@ static enum reason check_address(const struct attempt *attempt)
         return verdict_explain(attempt->verdict, REASON_IDENTITY_MISMATCH,
                                "%.*s is in another realm", SLICE_ARGS(address->host));
     /* Some gateways write their own address where the domain belongs. */
-    if (sip_host_equal(address->host, attempt->request->sip.via.host))
+    if (address_parse_ip(address->host, &own) &&
+        address_is_host(&own, attempt->request->sip.via.host))
         return REASON_ACCEPTED;
-    return verdict_explain(attempt->verdict, REASON_FOREIGN_ADDRESS, "%.*s is not in domains",
-                           SLICE_ARGS(address->host));
+    return verdict_explain(attempt->verdict,
+                           attempt->is_register ? REASON_FOREIGN_ADDRESS : REASON_IDENTITY_MISMATCH,
+                           "%.*s is not in domains", SLICE_ARGS(address->host));
 }
 
 static enum reason judge(struct attempt *attempt)
@@ -149,26 +154,43 @@ static enum reason judge(struct attempt *attempt)
     return reason == REASON_ACCEPTED ? check_address(attempt) : reason;
 }
 
-void gate_check(struct gate *gate, const struct message *request, const struct realm *realm,
-                struct verdict *verdict, struct identity *identity, struct writer *headers)
+static void identify(const struct attempt *attempt, struct identity *identity)
 {
+    slice user = attempt->user;
+
+    if (attempt->is_in_dialog && !account_owns(attempt->account, user)) {
+        struct writer name = WRITER_ON(identity->user);
+
+        write_string(&name, attempt->account->name);
+        user = writer_text(&name);
+    }
+    identity->aor = (struct aor){attempt->realm->name, user, attempt->account->epoch};
+}
+
+void gate_check(struct gate *gate, const struct gate_request *request, struct verdict *verdict,
+                struct identity *identity, struct writer *headers)
+{
+    const struct sip_message *sip = &request->message->sip;
     struct writer user = WRITER_ON(identity->user);
     struct attempt attempt = {
         .gate = gate,
-        .request = request,
-        .realm = realm,
+        .request = request->message,
+        .realm = request->realm,
         .verdict = verdict,
-        .address = &request->sip.to.uri,
+        .is_register = sip->method == SIP_REGISTER,
+        .is_in_dialog = request->is_in_dialog,
+        .address = sip->method == SIP_REGISTER ? &sip->to.uri : &sip->from.uri,
     };
     bool written = true;
 
     attempt.user = percent_decode(&user, attempt.address->user) ? writer_text(&user) : SLICE("");
-    verdict->realm = realm->name;
+    verdict->realm = request->realm->name;
     verdict_set_user(verdict, attempt.user);
     verdict->reason = judge(&attempt);
     if (verdict->reason == REASON_ACCEPTED) {
-        identity->aor = (struct aor){realm->name, attempt.user, attempt.account->epoch};
-        written = write_authentication_info(headers, &attempt, stored_ha1(&attempt));
+        identify(&attempt, identity);
+        written = !attempt.is_register ||
+                  write_authentication_info(headers, &attempt, stored_ha1(&attempt));
     } else if (reason_info(verdict->reason)->status == 401) {
         written = write_challenges(headers, &attempt, reason_info(verdict->reason)->stale);
     }

@@ -17,6 +17,13 @@ struct gate *gate_new(const struct config *config, const struct clock *clock, ra
                       struct store *store, struct error *error);
 void gate_free(struct gate *gate);
 
+struct gate_request {
+    const struct message *message; /* well formed */
+    const struct realm *realm;
+    /* Inside a dialog From is whatever was first called, so it need not be the account's. */
+    bool is_in_dialog;
+};
+
 /* The address that a request has proved to be its own. `aor` points into the struct. */
 struct identity {
     struct aor aor;
@@ -24,10 +31,14 @@ struct identity {
 };
 
 /*
- * Judges a well-formed request. `identity` is valid only with REASON_ACCEPTED. `headers` gets what
- * belongs in the answer: the challenge for a 401, or Authentication-Info for a 200.
+ * Judges a REGISTER as a registrar, by its To, and anything else as a proxy, by its From.
+ * `identity` is valid only with REASON_ACCEPTED. `headers` gets what belongs in the answer: a
+ * challenge, or Authentication-Info for the 200 to a REGISTER.
  */
-void gate_check(struct gate *gate, const struct message *request, const struct realm *realm,
-                struct verdict *verdict, struct identity *identity, struct writer *headers);
+void gate_check(struct gate *gate, const struct gate_request *request, struct verdict *verdict,
+                struct identity *identity, struct writer *headers);
+
+/* The header that holds a request's credentials for us. */
+enum sip_header_id gate_credentials_header(const struct sip_message *request);
 
 #endif

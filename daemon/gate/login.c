@@ -2,6 +2,11 @@
 #include "gate/attempt.h"
 #include "text/encoding.h"
 
+enum sip_header_id gate_credentials_header(const struct sip_message *request)
+{
+    return request->method == SIP_REGISTER ? SIP_AUTHORIZATION : SIP_PROXY_AUTHORIZATION;
+}
+
 /* RFC 8760 section 2.7: before any challenge a client may only say who it is, in any realm. */
 static bool is_announcement(const struct sipauth_credentials *credentials)
 {
@@ -48,7 +53,8 @@ static enum reason note_unusable(struct attempt *attempt, enum reason so_far,
 /* Only the first answer for our realm is judged, so that one request is one guess at most. */
 enum reason attempt_read_login(struct attempt *attempt)
 {
-    struct sip_cursor cursor = sip_cursor(&attempt->request->sip, SIP_AUTHORIZATION);
+    struct sip_cursor cursor =
+        sip_cursor(&attempt->request->sip, gate_credentials_header(&attempt->request->sip));
     struct sipauth_credentials *credentials = &attempt->credentials;
     enum reason reason = REASON_NO_CREDENTIALS;
     const char *problem;

@@ -2,14 +2,13 @@
 
 #include <errno.h>
 #include <event2/event.h>
-#include <netinet/tcp.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "base/container.h"
 #include "net/socket.h"
 
-enum { ACCEPTS_PER_TURN = 32, PAUSE_MS = 250, KERNEL_OUTPUT_SIZE = 64 * 1024 };
+enum { ACCEPTS_PER_TURN = 32, PAUSE_MS = 250 };
 
 struct acceptor {
     int fd;
@@ -43,15 +42,13 @@ static void adopt(struct acceptor *acceptor, int fd, const union socket_address 
     union socket_address local = {0};
     socklen_t size = sizeof(local);
 
-    if (getsockname(fd, &local.any, &size) != 0 ||
-        !socket_option(fd, IPPROTO_TCP, TCP_NODELAY, 1) ||
-        !socket_option(fd, SOL_SOCKET, SO_SNDBUF, KERNEL_OUTPUT_SIZE)) {
+    if (getsockname(fd, &local.any, &size) != 0 || !socket_prepare_stream(fd)) {
         close(fd);
         return;
     }
     connections_adopt(acceptor->connections, fd,
                       &(struct flow){acceptor->transport, address_from_socket(&local),
-                                     address_from_socket(peer)});
+                                     address_from_socket(peer), false});
 }
 
 static void on_readable(evutil_socket_t listener, short what, void *context)

@@ -1,4 +1,4 @@
-/* All open stream connections: framing, keepalives, timeouts and the limit on their number. */
+/* All stream connections: finding one, dialing, and who makes room when there are too many. */
 #ifndef NET_CONNECTIONS_H
 #define NET_CONNECTIONS_H
 
@@ -22,6 +22,7 @@ void connections_adopt(struct connections *all, int fd, const struct flow *flow)
 bool connections_evict(struct connections *all);
 
 /* As in struct sender. */
+bool connections_has(struct connections *all, const struct flow *flow);
 bool connections_send(struct connections *all, const struct flow *flow, slice bytes);
 void connections_keep_open(struct connections *all, const struct flow *flow, uint64_t owner,
                            uint32_t seconds);

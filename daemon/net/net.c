@@ -4,6 +4,7 @@
 #include <sys/resource.h>
 
 #include "net/acceptor.h"
+#include "net/resolver.h"
 #include "net/socket.h"
 #include "net/udp.h"
 
@@ -11,6 +12,8 @@
 enum { RESERVED_FILES = LISTENERS_MAX + 32 };
 
 struct net {
+    const struct config *config;
+    struct resolver *resolver;
     struct connections *connections;
     struct udp_socket *udp[LISTENERS_MAX];
     size_t udp_count;
@@ -68,9 +71,13 @@ struct net *net_open(const struct config *config, struct event_base *events, str
     struct limits_config limits = config->limits;
 
     limits.connections = fit_connections(limits.connections);
-    if (net != NULL)
+    if (net != NULL) {
+        net->config = config;
+        net->resolver = resolver_new(events, &config->proxy);
         net->connections = connections_new(events, clock, &limits, receiver);
-    bool ready = (net != NULL && net->connections != NULL) || fail(error, "out of memory");
+    }
+    bool ready = (net != NULL && net->resolver != NULL && net->connections != NULL) ||
+                 fail(error, "out of memory");
     for (size_t i = 0; ready && i < config->listen.count; i++)
         ready = add_listener(net, config, &config->listen.items[i], events, clock, receiver, error);
     if (ready)
@@ -89,6 +96,7 @@ void net_close(struct net *net)
     for (size_t i = 0; i < net->acceptor_count; i++)
         acceptor_free(net->acceptors[i]);
     connections_free(net->connections);
+    resolver_free(net->resolver);
     free(net);
 }
 
@@ -111,9 +119,54 @@ static void keep_open(void *context, const struct flow *flow, uint64_t owner, ui
         connections_keep_open(((struct net *)context)->connections, flow, owner, seconds);
 }
 
+static bool is_usable(void *context, const struct flow *flow)
+{
+    return flow->transport == TRANSPORT_UDP || flow->is_dialed ||
+           connections_has(((struct net *)context)->connections, flow);
+}
+
+/* A listener on the address that the kernel would choose is best, but any that can get there does.
+ */
+static bool route(void *context, const struct endpoint *server, const struct address *listener,
+                  struct flow *flow)
+{
+    const struct config *config = ((struct net *)context)->config;
+    struct address source;
+    bool found = false;
+
+    if (!socket_source_toward(&server->address, &source))
+        return false;
+    *flow = (struct flow){.transport = server->transport,
+                          .peer = server->address,
+                          .is_dialed = server->transport != TRANSPORT_UDP};
+    for (size_t i = 0; i < config->listen.count; i++) {
+        const struct address *bound = &config->listen.items[i].address;
+
+        if (config->listen.items[i].transport != server->transport ||
+            bound->is_ipv6 != source.is_ipv6 ||
+            (listener != NULL && !address_equal(bound, listener)))
+            continue;
+        source.port = bound->port;
+        if (address_covers(bound, &source)) {
+            flow->local = source;
+            return true;
+        }
+        if (!found && (!address_is_loopback(bound) || address_is_loopback(&source))) {
+            flow->local = *bound;
+            found = true;
+        }
+    }
+    return found;
+}
+
+static void resolve(void *context, const char *name, name_listener *done, void *done_context)
+{
+    resolver_look_up(((struct net *)context)->resolver, name, done, done_context);
+}
+
 struct sender net_sender(struct net *net)
 {
-    return (struct sender){send_message, keep_open, net};
+    return (struct sender){send_message, keep_open, is_usable, route, resolve, net};
 }
 
 void net_flush(struct net *net)

@@ -18,3 +18,15 @@ void origin_of(const struct message *request, struct origin *origin)
         origin->reply_flow.peer.port = via->port != 0 ? via->port : SIP_DEFAULT_PORT;
     }
 }
+
+uint16_t origin_via_port(const struct message *request)
+{
+    const struct sip_via *via = &request->sip.via;
+    const struct flow *flow = &request->flow;
+    uint16_t port = via->port != 0 ? via->port : SIP_DEFAULT_PORT;
+
+    if (!address_is_host(&flow->peer, via->host))
+        return 0;
+    /* A connection's source port says nothing, and nor does that of a phone without rport. */
+    return flow->transport == TRANSPORT_UDP && via->has_rport && port != flow->peer.port ? 0 : port;
+}

@@ -15,4 +15,7 @@ struct origin {
 /* Responses go only to the source's IP address, whatever the request says. */
 void origin_of(const struct message *request, struct origin *origin);
 
+/* The port in the top Via, or 0 if the source shows that the sender is behind NAT. */
+uint16_t origin_via_port(const struct message *request);
+
 #endif

@@ -4,23 +4,34 @@
 
 #include "net/message.h"
 
-/* No function here calls the receiver before it returns. */
+/* `addresses` lasts for the call, and is empty after a failure. */
+typedef void name_listener(void *context, const struct address *addresses, size_t count);
+
 struct sender {
-    /* Copies and queues one message. False if the flow is gone or cannot take it. */
+    /* Copies and queues one message, dialing if need be. False if the flow cannot take it. */
     bool (*send)(void *context, const struct flow *flow, slice bytes);
     /*
      * The peer has authenticated: its connection, if it has one, stays for this long. `owner` is a
      * random number that stands for the account, which can hold only so many connections this way.
      */
     void (*keep_open)(void *context, const struct flow *flow, uint64_t owner, uint32_t seconds);
+    /* False only for a connection that the peer opened and that has closed. */
+    bool (*is_usable)(void *context, const struct flow *flow);
+    /* Picks the listener that can reach a server: `listener`, unless that is NULL. */
+    bool (*route)(void *context, const struct endpoint *server, const struct address *listener,
+                  struct flow *flow);
+    /* Calls `done` once, perhaps at once, but never after the loop has ended. */
+    void (*resolve)(void *context, const char *name, name_listener *done, void *done_context);
     void *context;
 };
 
-enum { RECEIVE_BATCH_MAX = 64 };
+enum { RECEIVE_BATCH_MAX = 64, DATAGRAM_SIZE_MAX = 65507 };
 
 struct receiver {
     /* Messages that came together, in order. They are borrowed, and may be held. */
     void (*receive)(void *context, struct message *const *messages, size_t count);
+    /* A connection has ended, or could not be made. It may come in the middle of any send. */
+    void (*closed)(void *context, const struct flow *flow);
     void *context;
 };
 

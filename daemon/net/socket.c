@@ -1,12 +1,15 @@
 #include "net/socket.h"
 
 #include <errno.h>
+#include <netinet/tcp.h>
 #include <unistd.h>
 
 /* Room for an office of phones that all start at once. The kernel caps it at net.core.rmem_max. */
 enum { DATAGRAM_BUFFER_SIZE = 4 * 1024 * 1024 };
 
-bool socket_option(int fd, int level, int name, int value)
+enum { STREAM_OUTPUT_SIZE = 64 * 1024 };
+
+static bool socket_option(int fd, int level, int name, int value)
 {
     return setsockopt(fd, level, name, &value, sizeof(value)) == 0;
 }
@@ -59,4 +62,41 @@ int socket_listen(const struct endpoint *endpoint, struct error *error)
     if (fd >= 0)
         close(fd);
     return -1;
+}
+
+bool socket_prepare_stream(int fd)
+{
+    return socket_option(fd, IPPROTO_TCP, TCP_NODELAY, 1) &&
+           socket_option(fd, SOL_SOCKET, SO_SNDBUF, STREAM_OUTPUT_SIZE);
+}
+
+int socket_dial(const struct flow *flow)
+{
+    struct address any_port = flow->local;
+    union socket_address local;
+    union socket_address peer;
+
+    any_port.port = 0;
+    address_to_socket(&any_port, &local);
+    socklen_t size = address_to_socket(&flow->peer, &peer);
+    int fd = socket(peer.any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (fd < 0 || (socket_prepare_stream(fd) && bind(fd, &local.any, size) == 0 &&
+                   (connect(fd, &peer.any, size) == 0 || errno == EINPROGRESS)))
+        return fd;
+    close(fd);
+    return -1;
+}
+
+bool socket_source_toward(const struct address *peer, struct address *source)
+{
+    union socket_address address;
+    socklen_t size = address_to_socket(peer, &address);
+    int fd = socket(address.any.sa_family, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+
+    if (fd < 0)
+        return false;
+    bool found = connect(fd, &address.any, size) == 0 && getsockname(fd, &address.any, &size) == 0;
+    close(fd);
+    *source = address_from_socket(&address);
+    return found;
 }

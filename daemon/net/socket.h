@@ -7,6 +7,13 @@
 /* A non-blocking socket that is bound and, for a stream, listening. Returns -1 on failure. */
 int socket_listen(const struct endpoint *endpoint, struct error *error);
 
-bool socket_option(int fd, int level, int name, int value);
+/* Sets the options that every connection has. */
+bool socket_prepare_stream(int fd);
+
+/* A non-blocking socket that is connecting along a dialed flow. Returns -1 on failure. */
+int socket_dial(const struct flow *flow);
+
+/* The address that the kernel would send from. It sends nothing. False if there is no route. */
+bool socket_source_toward(const struct address *peer, struct address *source);
 
 #endif

@@ -7,7 +7,7 @@
 
 #include "base/log.h"
 
-enum { BATCH = RECEIVE_BATCH_MAX, DATAGRAM_MAX = 65507, OUTBOX_SIZE = 128 * 1024 };
+enum { BATCH = RECEIVE_BATCH_MAX, OUTBOX_SIZE = 128 * 1024 };
 
 /* What goes with one datagram, apart from its bytes. */
 struct envelope {
@@ -106,7 +106,7 @@ static struct message *read_slot(struct udp_socket *udp, size_t slot)
     const struct msghdr *header = &udp->in.headers[slot].msg_hdr;
     const struct envelope *envelope = &udp->in.envelopes[slot];
     slice bytes = {envelope->bytes.iov_base, udp->in.headers[slot].msg_len};
-    struct flow flow = {TRANSPORT_UDP, udp->bound, address_from_socket(&envelope->peer)};
+    struct flow flow = {TRANSPORT_UDP, udp->bound, address_from_socket(&envelope->peer), false};
 
     if (is_keepalive(bytes) || (udp->is_wildcard && !read_local_address(header, &flow.local)))
         return NULL;
@@ -167,13 +167,12 @@ void udp_free(struct udp_socket *udp)
 
 bool udp_serves(const struct udp_socket *udp, const struct address *local)
 {
-    return udp->bound.port == local->port && udp->bound.is_ipv6 == local->is_ipv6 &&
-           (udp->is_wildcard || address_same_ip(&udp->bound, local));
+    return address_covers(&udp->bound, local);
 }
 
 bool udp_send(struct udp_socket *udp, const struct flow *flow, slice bytes)
 {
-    if (bytes.len > DATAGRAM_MAX)
+    if (bytes.len > DATAGRAM_SIZE_MAX)
         return false;
     if (udp->queued == BATCH || bytes.len > udp->outbox.capacity - udp->outbox.len)
         udp_flush(udp);

@@ -57,9 +57,7 @@ static void on_stored(struct store_request *request, enum store_result result, s
     } else if (verdict->reason == REASON_ACCEPTED) {
         write_bindings(&headers, registration, bindings);
     } else if (verdict->reason == REASON_INTERVAL_TOO_BRIEF) {
-        write_literal(&headers, "Min-Expires: ");
-        write_number(&headers, registration->config.min_expires);
-        write_literal(&headers, "\r\n");
+        write_number_header(&headers, "Min-Expires", registration->config.min_expires);
     }
     if (headers.overflowed) {
         verdict->reason = REASON_INTERNAL_ERROR;

@@ -1,5 +1,6 @@
 #include "registrar/update.h"
 
+#include "net/origin.h"
 #include "registrar/contact.h"
 
 /* A request may remove every binding and add as many, hence twice max_contacts in it. */
@@ -127,6 +128,7 @@ enum reason update_bindings(const struct registrar_config *config, const struct 
     update.common = (struct binding){
         .cseq = request->sip.cseq,
         .flow = request->flow,
+        .via_port = origin_via_port(request),
         .call_id = request->sip.call_id,
         .path = writer_text(&path),
         .user_agent = slice_head(sip_header_value(&request->sip, SIP_USER_AGENT), USER_AGENT_KEPT),

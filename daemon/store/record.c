@@ -46,6 +46,7 @@ void write_binding(struct writer *out, const struct binding *binding)
     write_big_endian(out, binding->expires, 4);
     write_big_endian(out, binding->cseq, 4);
     write_packed_flow(out, &binding->flow);
+    write_big_endian(out, binding->via_port, 2);
     write_sized(out, binding->uri);
     write_sized(out, binding->params);
     write_sized(out, binding->call_id);
@@ -62,6 +63,7 @@ static bool read_binding(slice *bindings, struct binding *binding)
     binding->expires = (uint32_t)read_big_endian(&in, 4);
     binding->cseq = (uint32_t)read_big_endian(&in, 4);
     bool has_flow = read_packed_flow(&in, &binding->flow);
+    binding->via_port = (uint16_t)read_big_endian(&in, 2);
     binding->uri = read_sized(&in);
     binding->params = read_sized(&in);
     binding->call_id = read_sized(&in);

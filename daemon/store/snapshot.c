@@ -14,20 +14,13 @@ struct walk {
     void *context;
 };
 
-static int compare_text(slice a, slice b)
-{
-    int order = memcmp(a.ptr, b.ptr, a.len < b.len ? a.len : b.len);
-
-    return order != 0 ? order : (a.len > b.len) - (a.len < b.len);
-}
-
 static int compare_records(const void *a, const void *b)
 {
     const struct aor *first = &((const struct record *)a)->aor;
     const struct aor *second = &((const struct record *)b)->aor;
-    int order = compare_text(first->realm, second->realm);
+    int order = slice_compare(first->realm, second->realm);
 
-    return order != 0 ? order : compare_text(first->user, second->user);
+    return order != 0 ? order : slice_compare(first->user, second->user);
 }
 
 static bool visit_record(const struct walk *walk, struct record record, struct error *error)

@@ -21,7 +21,7 @@ bool txn_id_compute(struct mac *key, const struct message *request, uint8_t id[T
     const slice fields[] = {
         sip->via.branch,
         sip->via.host,
-        sip->method == SIP_ACK ? SLICE("INVITE") : sip->method_name,
+        sip->method == SIP_ACK || sip->method == SIP_CANCEL ? SLICE("INVITE") : sip->method_name,
         sip->call_id,
         sip->from.tag,
         address_ip(&request->flow.peer),

@@ -5,9 +5,10 @@
 #include "auth/mac.h"
 #include "net/message.h"
 
-enum { T1_MS = 500, TRANSACTION_LIFE_MS = 64 * T1_MS, TO_TAG_LENGTH = 16 };
+enum { T1_MS = 500, T2_MS = 4000, T4_MS = 5000, TRANSACTION_LIFE_MS = 64 * T1_MS };
+enum { TO_TAG_LENGTH = 16 };
 
-/* False if OpenSSL fails. The request may have a fault. */
+/* An ACK or CANCEL gets the id of its INVITE. False if OpenSSL fails. It may have a fault. */
 bool txn_id_compute(struct mac *key, const struct message *request, uint8_t id[TXN_ID_SIZE]);
 
 uint32_t txn_id_hash(const uint8_t id[TXN_ID_SIZE]);

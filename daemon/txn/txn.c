@@ -1,39 +1,23 @@
-#include "txn/txn.h"
-
 #include <stdlib.h>
 
-#include "base/container.h"
 #include "base/log.h"
-#include "base/table.h"
 #include "net/origin.h"
-#include "txn/answers.h"
-#include "txn/id.h"
-
-struct txn_layer {
-    struct sender sender;
-    struct mac *id_key;
-    struct table servers;
-    struct answers *answers;
-    char response[2 * SIP_MESSAGE_MAX];
-};
-
-struct server_txn {
-    struct table_link link;
-    struct txn_layer *layer;
-    struct message *request;
-};
+#include "txn/layer.h"
 
 struct txn_layer *txn_layer_new(struct clock *clock, random_source *random,
-                                const struct sender *sender)
+                                const struct sender *sender, size_t memory_limit)
 {
     struct txn_layer *layer = calloc(1, sizeof(*layer));
 
     if (layer == NULL)
         return NULL;
+    layer->clock = clock;
     layer->sender = *sender;
+    layer->memory_limit = memory_limit;
     layer->id_key = random_table_hash(random);
     layer->answers = answers_new(clock);
-    if (layer->answers == NULL || !table_init(&layer->servers) || layer->id_key == NULL) {
+    if (layer->id_key == NULL || layer->answers == NULL || !table_init(&layer->servers) ||
+        !table_init(&layer->clients) || !table_init(&layer->clients_by_flow)) {
         txn_layer_free(layer);
         return NULL;
     }
@@ -44,24 +28,82 @@ void txn_layer_free(struct txn_layer *layer)
 {
     if (layer == NULL)
         return;
-    answers_free(layer->answers);
+    servers_free(layer);
+    clients_free(layer);
     table_release(&layer->servers);
+    table_release(&layer->clients);
+    table_release(&layer->clients_by_flow);
+    answers_free(layer->answers);
     mac_free(layer->id_key);
     free(layer);
+}
+
+size_t txn_count(const struct txn_layer *layer)
+{
+    return layer->servers.count + layer->clients.count;
+}
+
+bool txn_has_room(const struct txn_layer *layer, const struct message *request)
+{
+    size_t reserve = request->sip.method == SIP_BYE ? 0 : layer->memory_limit / 8;
+
+    return layer->memory < layer->memory_limit - reserve;
+}
+
+void kept_clear(struct txn_layer *layer, struct kept_message *kept)
+{
+    layer->memory -= kept->size;
+    free(kept->bytes);
+    *kept = (struct kept_message){0};
+}
+
+bool kept_set(struct txn_layer *layer, struct kept_message *kept, slice bytes)
+{
+    kept_clear(layer, kept);
+    if (bytes.len == 0 || (kept->bytes = malloc(bytes.len)) == NULL)
+        return false;
+    memcpy(kept->bytes, bytes.ptr, bytes.len);
+    kept->size = bytes.len;
+    layer->memory += bytes.len;
+    return true;
+}
+
+bool kept_send(struct txn_layer *layer, const struct kept_message *kept, const struct flow *flow)
+{
+    return kept->size == 0 ||
+           layer->sender.send(layer->sender.context, flow, (slice){kept->bytes, kept->size});
+}
+
+static slice write_answer(struct txn_layer *layer, const struct message *request,
+                          const struct origin *origin, const struct sip_answer *answer)
+{
+    struct writer out = WRITER_ON(layer->scratch);
+    char tag[TO_TAG_LENGTH];
+
+    write_response(&out, &request->sip, &origin->source,
+                   answer->status == 100 ? SLICE("") : txn_id_tag(request->txn_id, tag), answer);
+    return out.overflowed ? SLICE_ABSENT : writer_text(&out);
+}
+
+slice layer_write_answer(struct txn_layer *layer, const struct message *request,
+                         const struct sip_answer *answer)
+{
+    struct origin origin;
+
+    origin_of(request, &origin);
+    return write_answer(layer, request, &origin, answer);
 }
 
 void txn_answer_statelessly(struct txn_layer *layer, const struct message *request,
                             const struct sip_answer *answer)
 {
-    struct writer out = WRITER_ON(layer->response);
     struct origin origin;
-    char tag[TO_TAG_LENGTH];
     char text[ADDRESS_TEXT_SIZE];
 
     origin_of(request, &origin);
-    write_response(&out, &request->sip, &origin.source, txn_id_tag(request->txn_id, tag), answer);
-    if (out.overflowed ||
-        !layer->sender.send(layer->sender.context, &origin.reply_flow, writer_text(&out)))
+    slice response = write_answer(layer, request, &origin, answer);
+    if (response.len == 0 ||
+        !layer->sender.send(layer->sender.context, &origin.reply_flow, response))
         log_detail(LEVEL_NOTICE, "send_failed", "%s: a %u is too large, or the connection is gone",
                    address_text(&request->flow.peer, text), answer->status);
 }
@@ -71,19 +113,6 @@ void txn_answer(struct txn_layer *layer, const struct message *request,
 {
     txn_answer_statelessly(layer, request, answer);
     answers_keep(layer->answers, request->txn_id, answer);
-}
-
-static struct server_txn *find_server(const struct txn_layer *layer, const uint8_t id[TXN_ID_SIZE])
-{
-    struct table_link *link = NULL;
-
-    while ((link = table_find(&layer->servers, txn_id_hash(id), link)) != NULL) {
-        struct server_txn *txn = CONTAINER_OF(link, struct server_txn, link);
-
-        if (memcmp(txn->request->txn_id, id, TXN_ID_SIZE) == 0)
-            return txn;
-    }
-    return NULL;
 }
 
 bool txn_receive_request(struct txn_layer *layer, struct message *request)
@@ -96,28 +125,11 @@ bool txn_receive_request(struct txn_layer *layer, struct message *request)
     }
     if (request->sip.fault != SIP_WELL_FORMED)
         return true;
-    if (answers_find(layer->answers, request->txn_id, &answer)) {
+    if (!answers_find(layer->answers, request->txn_id, &answer))
+        return !servers_absorb(layer, request);
+    if (request->sip.method == SIP_CANCEL)
+        answer = (struct sip_answer){.status = 200};
+    if (request->sip.method != SIP_ACK)
         txn_answer_statelessly(layer, request, &answer);
-        return false;
-    }
-    return find_server(layer, request->txn_id) == NULL;
-}
-
-struct server_txn *server_txn_new(struct txn_layer *layer, struct message *request)
-{
-    struct server_txn *txn = malloc(sizeof(*txn));
-
-    if (txn == NULL)
-        return NULL;
-    *txn = (struct server_txn){.layer = layer, .request = message_hold(request)};
-    table_insert(&layer->servers, &txn->link, txn_id_hash(request->txn_id));
-    return txn;
-}
-
-void server_txn_answer(struct server_txn *txn, const struct sip_answer *answer)
-{
-    txn_answer(txn->layer, txn->request, answer);
-    table_remove(&txn->layer->servers, &txn->link);
-    message_release(txn->request);
-    free(txn);
+    return false;
 }

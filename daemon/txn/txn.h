@@ -1,6 +1,7 @@
 /*
- * Server transactions (RFC 3261 section 17.2). A request gets one only after it has authenticated:
- * until then it is answered without state, so that a stranger cannot make us keep anything.
+ * The transaction layer (RFC 3261 section 17, RFC 6026, RFC 4320). A request gets a transaction
+ * only after it has been let in: until then it is answered without state, so that a stranger cannot
+ * make us keep anything.
  */
 #ifndef TXN_TXN_H
 #define TXN_TXN_H
@@ -11,29 +12,33 @@
 #include "sip/response.h"
 
 struct txn_layer;
-struct server_txn;
 
 /* `clock` must outlive it. Returns NULL on failure. */
 struct txn_layer *txn_layer_new(struct clock *clock, random_source *random,
-                                const struct sender *sender);
-/* Every server transaction must have been answered. */
+                                const struct sender *sender, size_t memory_limit);
+/* Every transaction must have been answered, released or dropped by its owner. */
 void txn_layer_free(struct txn_layer *layer);
 
-/* Sets the request's id. Returns true if it is new; a retransmission has been dealt with. */
+/* Of both kinds, with those that only wait for retransmissions. */
+size_t txn_count(const struct txn_layer *layer);
+/* Whether there is memory to proxy another request. One that ends a call may use a reserve. */
+bool txn_has_room(const struct txn_layer *layer, const struct message *request);
+
+/*
+ * Sets the request's id. Returns true if it is new. Otherwise it has been dealt with: it was a
+ * retransmission, the ACK of a failure, or the CANCEL of an INVITE that we know.
+ */
 bool txn_receive_request(struct txn_layer *layer, struct message *request);
+/* Returns false if no transaction wants this well-formed response. */
+bool txn_receive_response(struct txn_layer *layer, struct message *response);
+/* Fails, on the next turn of the clock, the requests on this flow that have had no response. */
+void txn_flow_closed(struct txn_layer *layer, const struct flow *flow);
 
 /* Answers a received request, and keeps nothing. */
 void txn_answer_statelessly(struct txn_layer *layer, const struct message *request,
                             const struct sip_answer *answer);
-
-/* Answers an authenticated request at once, and repeats that for its retransmissions. */
+/* Answers at once, and keeps just enough to repeat the answer and absorb its ACK. */
 void txn_answer(struct txn_layer *layer, const struct message *request,
                 const struct sip_answer *answer);
-
-/* Holds the request, and absorbs its retransmissions. Returns NULL if memory runs out. */
-struct server_txn *server_txn_new(struct txn_layer *layer, struct message *request);
-
-/* Sends the final answer, repeats it for later retransmissions, and frees the transaction. */
-void server_txn_answer(struct server_txn *txn, const struct sip_answer *answer);
 
 #endif

@@ -27,6 +27,14 @@ static const struct {
     [SIP_PATH] = {SLICE_INIT("Path"), 0},
     [SIP_ROUTE] = {SLICE_INIT("Route"), 0},
     [SIP_RECORD_ROUTE] = {SLICE_INIT("Record-Route"), 0},
+    [SIP_MAX_BREADTH] = {SLICE_INIT("Max-Breadth"), 0},
+    [SIP_PRIVACY] = {SLICE_INIT("Privacy"), 0},
+    [SIP_P_ASSERTED_IDENTITY] = {SLICE_INIT("P-Asserted-Identity"), 0},
+    [SIP_P_PREFERRED_IDENTITY] = {SLICE_INIT("P-Preferred-Identity"), 0},
+    [SIP_REMOTE_PARTY_ID] = {SLICE_INIT("Remote-Party-ID"), 0},
+    [SIP_X_SOURCE_ADDRESS] = {SLICE_INIT("X-Source-Address"), 0},
+    [SIP_X_AUTH_IP] = {SLICE_INIT("X-AUTH-IP"), 0},
+    [SIP_X_AUTH_PORT] = {SLICE_INIT("X-AUTH-PORT"), 0},
 };
 
 static enum sip_header_id identify(slice name)

@@ -5,9 +5,18 @@
 #include "sip/scan.h"
 
 static const slice METHOD_NAMES[SIP_METHODS] = {
-    [SIP_REGISTER] = SLICE_INIT("REGISTER"), [SIP_INVITE] = SLICE_INIT("INVITE"),
-    [SIP_ACK] = SLICE_INIT("ACK"),           [SIP_CANCEL] = SLICE_INIT("CANCEL"),
-    [SIP_BYE] = SLICE_INIT("BYE"),           [SIP_OPTIONS] = SLICE_INIT("OPTIONS"),
+    [SIP_REGISTER] = SLICE_INIT("REGISTER"),
+    [SIP_INVITE] = SLICE_INIT("INVITE"),
+    [SIP_ACK] = SLICE_INIT("ACK"),
+    [SIP_CANCEL] = SLICE_INIT("CANCEL"),
+    [SIP_BYE] = SLICE_INIT("BYE"),
+    [SIP_OPTIONS] = SLICE_INIT("OPTIONS"),
+    [SIP_INFO] = SLICE_INIT("INFO"),
+    [SIP_NOTIFY] = SLICE_INIT("NOTIFY"),
+    [SIP_PRACK] = SLICE_INIT("PRACK"),
+    [SIP_REFER] = SLICE_INIT("REFER"),
+    [SIP_SUBSCRIBE] = SLICE_INIT("SUBSCRIBE"),
+    [SIP_UPDATE] = SLICE_INIT("UPDATE"),
 };
 
 static const char *const REPEATED[SIP_HEADER_IDS] = {
@@ -16,6 +25,7 @@ static const char *const REPEATED[SIP_HEADER_IDS] = {
     [SIP_CALL_ID] = "Call-ID is repeated",
     [SIP_CSEQ] = "CSeq is repeated",
     [SIP_MAX_FORWARDS] = "Max-Forwards is repeated",
+    [SIP_MAX_BREADTH] = "Max-Breadth is repeated",
     [SIP_CONTENT_LENGTH] = "Content-Length is repeated",
 };
 
@@ -245,6 +255,14 @@ bool sip_next_element(struct sip_cursor *cursor, slice *element)
     if (cursor->rest.len == 0 && !ends_in_comma)
         cursor->rest = SLICE_ABSENT;
     return true;
+}
+
+bool sip_first_address(const struct sip_message *message, enum sip_header_id id,
+                       struct sip_name_addr *address)
+{
+    slice value = sip_header_value(message, id);
+
+    return value.len > 0 && sip_name_addr_parse(scan_element(&value), address);
 }
 
 bool sip_lists_tag(const struct sip_message *message, enum sip_header_id id, slice tag)

@@ -18,6 +18,12 @@ enum sip_method {
     SIP_CANCEL,
     SIP_BYE,
     SIP_OPTIONS,
+    SIP_INFO,
+    SIP_NOTIFY,
+    SIP_PRACK,
+    SIP_REFER,
+    SIP_SUBSCRIBE,
+    SIP_UPDATE,
     SIP_METHODS
 };
 
@@ -83,6 +89,10 @@ bool sip_next_value(struct sip_cursor *cursor, slice *value);
 
 /* The next comma-separated element. An empty header or a stray comma gives an empty one. */
 bool sip_next_element(struct sip_cursor *cursor, slice *element);
+
+/* Parses the first element of Contact, Path or a route. False if there is none, or it is bad. */
+bool sip_first_address(const struct sip_message *message, enum sip_header_id id,
+                       struct sip_name_addr *address);
 
 /* Whether a list such as Supported holds this tag. */
 bool sip_lists_tag(const struct sip_message *message, enum sip_header_id id, slice tag);

@@ -13,11 +13,16 @@ static const struct {
     {400, "Bad Request"},
     {403, "Forbidden"},
     {404, "Not Found"},
-    {405, "Method Not Allowed"},
+    {408, "Request Timeout"},
     {416, "Unsupported URI Scheme"},
     {420, "Bad Extension"},
     {423, "Interval Too Brief"},
+    {440, "Max-Breadth Exceeded"},
+    {480, "Temporarily Unavailable"},
     {481, "Call/Transaction Does Not Exist"},
+    {482, "Loop Detected"},
+    {483, "Too Many Hops"},
+    {487, "Request Terminated"},
     {500, "Server Internal Error"},
     {503, "Service Unavailable"},
     {505, "Version Not Supported"},
@@ -33,12 +38,43 @@ const char *sip_phrase(unsigned status)
     return "Request Failed";
 }
 
+void write_status_line(struct writer *out, unsigned status, slice phrase)
+{
+    write_literal(out, "SIP/2.0 ");
+    write_number(out, status);
+    write_char(out, ' ');
+    write_slice(out, phrase);
+    write_literal(out, "\r\n");
+}
+
 void write_header(struct writer *out, const char *name, slice value)
 {
     write_string(out, name);
     write_literal(out, ": ");
     write_slice(out, value);
     write_literal(out, "\r\n");
+}
+
+void write_header_line(struct writer *out, const struct sip_header *header)
+{
+    write_slice(out, header->line);
+    write_literal(out, "\r\n");
+}
+
+void write_number_header(struct writer *out, const char *name, uint64_t value)
+{
+    char space[20];
+    struct writer digits = WRITER_ON(space);
+
+    write_number(&digits, value);
+    write_header(out, name, writer_text(&digits));
+}
+
+void write_body(struct writer *out, slice body)
+{
+    write_number_header(out, "Content-Length", body.len);
+    write_literal(out, "\r\n");
+    write_slice(out, body);
 }
 
 static void write_top_via(struct writer *out, const struct sip_via *via,
@@ -97,11 +133,7 @@ void write_response(struct writer *out, const struct sip_message *request,
 {
     slice to = sip_header_value(request, SIP_TO);
 
-    write_literal(out, "SIP/2.0 ");
-    write_number(out, answer->status);
-    write_char(out, ' ');
-    write_string(out, sip_phrase(answer->status));
-    write_literal(out, "\r\n");
+    write_status_line(out, answer->status, sipauth_text(sip_phrase(answer->status)));
     write_vias(out, request, source);
     echo_header(out, request, SIP_FROM, "From");
     if (to.ptr != NULL) {

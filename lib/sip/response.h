@@ -19,6 +19,8 @@ struct sip_answer {
 /* Static text; a general phrase for a status that we never send. */
 const char *sip_phrase(unsigned status);
 
+void write_status_line(struct writer *out, unsigned status, slice phrase);
+
 /* Writes all of the request's Via headers. The top one gets `source` in place of its own claims. */
 void write_vias(struct writer *out, const struct sip_message *request,
                 const struct sip_source *source);
@@ -29,5 +31,10 @@ void write_response(struct writer *out, const struct sip_message *request,
 
 /* Writes `Name: value` and CRLF. The value must be valid header text already. */
 void write_header(struct writer *out, const char *name, slice value);
+void write_header_line(struct writer *out, const struct sip_header *header);
+void write_number_header(struct writer *out, const char *name, uint64_t value);
+
+/* Ends a message: Content-Length, the empty line and the body. */
+void write_body(struct writer *out, slice body);
 
 #endif

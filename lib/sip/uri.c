@@ -171,6 +171,21 @@ bool sip_host_equal(slice a, slice b)
            memcmp(address_a, address_b, sizeof(address_a)) == 0;
 }
 
+void write_request_uri(struct writer *out, const struct sip_uri *uri)
+{
+    write_string(out, uri->scheme == SIP_SCHEME_SIPS ? "sips:" : "sip:");
+    write_slice(out, uri->user);
+    write_string(out, uri->password.ptr != NULL ? ":" : "");
+    write_slice(out, uri->password);
+    write_string(out, uri->user.len > 0 ? "@" : "");
+    write_slice(out, uri->host);
+    if (uri->port != 0) {
+        write_char(out, ':');
+        write_number(out, uri->port);
+    }
+    write_slice(out, uri->params);
+}
+
 void write_uri_user(struct writer *out, slice name)
 {
     for (size_t i = 0; i < name.len; i++) {

@@ -33,6 +33,9 @@ bool sip_user_equal(slice a, slice b);
 /* Compares host names ignoring case, and IPv6 references by value (RFC 5954). */
 bool sip_host_equal(slice a, slice b);
 
+/* Writes a SIP URI as a Request-URI: without headers, and without what parsing only tolerated. */
+void write_request_uri(struct writer *out, const struct sip_uri *uri);
+
 /* Writes an unescaped user name as the user part of a URI. */
 void write_uri_user(struct writer *out, slice name);
 

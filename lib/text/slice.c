@@ -14,6 +14,14 @@ bool slice_equal_folded(slice a, slice b)
     return true;
 }
 
+int slice_compare(slice a, slice b)
+{
+    size_t common = a.len < b.len ? a.len : b.len;
+    int order = common == 0 ? 0 : memcmp(a.ptr, b.ptr, common);
+
+    return order != 0 ? order : (a.len > b.len) - (a.len < b.len);
+}
+
 slice slice_trim(slice s)
 {
     while (s.len > 0 && ascii_is_space(s.ptr[0]))

@@ -94,6 +94,9 @@ static inline bool slice_starts_with(slice s, slice prefix)
     return slice_equal(slice_head(s, prefix.len), prefix);
 }
 
+/* Orders by bytes, as strcmp does. */
+int slice_compare(slice a, slice b);
+
 slice slice_trim(slice s);
 
 /* Returns what precedes the first `separator`, and leaves what follows it in `rest`. */

@@ -18,7 +18,8 @@ MAY_INCLUDE = {
     "daemon/txn": COMMON | {"net"},
     "daemon/gate": COMMON | {"net", "store"},
     "daemon/registrar": COMMON | {"net", "store"},
-    "daemon/core": COMMON | {"net", "store", "txn", "gate", "registrar"},
+    "daemon/proxy": COMMON | {"net", "store", "txn"},
+    "daemon/core": COMMON | {"net", "store", "txn", "gate", "registrar", "proxy"},
     "daemon/ctl": COMMON | {"store"},
 }
 

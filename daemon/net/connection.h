@@ -1,0 +1,68 @@
+/* One stream connection: framing, keepalives and timeouts. Private to net/. */
+#ifndef NET_CONNECTION_H
+#define NET_CONNECTION_H
+
+#include <sys/queue.h>
+
+#include "base/table.h"
+#include "net/connections.h"
+#include "sip/frame.h"
+
+enum connection_state {
+    CONNECTING,
+    OPEN,
+    PEER_DONE, /* it will send no more, but may be waiting for answers */
+    ENDING,    /* its last answer is on the way, and what it sends is thrown away */
+    BROKEN,    /* to be freed as soon as the loop is back in control */
+};
+
+struct connection {
+    struct connections *all;
+    struct flow flow;
+    enum connection_state state;
+
+    /* connection.c */
+    struct bufferevent *stream;
+    struct sip_framer framer;
+    struct timer timer;
+    uint64_t last_message;
+    bool in_message;
+
+    /* connections.c */
+    struct table_link link;
+    bool is_kept;
+    struct table_link owner_link;       /* while it is kept */
+    struct timer keep_timer;            /* likewise */
+    TAILQ_ENTRY(connection) expendable; /* while it is not */
+    uint64_t owner;
+};
+
+struct connections {
+    struct event_base *events;
+    struct clock *clock;
+    struct limits_config limits;
+    const struct receiver *receiver; /* NULL while they are all being freed */
+    struct connection *reading;      /* whose messages are being handed over */
+    struct mac *flow_hash;
+    struct table by_flow;
+    struct table by_owner;
+    TAILQ_HEAD(, connection) expendable; /* oldest first */
+};
+
+/* Takes ownership of `fd`. If it fails, destroy the connection. */
+bool connection_start(struct connection *connection, int fd);
+bool connection_send(struct connection *connection, slice bytes);
+void connection_destroy(struct connection *connection);
+
+static inline bool connection_is_alive(const struct connection *connection)
+{
+    return connection->state == CONNECTING || connection->state == OPEN;
+}
+
+void log_close(enum log_level level, const struct flow *flow, const char *why);
+
+/* connections.c: makes it the first to go when room is short; takes it out of the tables. */
+void connections_demote(struct connection *connection);
+void connections_remove(struct connection *connection);
+
+#endif

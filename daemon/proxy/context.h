@@ -1,0 +1,94 @@
+/* One request while it is being proxied: section 16.7's response context. Private to proxy/. */
+#ifndef PROXY_CONTEXT_H
+#define PROXY_CONTEXT_H
+
+#include "proxy/state.h"
+
+/* One place that the request is sent to. */
+struct target {
+    struct hop hop;
+    slice uri;  /* absent to keep the Request-URI */
+    slice path; /* a binding's, for Route */
+};
+
+struct branch {
+    STAILQ_ENTRY(branch) link;
+    struct context *context;
+    struct target target; /* its text follows this struct */
+    struct flow flow;
+    struct client_txn *txn;
+    struct timer patience; /* for a first response, if another server is waiting */
+    bool is_pending;       /* its final response is still awaited */
+    bool is_tried_on_tcp;  /* because of its size, with UDP to fall back on */
+    bool has_responded;
+    bool has_succeeded;
+    struct message *challenge;         /* its 401 or 407 */
+    uint8_t token_tag[TOKEN_TAG_SIZE]; /* of its Record-Route */
+    char text[];
+};
+
+/* The bindings that a request is for. */
+struct callee {
+    const struct realm *realm;
+    char user[USER_NAME_MAX];
+    size_t user_len;
+    size_t names_tried; /* of the account's, after `user` itself */
+};
+
+struct context {
+    LIST_ENTRY(context) link;
+    struct proxy *proxy;
+    struct message *request;
+    struct server_txn *txn; /* NULL for an ACK */
+    struct passage passage;
+    struct verdict verdict;
+    slice caller; /* the verified user, or absent; in `text` */
+    uint64_t caller_epoch;
+    slice proof; /* in `text` */
+
+    /* Where targets come from: the token, an upstream or bindings. */
+    struct upstream *upstream;
+    tried_set tried;
+    struct callee callee;
+    struct store_request lookup;
+    struct timer retry;
+    bool is_locating; /* the store or `retry` will call back */
+
+    STAILQ_HEAD(, branch) branches;
+    uint32_t breadth; /* for each branch */
+    bool is_closed;   /* no new branch may start */
+    bool is_cancelled;
+    bool is_answered;
+    unsigned best_status;
+    struct message *best; /* NULL if the best is a failure of our own */
+    char text[];
+};
+
+/* context.c */
+struct context *context_new(struct proxy *proxy, const struct admitted *admitted);
+void context_free(struct context *context);
+void context_add_branch(struct context *context, const struct target *target);
+/* Tries the upstream's next server. False if there is none. */
+bool context_next_server(struct context *context);
+void context_refuse(struct context *context, enum reason reason);
+/* Call it last after any change: it sends the final response if that is due, and may free. */
+void context_settle(struct context *context);
+
+/* forward.c: section 16.6. `branch->flow` is set, and it sets `token_tag`. */
+struct branch_id;
+void write_forwarded(struct writer *out, struct branch *branch, const struct branch_id *id);
+/* Whether our Record-Route goes on the request. */
+bool context_records_route(const struct context *context);
+/* False for a header that tells who someone is, if its sender or `next` is not trusted with it. */
+bool identity_may_pass(const struct proxy *proxy, const struct message *message,
+                       enum sip_header_id id, const struct flow *next);
+/* One line of Record-Route or Path. `token` may be NULL. */
+void write_own_route(struct writer *out, const char *name, const struct token *token, slice face);
+
+/* relay.c: section 16.7, steps 3 and 7 to 9. `branch` is NULL for a failure. */
+void write_relayed(struct writer *out, const struct context *context, const struct branch *branch,
+                   const struct message *response);
+/* Notes what the first 2xx on a branch means for its dialog or its registration. */
+void note_success(const struct context *context, const struct sip_message *response);
+
+#endif

@@ -1,0 +1,104 @@
+#include "proxy/dialogs.h"
+
+#include <stdlib.h>
+
+enum { SETS = 32768, WAYS = 8 };
+
+/* A fact is known by its keyed hash. In each set the newest is first, and the oldest falls out. */
+struct dialogs {
+    uint64_t facts[SETS][WAYS];
+    struct mac *key;
+};
+
+struct fact {
+    uint64_t *set; /* NULL if OpenSSL failed */
+    uint64_t value;
+};
+
+struct dialogs *dialogs_new(struct mac *key)
+{
+    struct dialogs *dialogs = calloc(1, sizeof(*dialogs));
+
+    if (dialogs != NULL)
+        dialogs->key = key;
+    return dialogs;
+}
+
+static struct fact fact_of(struct dialogs *dialogs, const slice *fields, size_t count)
+{
+    uint64_t hash[MAC_SIZE / sizeof(uint64_t)];
+
+    if (!mac_fields(dialogs->key, fields, count, (uint8_t *)hash))
+        return (struct fact){0};
+    return (struct fact){dialogs->facts[hash[0] % SETS], hash[1] | 1};
+}
+
+static struct fact call_is_up(struct dialogs *dialogs, const struct dialog_id *dialog)
+{
+    bool in_order = slice_compare(dialog->own_tag, dialog->far_tag) < 0;
+    const slice fields[] = {SLICE("up"), dialog->call_id,
+                            in_order ? dialog->own_tag : dialog->far_tag,
+                            in_order ? dialog->far_tag : dialog->own_tag};
+
+    return fact_of(dialogs, fields, COUNT_OF(fields));
+}
+
+static struct fact terms_hold(struct dialogs *dialogs, const struct dialog_id *dialog,
+                              const struct terms *terms)
+{
+    const slice fields[] = {SLICE("terms"),
+                            dialog->call_id,
+                            dialog->own_tag,
+                            dialog->far_tag,
+                            {(const char *)terms->bytes, TERMS_SIZE}};
+
+    return fact_of(dialogs, fields, COUNT_OF(fields));
+}
+
+/* WAYS if it is not known. */
+static size_t place_of(struct fact fact)
+{
+    for (size_t way = 0; fact.set != NULL && way < WAYS; way++) {
+        if (fact.set[way] == fact.value)
+            return way;
+    }
+    return WAYS;
+}
+
+static void learn(struct fact fact)
+{
+    if (fact.set == NULL || place_of(fact) < WAYS)
+        return;
+    memmove(fact.set + 1, fact.set, (WAYS - 1) * sizeof(*fact.set));
+    fact.set[0] = fact.value;
+}
+
+void dialogs_begin(struct dialogs *dialogs, const struct dialog_id *dialog)
+{
+    learn(call_is_up(dialogs, dialog));
+}
+
+void dialogs_end(struct dialogs *dialogs, const struct dialog_id *dialog)
+{
+    struct fact fact = call_is_up(dialogs, dialog);
+
+    for (size_t way = place_of(fact); way < WAYS; way++)
+        fact.set[way] = way + 1 < WAYS ? fact.set[way + 1] : 0;
+}
+
+bool dialogs_is_up(struct dialogs *dialogs, const struct dialog_id *dialog)
+{
+    return place_of(call_is_up(dialogs, dialog)) < WAYS;
+}
+
+void dialogs_allow(struct dialogs *dialogs, const struct dialog_id *dialog,
+                   const struct terms *terms)
+{
+    learn(terms_hold(dialogs, dialog, terms));
+}
+
+bool dialogs_allows(struct dialogs *dialogs, const struct dialog_id *dialog,
+                    const struct terms *terms)
+{
+    return place_of(terms_hold(dialogs, dialog, terms)) < WAYS;
+}

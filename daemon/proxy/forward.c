@@ -1,0 +1,252 @@
+/* The copy of a request that goes out on one branch. */
+#include "net/origin.h"
+#include "proxy/context.h"
+#include "sip/request.h"
+#include "sip/scan.h"
+#include "txn/client.h"
+
+/* RFC 6665 section 4.3: a NOTIFY may be what sets up the subscriber's route set. */
+bool context_records_route(const struct context *context)
+{
+    const struct passage *passage = &context->passage;
+    enum sip_method method = context->request->sip.method;
+    bool is_in_dialog = passage->has_token && (passage->token.flags & TOKEN_IS_PATH) == 0;
+
+    return method == SIP_NOTIFY ||
+           (!is_in_dialog &&
+            (method == SIP_INVITE || method == SIP_SUBSCRIBE || method == SIP_REFER));
+}
+
+static bool asks_for_privacy(const struct sip_message *message)
+{
+    slice values = sip_header_value(message, SIP_PRIVACY);
+
+    while (values.len > 0) {
+        if (slice_equal_nocase(slice_trim(slice_split(&values, ';')), SLICE("id")))
+            return true;
+    }
+    return false;
+}
+
+/* RFC 3325 section 5. FreeSWITCH takes the two X-AUTH headers from a proxy as the true source. */
+bool identity_may_pass(const struct proxy *proxy, const struct message *message,
+                       enum sip_header_id id, const struct flow *next)
+{
+    if (id != SIP_P_ASSERTED_IDENTITY && id != SIP_P_PREFERRED_IDENTITY &&
+        id != SIP_REMOTE_PARTY_ID && id != SIP_X_SOURCE_ADDRESS && id != SIP_X_AUTH_IP &&
+        id != SIP_X_AUTH_PORT)
+        return true;
+    return proxy_is_pbx(proxy, &message->flow) &&
+           (id != SIP_P_ASSERTED_IDENTITY || !asks_for_privacy(&message->sip) ||
+            proxy_is_pbx(proxy, next));
+}
+
+void write_own_route(struct writer *out, const char *name, const struct token *token, slice face)
+{
+    write_string(out, name);
+    write_literal(out, ": <sip:");
+    if (token != NULL) {
+        write_token(out, token);
+        write_char(out, '@');
+    }
+    write_slice(out, face);
+    write_literal(out, ">\r\n");
+}
+
+/* The sender is known by the first URI in `list`, which is a proxy before us, or else its Contact.
+ */
+static struct hop hop_to_sender(const struct context *context, enum sip_header_id list)
+{
+    const struct message *request = context->request;
+    struct sip_name_addr own;
+    bool has_uri = sip_first_address(&request->sip, list, &own) ||
+                   sip_first_address(&request->sip, SIP_CONTACT, &own);
+
+    return proxy_hop(context->proxy, &request->flow, origin_via_port(request),
+                     has_uri ? &own.uri : NULL);
+}
+
+/* This is the callee's token. The caller's takes its place in the responses. */
+static void write_record_route(struct writer *out, struct branch *branch)
+{
+    const struct context *context = branch->context;
+    const struct sip_message *request = &context->request->sip;
+    struct proxy *proxy = context->proxy;
+    char spaces[2][FACE_SIZE];
+    slice outer = own_face(proxy->parts.config, &branch->target.hop.flow, spaces[0]);
+    slice inner = own_face(proxy->parts.config, &context->request->flow, spaces[1]);
+    struct token token = {.flags = slice_equal(outer, inner) ? 0 : TOKEN_HAS_TWIN,
+                          .hop = hop_to_sender(context, SIP_RECORD_ROUTE)};
+    struct sip_name_addr contact;
+
+    /* Terms that cannot be computed stay zero, which no request matches. */
+    terms_compute(proxy->token_key, &branch->flow.peer,
+                  sip_first_address(request, SIP_CONTACT, &contact) ? &contact.uri
+                                                                    : &request->from.uri,
+                  route_sum_of(proxy->token_key, request, SIP_RECORD_ROUTE, 0), &token.terms);
+    if (!token_sign(proxy->token_key, &token,
+                    &(struct dialog_id){.call_id = request->call_id, .far_tag = request->from.tag}))
+        out->overflowed = true;
+    memcpy(branch->token_tag, token.tag, TOKEN_TAG_SIZE);
+    write_own_route(out, "Record-Route", &token, outer);
+    if (token.flags == TOKEN_HAS_TWIN)
+        write_own_route(out, "Record-Route", NULL, inner); /* RFC 5658 */
+}
+
+/* RFC 3327 section 5.2. Asterisk refuses Path without Supported, whatever the phone knows of it. */
+static void write_path(struct writer *out, const struct branch *branch)
+{
+    const struct context *context = branch->context;
+    struct token token = {.flags = TOKEN_IS_PATH, .hop = hop_to_sender(context, SIP_PATH)};
+    char space[FACE_SIZE];
+
+    if (!token_sign(context->proxy->token_key, &token, &(struct dialog_id){0}))
+        out->overflowed = true;
+    write_own_route(out, "Path", &token,
+                    own_face(context->proxy->parts.config, &branch->target.hop.flow, space));
+}
+
+/* In one header, for registrars that read only the first. */
+static void write_supported_with_path(struct writer *out, const struct sip_message *request)
+{
+    struct sip_cursor tags = sip_cursor(request, SIP_SUPPORTED);
+    slice tag;
+
+    write_literal(out, "Supported: path");
+    while (sip_next_element(&tags, &tag)) {
+        if (tag.len == 0 || slice_equal_nocase(tag, SLICE("path")))
+            continue;
+        write_literal(out, ", ");
+        write_slice(out, tag);
+    }
+    write_literal(out, "\r\n");
+}
+
+/* Without a token, every Route is the sender's own idea, and none is followed. */
+static void write_routes(struct writer *out, const struct branch *branch)
+{
+    const struct context *context = branch->context;
+    struct sip_cursor routes = sip_cursor(&context->request->sip, SIP_ROUTE);
+    slice element;
+
+    if (branch->target.path.len > 0)
+        write_header(out, "Route", branch->target.path);
+    for (size_t i = 0; context->passage.has_token && sip_next_element(&routes, &element); i++) {
+        if (i >= context->passage.own_routes)
+            write_header(out, "Route", element);
+    }
+}
+
+static void write_origin_for_pbx(struct writer *out, const struct context *context)
+{
+    const struct realm *realm = realm_by_name(context->proxy->parts.config, context->verdict.realm);
+    const struct flow *source = &context->request->flow;
+
+    if (context->caller.ptr != NULL && realm != NULL) {
+        write_literal(out, "P-Asserted-Identity: <sip:");
+        write_uri_user(out, context->caller);
+        write_char(out, '@');
+        write_slice(out,
+                    realm_has_domain(realm, realm->name) ? realm->name : realm->domains.items[0]);
+        write_literal(out, ">\r\n");
+    }
+    write_literal(out, "X-Source-Address: ");
+    write_address(out, &source->peer);
+    write_literal(out, ";transport=");
+    write_string(out, transport_name(source->transport));
+    write_literal(out, "\r\n");
+}
+
+/*
+ * A callee could ask for them with a challenge in our name, and then use them or guess at the
+ * password. Digest credentials whose realm cannot be read might be ours too.
+ */
+static bool are_credentials_for_us(const struct config *config, slice value)
+{
+    struct sipauth_credentials credentials;
+    const char *problem;
+
+    if (sipauth_credentials_parse(value, &credentials, &problem) == SIPAUTH_NOT_DIGEST)
+        return false;
+    return credentials.realm.ptr == NULL || realm_by_name(config, credentials.realm) != NULL;
+}
+
+static bool is_copied(const struct branch *branch, const struct sip_header *header)
+{
+    const struct context *context = branch->context;
+
+    switch (header->id) {
+    case SIP_VIA:
+    case SIP_FROM:
+    case SIP_TO:
+    case SIP_CALL_ID:
+    case SIP_CSEQ:
+    case SIP_ROUTE:
+    case SIP_MAX_FORWARDS:
+    case SIP_MAX_BREADTH:
+    case SIP_CONTENT_LENGTH:
+        return false;
+    case SIP_SUPPORTED:
+        return context->request->sip.method != SIP_REGISTER;
+    case SIP_AUTHORIZATION:
+    case SIP_PROXY_AUTHORIZATION:
+        return !are_credentials_for_us(context->proxy->parts.config, header->value);
+    default:
+        return identity_may_pass(context->proxy, context->request, header->id,
+                                 &branch->target.hop.flow);
+    }
+}
+
+/* What CANCEL and ACK are made from comes first, so that it is within any parser's limits. */
+static void write_essentials(struct writer *out, const struct branch *branch,
+                             const struct branch_id *id)
+{
+    const struct context *context = branch->context;
+    const struct sip_message *request = &context->request->sip;
+    struct sip_uri uri = request->uri;
+    char mark[LOOP_MARK_LENGTH];
+    struct origin origin;
+
+    if (branch->target.uri.ptr != NULL && !sip_uri_parse(branch->target.uri, &uri))
+        out->overflowed = true;
+    write_request_line(out, request->method_name, &uri);
+    write_via_start(out, context->proxy->parts.config, &branch->flow);
+    write_branch(out, proxy_loop_mark(context->proxy, context->request, &context->passage, mark),
+                 id);
+    write_literal(out, "\r\n");
+    origin_of(context->request, &origin);
+    write_vias(out, request, &origin.source);
+    write_header(out, "From", sip_header_value(request, SIP_FROM));
+    write_header(out, "To", sip_header_value(request, SIP_TO));
+    write_header(out, "Call-ID", request->call_id);
+    write_header(out, "CSeq", sip_header_value(request, SIP_CSEQ));
+    write_routes(out, branch);
+}
+
+void write_forwarded(struct writer *out, struct branch *branch, const struct branch_id *id)
+{
+    const struct context *context = branch->context;
+    const struct sip_message *request = &context->request->sip;
+
+    write_essentials(out, branch, id);
+    write_number_header(out, "Max-Forwards",
+                        request->max_forwards == SIP_NO_MAX_FORWARDS
+                            ? SIP_INITIAL_MAX_FORWARDS
+                            : (uint64_t)request->max_forwards - 1);
+    write_number_header(out, "Max-Breadth", context->breadth);
+    if (context_records_route(context))
+        write_record_route(out, branch);
+    if (request->method == SIP_REGISTER) {
+        write_path(out, branch);
+        write_supported_with_path(out, request);
+    }
+    if (!context->passage.is_from_pbx && proxy_is_pbx(context->proxy, &branch->target.hop.flow))
+        write_origin_for_pbx(out, context);
+    for (size_t i = 0; i < request->header_count; i++) {
+        struct sip_header header = sip_header_at(request, i);
+
+        if (is_copied(branch, &header))
+            write_header_line(out, &header);
+    }
+    write_body(out, request->body);
+}

@@ -1,0 +1,269 @@
+/* Finding a request's targets (RFC 3261 section 16.5). */
+#include "base/container.h"
+#include "proxy/context.h"
+#include "proxy/dialogs.h"
+#include "sip/scan.h"
+#include "text/encoding.h"
+
+enum {
+    RESOLVE_POLL_MS = 50,
+    CALL_KEEPS_CONNECTION_S = 12 * 3600, /* we may never see it end, so this is only a bound */
+};
+
+/* The PBX knows us by address, and may call a user at ours or at its own. */
+static const struct realm *find_realm(const struct proxy *proxy, const struct admitted *admitted)
+{
+    const struct config *config = proxy->parts.config;
+    const struct message *request = admitted->request;
+    const struct realm *realm = realm_by_domain(config, request->sip.uri.host);
+
+    if (realm != NULL)
+        return realm;
+    if (!config_has_address(config, &request->flow, request->sip.uri.host) &&
+        !(admitted->passage->is_from_pbx &&
+          address_is_host(&request->flow.peer, request->sip.uri.host)))
+        return NULL;
+    if (admitted->caller != NULL)
+        return realm_by_name(config, admitted->caller->realm);
+    return config->realms.count == 1 ? config->realms.items
+                                     : realm_by_domain(config, request->sip.to.uri.host);
+}
+
+static struct upstream *find_upstream(const struct proxy *proxy, const struct admitted *admitted)
+{
+    const struct proxy_config *config = &proxy->parts.config->proxy;
+
+    if (proxy->pbx != NULL && !admitted->passage->is_from_pbx)
+        return proxy->pbx;
+    for (size_t i = 0; i < config->routes.count; i++) {
+        if (sip_host_equal(config->routes.items[i].domain, admitted->request->sip.uri.host))
+            return proxy->routes[i];
+    }
+    return NULL;
+}
+
+/* NULL if no account has the name. */
+static const struct account *owner_of(const struct proxy *proxy, const struct callee *callee)
+{
+    if (callee->realm == NULL)
+        return NULL;
+    return account_by_name_or_alias(store_accounts(proxy->parts.store), callee->realm->name,
+                                    (slice){callee->user, callee->user_len});
+}
+
+static void set_callee(struct callee *callee, const struct realm *realm, slice escaped_user)
+{
+    struct writer user = WRITER_ON(callee->user);
+
+    callee->realm = realm;
+    callee->user_len = percent_decode(&user, escaped_user) ? user.len : 0;
+    callee->names_tried = 0;
+}
+
+/* The user that was called, then the account's name, then its aliases. Empty after the last. */
+static slice next_name(struct callee *callee, const struct account *owner)
+{
+    slice aliases = sipauth_text(owner->aliases);
+    size_t turn = callee->names_tried++;
+    slice name = turn == 0 ? (slice){callee->user, callee->user_len} : sipauth_text(owner->name);
+
+    for (; turn > 1; turn--)
+        name = slice_split(&aliases, '\n');
+    return name;
+}
+
+static void forward_by_token(struct context *context, const struct hop *hop)
+{
+    context_add_branch(context, &(struct target){.hop = *hop});
+}
+
+static void look_up_next_name(struct context *context)
+{
+    const struct account *owner = owner_of(context->proxy, &context->callee);
+    slice name = owner != NULL ? next_name(&context->callee, owner) : SLICE("");
+
+    if (name.len > 0) {
+        context->is_locating = true;
+        store_bindings(context->proxy->parts.store,
+                       &(struct aor){context->callee.realm->name, name, owner->epoch},
+                       &context->lookup);
+        return;
+    }
+    if (context->passage.has_token)
+        forward_by_token(context, &context->passage.token.hop);
+    else
+        context_refuse(context, REASON_NOT_REGISTERED);
+    context_settle(context);
+}
+
+/* False for a sips: Contact, which must not be reached in the clear. */
+static bool target_of(const struct context *context, const struct binding *binding,
+                      struct target *target)
+{
+    slice path = binding->path;
+    struct sip_name_addr next;
+
+    if (!sip_uri_parse(binding->uri, &next.uri) || next.uri.scheme != SIP_SCHEME_SIP ||
+        (path.len > 0 && !sip_name_addr_parse(scan_element(&path), &next)))
+        return false;
+    *target =
+        (struct target){proxy_hop(context->proxy, &binding->flow, binding->via_port, &next.uri),
+                        binding->uri, binding->path};
+    return true;
+}
+
+/* Each of these two returns whether the bindings held what it was looking for. */
+static bool fork_to_bindings(struct context *context, slice bindings)
+{
+    uint32_t now = clock_unix(context->proxy->parts.clock);
+    struct target targets[BREADTH_MAX];
+    struct binding binding;
+    uint32_t count = 0;
+
+    while (count < BREADTH_MAX && binding_next(&bindings, now, &binding))
+        count += target_of(context, &binding, &targets[count]);
+    if (count == 0)
+        return false;
+    context->breadth /= count;
+    if (context->breadth == 0)
+        context_refuse(context, REASON_TOO_MANY_BRANCHES);
+    for (size_t i = 0; i < count; i++)
+        context_add_branch(context, &targets[i]);
+    return true;
+}
+
+/*
+ * The phone's connection has closed. Its new one is the newest open one from the same IP address,
+ * or better, the one that registered the very Contact that the request is for.
+ */
+static bool follow_to_new_connection(struct context *context, slice bindings)
+{
+    const struct proxy_parts *parts = &context->proxy->parts;
+    const struct flow *old = &context->passage.token.hop.flow;
+    struct binding binding;
+    struct hop newest;
+    struct sip_uri uri;
+    bool found = false;
+
+    while (binding_next(&bindings, clock_unix(parts->clock), &binding)) {
+        if (binding.flow.transport != old->transport ||
+            !address_same_ip(&binding.flow.peer, &old->peer) ||
+            !parts->sender.is_usable(parts->sender.context, &binding.flow))
+            continue;
+        newest = (struct hop){.flow = binding.flow};
+        found = true;
+        if (sip_uri_parse(binding.uri, &uri) && sip_uri_equal(&uri, &context->request->sip.uri))
+            break;
+    }
+    if (found)
+        forward_by_token(context, &newest);
+    return found;
+}
+
+static void on_bindings(struct store_request *lookup, enum store_result result, slice bindings)
+{
+    struct context *context = CONTAINER_OF(lookup, struct context, lookup);
+
+    context->is_locating = false;
+    if (result != STORE_DONE && !context->passage.has_token) {
+        context_refuse(context, REASON_STORE_UNAVAILABLE);
+    } else if (!(context->passage.has_token ? follow_to_new_connection(context, bindings)
+                                            : fork_to_bindings(context, bindings))) {
+        look_up_next_name(context);
+        return;
+    }
+    context_settle(context);
+}
+
+static void start_on_upstream(struct timer *retry)
+{
+    struct context *context = CONTAINER_OF(retry, struct context, retry);
+
+    context->is_locating = false;
+    if (!context->is_closed && !context_next_server(context)) {
+        context->is_locating = upstream_is_resolving(context->upstream);
+        if (context->is_locating)
+            timer_start(context->proxy->parts.clock, retry, RESOLVE_POLL_MS);
+        else
+            context_refuse(context, REASON_UNREACHABLE);
+    }
+    context_settle(context);
+}
+
+static void start_on_token(struct context *context)
+{
+    const struct proxy_parts *parts = &context->proxy->parts;
+    const struct sip_message *request = &context->request->sip;
+    const struct hop *hop = &context->passage.token.hop;
+    const struct realm *realm = realm_by_domain(parts->config, request->to.uri.host);
+
+    if (request->method == SIP_BYE)
+        dialogs_end(context->proxy->dialogs,
+                    &(struct dialog_id){request->call_id, request->from.tag, request->to.tag});
+    if (realm == NULL && parts->config->realms.count == 1)
+        realm = parts->config->realms.items;
+    if (!parts->sender.is_usable(parts->sender.context, &hop->flow))
+        set_callee(&context->callee, realm, request->to.uri.user);
+    look_up_next_name(context);
+}
+
+static enum reason find_callee(const struct proxy *proxy, const struct admitted *admitted,
+                               struct callee *callee)
+{
+    const struct sip_uri *uri = &admitted->request->sip.uri;
+
+    set_callee(callee, find_realm(proxy, admitted), uri->user);
+    if (callee->realm == NULL)
+        return verdict_explain(admitted->verdict, REASON_DOMAIN_NOT_SERVED,
+                               "%.*s is neither served nor in proxy.routes", SLICE_ARGS(uri->host));
+    return owner_of(proxy, callee) != NULL
+               ? REASON_ACCEPTED
+               : verdict_explain(admitted->verdict, REASON_NO_SUCH_USER, "no account has %.*s",
+                                 SLICE_ARGS(uri->user));
+}
+
+static void keep_connection(const struct proxy *proxy, const struct admitted *admitted)
+{
+    const struct sender *sender = &proxy->parts.sender;
+
+    if (admitted->passage->is_from_pbx ||
+        (admitted->caller != NULL && admitted->request->sip.method == SIP_INVITE))
+        sender->keep_open(sender->context, &admitted->request->flow,
+                          admitted->caller != NULL ? admitted->caller->epoch : 0,
+                          CALL_KEEPS_CONNECTION_S);
+}
+
+enum reason proxy_forward(struct proxy *proxy, const struct admitted *admitted)
+{
+    bool has_token = admitted->passage->has_token;
+    struct upstream *upstream = has_token ? NULL : find_upstream(proxy, admitted);
+    struct callee callee = {0};
+    struct context *context = NULL;
+
+    /* The one way to the PBX, or to anyone: this is the last place to notice a mistake above. */
+    if (admitted->caller == NULL && !admitted->passage->is_free)
+        return REASON_INTERNAL_ERROR;
+    enum reason reason =
+        has_token || upstream != NULL ? REASON_ACCEPTED : find_callee(proxy, admitted, &callee);
+    if (reason != REASON_ACCEPTED)
+        return reason;
+    if (admitted->request->sip.method == SIP_ACK ||
+        txn_has_room(proxy->parts.txns, admitted->request))
+        context = context_new(proxy, admitted);
+    if (context == NULL)
+        return verdict_explain(admitted->verdict, REASON_OVERLOADED,
+                               "see limits.transaction_memory");
+    keep_connection(proxy, admitted);
+    context->verdict.reason = REASON_ACCEPTED;
+    context->upstream = upstream;
+    context->callee = callee;
+    context->lookup.done = on_bindings;
+    context->retry.fire = start_on_upstream;
+    if (has_token)
+        start_on_token(context);
+    else if (upstream != NULL)
+        start_on_upstream(&context->retry);
+    else
+        look_up_next_name(context);
+    return REASON_ACCEPTED;
+}

@@ -1,0 +1,55 @@
+/* The stateful proxy of RFC 3261 section 16. docs/proxy.md says where requests go, and why. */
+#ifndef PROXY_PROXY_H
+#define PROXY_PROXY_H
+
+#include "base/verdict.h"
+#include "proxy/token.h"
+#include "store/store.h"
+#include "txn/txn.h"
+
+/* What these point to must outlive the proxy. */
+struct proxy_parts {
+    const struct config *config;
+    struct clock *clock;
+    random_source *random;
+    struct sender sender;
+    struct store *store; /* except this, which is closed first */
+    struct txn_layer *txns;
+    /* Told of the final response to each request that proxy_forward() took. */
+    void (*report)(const struct message *request, const struct verdict *verdict, unsigned status);
+};
+
+struct proxy;
+
+/* Returns NULL on failure. */
+struct proxy *proxy_new(const struct proxy_parts *parts, struct error *error);
+void proxy_free(struct proxy *proxy);
+
+/* What a request may do, going by its source and its Route alone. */
+struct passage {
+    bool is_from_pbx;
+    bool has_token; /* a genuine one, which decides where the request goes */
+    bool is_free;   /* it needs no credentials */
+    struct token token;
+    size_t own_routes; /* with a token: how many Route elements are ours */
+};
+
+void proxy_inspect(struct proxy *proxy, const struct message *request, struct passage *passage);
+
+/* Section 16.3, steps 2 to 4. It may set the verdict's detail. */
+enum reason proxy_validate(struct proxy *proxy, const struct message *request,
+                           const struct passage *passage, struct verdict *verdict);
+
+/* A request that has been let in. Everything is borrowed for the call. */
+struct admitted {
+    struct message *request;
+    const struct passage *passage;
+    const struct aor *caller; /* NULL if it has not authenticated */
+    slice proof;              /* headers for a 2xx */
+    struct verdict *verdict;
+};
+
+/* With REASON_ACCEPTED, the proxy sees to the responses. With any other, the caller refuses it. */
+enum reason proxy_forward(struct proxy *proxy, const struct admitted *admitted);
+
+#endif

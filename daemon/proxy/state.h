@@ -1,0 +1,37 @@
+/* The proxy's own state. Private to proxy/. */
+#ifndef PROXY_STATE_H
+#define PROXY_STATE_H
+
+#include <sys/queue.h>
+
+#include "proxy/proxy.h"
+#include "proxy/upstream.h"
+
+enum { LOOP_MARK_LENGTH = 8, BREADTH_MAX = 60 };
+
+struct proxy {
+    struct proxy_parts parts;
+    struct mac *token_key; /* outlasts a restart */
+    struct mac *hash_key;  /* does not */
+    struct dialogs *dialogs;
+    struct upstream *pbx;     /* NULL if there is none */
+    struct upstream **routes; /* one for each in the configuration */
+    LIST_HEAD(, context) contexts;
+    char scratch[2 * SIP_MESSAGE_MAX]; /* for one message, until it is sent */
+};
+
+/* Whether what comes on this flow is trusted as the PBX's. */
+bool proxy_is_pbx(const struct proxy *proxy, const struct flow *flow);
+
+/* hop_toward(), but never to a port that is the PBX's or ours. */
+struct hop proxy_hop(const struct proxy *proxy, const struct flow *flow, uint16_t via_port,
+                     const struct sip_uri *uri);
+
+/* RFC 5393 section 4.2.1: the part of a branch that is the same when a request has looped. */
+slice proxy_loop_mark(struct proxy *proxy, const struct message *request,
+                      const struct passage *passage, char mark[LOOP_MARK_LENGTH]);
+
+/* The request's Max-Breadth, or the most that we allow. 0 if it is not a positive number. */
+uint32_t request_breadth(const struct sip_message *request);
+
+#endif

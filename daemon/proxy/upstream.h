@@ -1,0 +1,35 @@
+/* The servers of the PBX or of one route: their addresses, and which of them are up. */
+#ifndef PROXY_UPSTREAM_H
+#define PROXY_UPSTREAM_H
+
+#include "proxy/proxy.h"
+
+struct upstream;
+
+/*
+ * Starts to resolve names and, for the PBX, to probe. The arguments must outlive it. Returns NULL
+ * if memory runs out.
+ */
+struct upstream *upstream_new(const struct proxy_parts *parts, const server_list *servers,
+                              bool is_pbx);
+void upstream_free(struct upstream *upstream);
+
+/* Which addresses one request has been sent to. It starts at 0. */
+typedef uint32_t tried_set;
+
+/* Picks the best address that is not in `tried`, and adds it. False if none is left. */
+bool upstream_next(const struct upstream *upstream, tried_set *tried, struct hop *hop);
+bool upstream_has_next(const struct upstream *upstream, tried_set tried);
+
+/* Whether a first answer for some name is still awaited. */
+bool upstream_is_resolving(const struct upstream *upstream);
+
+/* Whether one of the servers has this address and port. */
+bool upstream_has_address(const struct upstream *upstream, const struct address *address);
+/* The same for a flow's peer, which must also use the server's transport unless we dialed it. */
+bool upstream_has_flow(const struct upstream *upstream, const struct flow *flow);
+
+/* A request got no response from there. It counts as down until a probe says otherwise. */
+void upstream_note_silence(struct upstream *upstream, const struct address *address);
+
+#endif

@@ -1,0 +1,32 @@
+/* Server transactions (RFC 3261 section 17.2). */
+#ifndef TXN_SERVER_H
+#define TXN_SERVER_H
+
+#include "txn/txn.h"
+
+struct server_txn;
+
+/* Holds the request, and absorbs its retransmissions. Returns NULL if memory runs out. */
+struct server_txn *server_txn_new(struct txn_layer *layer, struct message *request);
+
+/* For a request that we serve ourselves: txn_answer(), and the transaction is freed. */
+void server_txn_answer(struct server_txn *txn, const struct sip_answer *answer);
+
+/* The rest is for a request that is being proxied. */
+
+/*
+ * Sees to 100 Trying. `cancelled` is called for a CANCEL that comes before the final response.
+ * `owner_size` bytes count against the layer's memory until the release.
+ */
+void server_txn_proceed(struct server_txn *txn, void (*cancelled)(void *context), void *context,
+                        size_t owner_size);
+
+/* Sends a whole response. After a final one, only a 2xx to an INVITE is still sent. */
+void server_txn_send(struct server_txn *txn, unsigned status, slice response);
+/* The same for a response of our own. */
+void server_txn_reply(struct server_txn *txn, const struct sip_answer *answer);
+
+/* The owner is done with it and its request. It stays for as long as its timers need. */
+void server_txn_release(struct server_txn *txn);
+
+#endif
