@@ -14,12 +14,26 @@ static bool random_repeatable(void *bytes, size_t count)
     return true;
 }
 
+static bool is_usable(void *context, const struct flow *flow)
+{
+    const struct harness *harness = context;
+
+    for (size_t i = 0; i < harness->closed_count; i++) {
+        if (flow_equal(&harness->closed[i], flow))
+            return false;
+    }
+    return true;
+}
+
 static bool record_sent(void *context, const struct flow *flow, slice bytes)
 {
     struct harness *harness = context;
-    struct sent *sent = scratch(sizeof(*sent));
 
+    if (harness->send_fails[flow->transport] || !is_usable(harness, flow))
+        return false;
+    struct sent *sent = scratch(sizeof(*sent));
     expect(harness->sent_count < HARNESS_SENT_MAX, "too many messages were sent");
+    sent->time = harness->clock.now;
     sent->flow = *flow;
     sent->text = exact_copy(bytes);
     sip_parse(sent->text, &sent->sip);
@@ -36,6 +50,68 @@ static void ignore_keep_open(void *context, const struct flow *flow, uint64_t ow
     (void)seconds;
 }
 
+static bool route_by_listener(void *context, const struct endpoint *server,
+                              const struct address *listener, struct flow *flow)
+{
+    const struct config *config = ((const struct harness *)context)->config;
+
+    for (size_t i = 0; i < config->listen.count; i++) {
+        const struct endpoint *own = &config->listen.items[i];
+
+        if (own->transport != server->transport ||
+            own->address.is_ipv6 != server->address.is_ipv6 ||
+            (listener != NULL && !address_equal(listener, &own->address)))
+            continue;
+        *flow = (struct flow){.transport = own->transport,
+                              .local = own->address,
+                              .peer = server->address,
+                              .is_dialed = own->transport != TRANSPORT_UDP};
+        return true;
+    }
+    return false;
+}
+
+static void record_lookup(void *context, const char *name, name_listener *done, void *done_context)
+{
+    struct harness *harness = context;
+
+    harness->lookup = (struct lookup){printed("%s", name), done, done_context};
+}
+
+struct sender harness_sender(struct harness *harness)
+{
+    return (struct sender){
+        .send = record_sent,
+        .keep_open = ignore_keep_open,
+        .is_usable = is_usable,
+        .route = route_by_listener,
+        .resolve = record_lookup,
+        .context = harness,
+    };
+}
+
+void harness_close_flow(struct harness *harness, const struct flow *flow)
+{
+    struct receiver receiver = server_receiver(harness->server);
+
+    expect(harness->closed_count < HARNESS_CLOSED_MAX, "too many flows were closed");
+    if (!flow->is_dialed)
+        harness->closed[harness->closed_count++] = *flow;
+    receiver.closed(receiver.context, flow);
+}
+
+void harness_resolve(struct harness *harness, const char *name, const char *ip)
+{
+    struct lookup lookup = harness->lookup;
+    struct address address = {0};
+
+    expect(lookup.done != NULL, "no lookup is waiting");
+    assert_string_equal(lookup.name, name);
+    assert_true(ip == NULL || address_parse_ip(sipauth_text(ip), &address));
+    harness->lookup.done = NULL;
+    lookup.done(lookup.context, &address, ip != NULL ? 1 : 0);
+}
+
 static void open_parts(struct harness *harness)
 {
     struct error error;
@@ -46,7 +122,7 @@ static void open_parts(struct harness *harness)
         .config = harness->config,
         .clock = &harness->clock,
         .random = random_repeatable,
-        .sender = {.send = record_sent, .keep_open = ignore_keep_open, .context = harness},
+        .sender = harness_sender(harness),
         .store = harness->store,
     };
     harness->server = server_new(&parts, &error);
@@ -59,12 +135,14 @@ static void close_parts(struct harness *harness)
     server_free(harness->server);
     harness->store = NULL;
     harness->server = NULL;
+    harness->lookup.done = NULL;
 }
 
 struct harness *harness_start(const char *settings)
 {
     const char *text = printed("state_dir = \"%s\";\n"
-                               "listen = [ \"udp:192.0.2.1\", \"udp:[2001:db8::10]\" ];\n"
+                               "listen = [ \"udp:192.0.2.1\", \"tcp:192.0.2.1\",\n"
+                               "           \"udp:[2001:db8::10]\" ];\n"
                                "realms = ( { name = \"" HARNESS_REALM "\"; } );\n%s\n",
                                scratch_dir(), settings);
     struct error error;

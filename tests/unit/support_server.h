@@ -16,13 +16,21 @@
 #define HARNESS_REALM "example.com"
 #define HARNESS_PASSWORD "secret"
 
-enum { HARNESS_EPOCH = 1, HARNESS_SENT_MAX = 1024 };
+enum { HARNESS_EPOCH = 1, HARNESS_SENT_MAX = 16384, HARNESS_CLOSED_MAX = 8 };
 
 /* In scratch memory. */
 struct sent {
+    uint64_t time;
     struct flow flow;
     slice text;
     struct sip_message sip;
+};
+
+/* A name that the server has asked for. */
+struct lookup {
+    const char *name;
+    name_listener *done; /* NULL once it has been answered */
+    void *context;
 };
 
 struct harness {
@@ -34,11 +42,25 @@ struct harness {
     struct flow flow; /* that messages arrive on; a test may change it */
     const struct sent *sent[HARNESS_SENT_MAX];
     size_t sent_count;
+    bool send_fails[TRANSPORT_COUNT]; /* while a test has it set; nothing is recorded then */
+    struct flow closed[HARNESS_CLOSED_MAX];
+    size_t closed_count;
+    struct lookup lookup; /* the last one */
 };
 
-/* `settings` is added to the smallest config, which listens on 192.0.2.1 and [2001:db8::10]. */
+/* `settings` is added to the smallest config, which listens on 192.0.2.1 (UDP and TCP) and
+ * [2001:db8::10]. */
 struct harness *harness_start(const char *settings);
 int harness_release(void **state);
+
+/* The fake network, for a test of one layer. */
+struct sender harness_sender(struct harness *harness);
+
+/* Tells the server that a connection has ended. One that the peer opened stays unusable. */
+void harness_close_flow(struct harness *harness, const struct flow *flow);
+
+/* Answers the waiting lookup of `name` with an IP address, or with a failure for NULL. */
+void harness_resolve(struct harness *harness, const char *name, const char *ip);
 
 /* Closes and reopens the store and the server. The clock and the files carry over. */
 void harness_restart(struct harness *harness);

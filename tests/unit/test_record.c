@@ -8,9 +8,10 @@ static const struct aor AOR = {SLICE_INIT("r"), SLICE_INIT("u\0v"), 0x8102030405
 static const struct binding BINDING = {
     .expires = 0x6553f100,
     .cseq = 7,
-    .flow = {TRANSPORT_TCP,
-             {.ip = {192, 0, 2, 1}, .port = 5060},
-             {.ip = {192, 0, 2, 2}, .port = 258}},
+    .flow = {.transport = TRANSPORT_TCP,
+             .local = {.ip = {192, 0, 2, 1}, .port = 5060},
+             .peer = {.ip = {192, 0, 2, 2}, .port = 258}},
+    .via_port = 0x0304,
     .uri = SLICE_INIT("sip:h"),
     .params = SLICE_INIT(";q=1"),
     .call_id = SLICE_INIT("id"),
@@ -27,6 +28,7 @@ static const struct binding BINDING = {
     "\1\4"                                                                                         \
     "\xc0\0\2\1\x13\xc4"                                                                           \
     "\xc0\0\2\2\1\2"                                                                               \
+    "\3\4"                                                                                         \
     "\5sip:h\4;q=1\2id\0\2UA\3MD5"
 #define NO_LATER_FIELDS "\0"
 
@@ -64,6 +66,7 @@ static void check_next(slice *bindings, uint32_t now, const struct binding *expe
     assert_true(address_equal(&binding.flow.local, &expected->flow.local));
     assert_true(address_equal(&binding.flow.peer, &expected->flow.peer));
     assert_int_equal(binding.flow.peer.scope, expected->flow.peer.scope);
+    assert_int_equal(binding.via_port, expected->via_port);
     assert_slice(binding.uri, expected->uri);
     assert_slice(binding.params, expected->params);
     assert_slice(binding.call_id, expected->call_id);

@@ -18,13 +18,27 @@ static const struct {
     {"port-ambiguous", 403},
     /* An OPTIONS for the server itself. */
     {"via-received-param-no-delim", 200},
-    /* The method is refused before these faults matter (RFC 3261 section 8.2.1). */
-    {"badbranch", 405},
-    {"baddate", 405},
-    {"bext01", 405},
-    {"sdp01", 405},
-    {"zeromf", 405},
+    /* A proxy does not look at these faults. */
+    {"badbranch", 407},
+    {"baddate", 407},
+    {"sdp01", 407},
+    /* As a proxy (RFC 3261 section 16.3). */
+    {"bext01", 420},
+    {"zeromf", 483},
 };
+
+/* A stranger's request is challenged if it names our domain, and otherwise forbidden. */
+static unsigned refusal_of(slice text)
+{
+    const struct sip_message *request = parsed_message(text);
+    const slice hosts[] = {request->from.uri.host, request->uri.host, request->to.uri.host};
+
+    for (size_t i = 0; i < COUNT_OF(hosts); i++) {
+        if (slice_equal(hosts[i], SLICE(HARNESS_REALM)))
+            return 407;
+    }
+    return 403;
+}
 
 static unsigned expected_status(const struct torture_case *message)
 {
@@ -39,7 +53,8 @@ static unsigned expected_status(const struct torture_case *message)
     if (strcmp(message->outcome, "error") == 0)
         return 400;
     if (strcmp(message->outcome, "accept") == 0)
-        return slice_starts_with(message->text, SLICE("REGISTER ")) ? 401 : 405;
+        return slice_starts_with(message->text, SLICE("REGISTER ")) ? 401
+                                                                    : refusal_of(message->text);
     expect(slice_to_number(sipauth_text(message->outcome), &status), "%s: choose from %s",
            message->name, message->outcome);
     return (unsigned)status;
@@ -61,7 +76,7 @@ static void every_message_gets_its_status(void **state UNUSED)
         }
         /* The messages name other hosts in Via, received and maddr, and none may be believed. */
         assert_true(answer == NULL || address_same_ip(&answer->flow.peer, &harness->flow.peer));
-        assert_true(status != 405 || has_text(answer->text, "\r\nAllow: "));
+        assert_true(status != 420 || has_text(answer->text, "\r\nUnsupported: "));
     }
     assert_int_equal(wrong, 0);
 }
