@@ -4,15 +4,21 @@ from itertools import count
 
 import pytest
 
-from support.clients import HOST
+from support.clients import HOST, Account
+from support.kamailio import Kamailio
 
 
 @pytest.fixture
-def daemon(make_daemon):
+def idle_daemon(make_daemon):
     """The smallest config there is. Its realm is the address, so that no client needs DNS."""
     daemon = make_daemon(realm={"name": HOST})
-    daemon.add_user("alice", realm=HOST)
-    return daemon.start()
+    daemon.import_users(["alice", "bob"], realm=HOST)
+    return daemon
+
+
+@pytest.fixture
+def daemon(idle_daemon):
+    return idle_daemon.start()
 
 
 @pytest.fixture
@@ -23,5 +29,30 @@ def launch(cleanup, ports, tmp_path):
     def start(kind, account, **options):
         home = tmp_path / f"client-{next(numbers)}"
         return cleanup.enter_context(closing(kind(home, ports, account, **options)))
+
+    return start
+
+
+@pytest.fixture
+def softphone(idle_daemon, launch):
+    """softphone(Baresip, "alice") gives a phone that has registered with the running daemon."""
+
+    def start(kind, user, transport="udp"):
+        phone = launch(kind, Account(idle_daemon.port, user, transport=transport))
+        phone.wait_registered()
+        return phone
+
+    return start
+
+
+@pytest.fixture
+def kamailio(cleanup, idle_daemon, ports, tmp_path):
+    """kamailio(role) gives a running PBX that trusts the daemon."""
+
+    def start(role, port=None):
+        port = port or ports.take()
+        pbx = Kamailio(tmp_path / f"kamailio-{port}", port, idle_daemon.port, role)
+        cleanup.enter_context(closing(pbx)).wait_ready()
+        return pbx
 
     return start

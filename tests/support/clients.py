@@ -1,10 +1,11 @@
 """Debian's SIP clients, run without a screen or a sound card, and only on loopback."""
 import os
+import re
 import subprocess
 from dataclasses import dataclass
 
 from support.phone import PASSWORD
-from support.wait import TIMEOUT
+from support.wait import TIMEOUT, wait_until
 
 HOST = "127.0.0.1"
 
@@ -104,7 +105,25 @@ class Sipsak(Client):
         ]
 
 
-class Baresip(Client):
+class Softphone(Client):
+    """A phone that takes part in one call. RINGING, CONNECTED and ENDED match what it prints."""
+
+    def wait_registered(self):
+        wait_until(self.is_registered, f"{self.account.user} to be registered", interval=0.1)
+
+    def wait_for(self, pattern):
+        wait_until(lambda: re.search(pattern, self.output), f"{self.account.user}: {pattern}")
+
+    def address_of(self, user):
+        return f"sip:{user}@{self.account.server};transport={self.account.transport}"
+
+
+class Baresip(Softphone):
+    RINGING = "Incoming call from"
+    CONNECTED = "Call established"
+    # From its trace: the 200 to a BYE, whichever way that went.
+    ENDED = r"SIP/2\.0 200 .*\n(.+\n)*CSeq: \d+ BYE"
+
     def prepare(self, arguments=()):
         account = self.account
         config = _settings(
@@ -114,14 +133,22 @@ class Baresip(Client):
             # Nothing listens there: it keeps baresip from the machine's resolver.
             dns_server=f"{HOST}:{self._ports.take()}",
             module_path="/usr/lib/baresip/modules",
-            module="g711.so",
+            # Clear of the ports that tests reserve.
+            rtp_ports="27000-32000",
+            audio_source="ausine,440",
+            audio_player="aubridge,speaker",
+            audio_alert="aubridge,bell",
+            # The only format that ausine makes.
+            ausrc_srate=48000,
+            ausrc_channels=2,
             module_tmp="account.so",
             module_app="menu.so",
         )
-        self.write("config", config)
+        modules = ("stdio", "g711", "ausine", "aubridge")
+        self.write("config", config + "".join(f"module {name}.so\n" for name in modules))
         address = f"sip:{account.user}@{account.server};transport={account.transport}"
         self.write("accounts", f'<{address}>;regint=900;auth_pass="{account.password}"\n')
-        return ["stdbuf", "-oL", "baresip", "-4", "-f", self.home, *arguments]
+        return ["stdbuf", "-oL", "baresip", "-4", "-s", "-f", self.home, *arguments]
 
     def is_registered(self):
         return "200 OK" in self.output and "[1 binding]" in self.output
@@ -129,8 +156,21 @@ class Baresip(Client):
     def unregister(self):
         self.process.terminate()
 
+    def dial(self, user):
+        self.type(f"/dial {self.address_of(user)}")
 
-class Linphone(Client):
+    def answer(self):
+        self.type("/accept")
+
+    def hang_up(self):
+        self.type("/hangup")
+
+
+class Linphone(Softphone):
+    RINGING = "Receiving new incoming call"
+    CONNECTED = "Media streams established"
+    ENDED = r"Call \d+ with .* ended \(No error\)"
+
     def prepare(self):
         account = self.account
         is_tcp = account.transport == "tcp"
@@ -153,6 +193,8 @@ class Linphone(Client):
                 "auto_net_state_mon": 0,
                 "register_only_when_network_is_up": 0,
             },
+            # -1 is any free port.
+            "rtp": {"bind_address": HOST, "audio_rtp_port": -1},
             "net": {"dns_search_enabled": 0, "dns_srv_enabled": 0},
         }
         text = "".join(f"[{name}]\n{_settings('=', **keys)}" for name, keys in sections.items())
@@ -166,6 +208,17 @@ class Linphone(Client):
 
     def unregister(self):
         self.type("unregister")
+
+    def dial(self, user):
+        self.type("soundcard use files")
+        self.type(f"call {self.address_of(user)}")
+
+    def answer(self):
+        self.type("soundcard use files")
+        self.type("answer")
+
+    def hang_up(self):
+        self.type("terminate")
 
 
 class Twinkle(Client):
