@@ -8,7 +8,7 @@ support = static_library(
 )
 server_support = static_library(
   'unit-server-support',
-  files('support_server.c'),
+  files('support_call.c', 'support_server.c', 'support_txn.c'),
   dependencies: [daemon_dep, cmocka],
 )
 
@@ -40,11 +40,18 @@ daemon_topics = [
   'clock',
   'config',
   'database',
+  'network',
+  'proxy_calls',
+  'proxy_lossy',
+  'proxy_pbx',
   'record',
   'server_corpus',
   'server_time',
   'store',
   'table',
+  'token',
+  'txn_client',
+  'txn_server',
 ]
 
 foreach topic : lib_topics + daemon_topics
