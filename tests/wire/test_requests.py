@@ -18,17 +18,17 @@ def test_options_to_the_server_needs_no_credentials(daemon, alice):
 
 
 def test_options_for_a_domain_that_is_not_served(daemon, alice):
-    daemon.assert_refused(alice.send("OPTIONS", uri="sip:other.test"), 403, "domain_not_served")
+    assert alice.send("OPTIONS", uri="sip:other.test").status == 407
+    stranger = daemon.phone(domain="other.test")
+    daemon.assert_refused(stranger.send("OPTIONS"), 403, "domain_not_served")
 
 
 def test_options_for_a_user_is_not_ours_to_accept(alice):
-    assert alice.send("OPTIONS", uri=f"sip:alice@{REALM}").status >= 400
+    assert alice.send("OPTIONS", uri=f"sip:alice@{REALM}").status == 407
 
 
-def test_method_that_we_do_not_serve(daemon, alice):
-    response = alice.send("PUBLISH")
-    daemon.assert_refused(response, 405, "method_not_allowed")
-    assert "REGISTER" in response.items("Allow")
+def test_other_methods_are_for_the_proxy(alice):
+    assert alice.send("PUBLISH").status == 407
 
 
 def test_ack_and_responses_are_never_answered(alice):
