@@ -57,6 +57,7 @@ daemon_parts = static_library(
     'proxy/forward.c',
     'proxy/hop.c',
     'proxy/locate.c',
+    'proxy/passage.c',
     'proxy/proxy.c',
     'proxy/relay.c',
     'proxy/token.c',

@@ -34,7 +34,8 @@ static enum reason admit(struct exchange *exchange, const struct passage *passag
     const struct realm *realm = find_realm(exchange->server->parts.config, sip, passage);
     enum reason reason = exchange_check_proxying(exchange, passage);
 
-    if (passage->is_from_pbx)
+    /* Some phones copy the INVITE's credentials into their BYE. That is no guess at a password. */
+    if (passage->is_from_pbx || (passage->is_free && !method_may_start_something(sip->method)))
         return reason;
     if (realm != NULL)
         return exchange_authenticate(

@@ -156,7 +156,7 @@ void connections_keep_open(struct connections *all, const struct flow *flow, uin
     struct connection *connection = find_usable(all, flow);
     uint64_t duration = UINT64_C(1000) * seconds;
 
-    if (connection == NULL || connection->state != OPEN || seconds == 0)
+    if (connection == NULL || !connection_is_alive(connection) || seconds == 0)
         return;
     if (!connection->is_kept) {
         enforce_owner_limit(all, owner);

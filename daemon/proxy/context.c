@@ -1,11 +1,15 @@
 /* Branches, and choosing what the caller hears of them. */
 #include "proxy/context.h"
 
+#include <limits.h>
 #include <stdlib.h>
 
 #include "base/container.h"
 #include "txn/client.h"
 #include "txn/server.h"
+
+/* Longer than a call can ring without a sign of life. */
+enum { DIALED_KEEP_S = 240 };
 
 static bool is_invite(const struct context *context)
 {
@@ -44,11 +48,35 @@ static void on_cancelled(void *owner)
     close_context(context);
 }
 
+/* No one sender can take all the memory, and those whose right is weakest can take least. */
+static struct txn_quota quota_of(const struct admitted *admitted)
+{
+    enum { SHARE_OF_PBX, SHARE_OF_OLD_TOKENS };
+    const struct passage *passage = admitted->passage;
+    const struct message *request = admitted->request;
+
+    if (passage->is_up && request->sip.method == SIP_BYE)
+        return (struct txn_quota){.share = SHARE_OF_PBX, .eighths = 8, .may_use_reserve = true};
+    if (passage->is_from_pbx)
+        return (struct txn_quota){.share = SHARE_OF_PBX, .eighths = 8};
+    if (admitted->caller != NULL)
+        return (struct txn_quota){.share = 2 + admitted->caller->epoch % (TXN_SHARES - 2),
+                                  .eighths = 4};
+    if (!passage->is_up)
+        return (struct txn_quota){.share = SHARE_OF_OLD_TOKENS, .eighths = 1};
+    return (struct txn_quota){
+        .share = 2 + table_hash_name(SLICE(""), address_ip(&request->flow.peer)) % (TXN_SHARES - 2),
+        .eighths = 2};
+}
+
 struct context *context_new(struct proxy *proxy, const struct admitted *admitted)
 {
     slice caller = admitted->caller != NULL ? admitted->caller->user : SLICE_ABSENT;
     size_t size = sizeof(struct context) + caller.len + admitted->proof.len;
-    struct context *context = malloc(size);
+    struct txn_quota quota = quota_of(admitted);
+    bool has_room =
+        admitted->request->sip.method == SIP_ACK || txn_has_room(proxy->parts.txns, &quota);
+    struct context *context = has_room ? malloc(size) : NULL;
 
     if (context == NULL)
         return NULL;
@@ -72,7 +100,8 @@ struct context *context_new(struct proxy *proxy, const struct admitted *admitted
         context_free(context);
         return NULL;
     }
-    server_txn_proceed(context->txn, on_cancelled, context, size + sizeof(struct branch));
+    server_txn_proceed(context->txn, on_cancelled, context, quota.share);
+    server_txn_charge(context->txn, size + sizeof(struct branch));
     return context;
 }
 
@@ -138,20 +167,22 @@ static void relay(struct context *context, const struct branch *branch,
 }
 
 /* Step 6. Lower is better. Within a class, a failure that we made up says least. */
-static unsigned rank(unsigned status, bool is_received)
+static unsigned rank(const struct context *context, unsigned status, bool is_received)
 {
     bool helps_to_retry =
         status == 401 || status == 407 || status == 415 || status == 420 || status == 484;
     unsigned class = status >= 600 ? 0 : status / 100;
 
+    if (status == 408 && !is_invite(context))
+        return UINT_MAX; /* it cannot be sent */
     return 4 * class + (helps_to_retry ? 0 : is_received && status != 503 && status != 408 ? 1 : 2);
 }
 
 /* `response` is NULL for a failure of our own. */
 static void consider(struct context *context, unsigned status, struct message *response)
 {
-    if (context->best_status != 0 &&
-        rank(status, response != NULL) >= rank(context->best_status, context->best != NULL))
+    if (context->best_status != 0 && rank(context, status, response != NULL) >=
+                                         rank(context, context->best_status, context->best != NULL))
         return;
     message_release(context->best);
     context->best = response != NULL ? message_hold(response) : NULL;
@@ -208,11 +239,14 @@ static void take_failure(struct branch *branch, struct message *response)
     struct context *context = branch->context;
     unsigned status = response->sip.status;
 
+    server_txn_charge(context->txn,
+                      sizeof(*response) + response->sip.text.len); /* it may be held */
     if (status == 503) {
         fail_branch(branch, status, response);
         return;
     }
     branch->is_pending = false;
+    note_outcome(branch, &response->sip);
     if (status == 401 || status == 407)
         branch->challenge = message_hold(response);
     consider(context, status, response);
@@ -230,7 +264,7 @@ static void on_response(void *owner, struct message *response)
     branch->has_responded = true;
     if (status / 100 == 2) {
         if (!branch->has_succeeded)
-            note_success(context, &response->sip);
+            note_outcome(branch, &response->sip);
         branch->has_succeeded = true;
         branch->is_pending = false;
         relay(context, branch, response);
@@ -305,6 +339,10 @@ static bool send_branch(struct branch *branch)
     if (branch->txn == NULL)
         return false;
     branch->is_pending = true;
+    if (branch->flow.is_dialed)
+        parts->sender.keep_open(parts->sender.context, &branch->flow,
+                                context->upstream != NULL ? 0 : context->caller_epoch,
+                                DIALED_KEEP_S);
     if (context->upstream != NULL && upstream_has_next(context->upstream, context->tried))
         timer_start(parts->clock, &branch->patience, UINT64_C(1000) * parts->config->pbx.timeout);
     return true;

@@ -65,6 +65,7 @@ struct context {
 };
 
 /* context.c */
+/* Returns NULL if there is no room for it. */
 struct context *context_new(struct proxy *proxy, const struct admitted *admitted);
 void context_free(struct context *context);
 void context_add_branch(struct context *context, const struct target *target);
@@ -88,7 +89,7 @@ void write_own_route(struct writer *out, const char *name, const struct token *t
 /* relay.c: section 16.7, steps 3 and 7 to 9. `branch` is NULL for a failure. */
 void write_relayed(struct writer *out, const struct context *context, const struct branch *branch,
                    const struct message *response);
-/* Notes what the first 2xx on a branch means for its dialog or its registration. */
-void note_success(const struct context *context, const struct sip_message *response);
+/* Notes what the first final response on a branch means for its dialog or its registration. */
+void note_outcome(const struct branch *branch, const struct sip_message *response);
 
 #endif

@@ -35,10 +35,10 @@ static struct fact fact_of(struct dialogs *dialogs, const slice *fields, size_t 
 
 static struct fact call_is_up(struct dialogs *dialogs, const struct dialog_id *dialog)
 {
-    bool in_order = slice_compare(dialog->own_tag, dialog->far_tag) < 0;
+    bool in_order = slice_compare(dialog->own->tag, dialog->far->tag) < 0;
     const slice fields[] = {SLICE("up"), dialog->call_id,
-                            in_order ? dialog->own_tag : dialog->far_tag,
-                            in_order ? dialog->far_tag : dialog->own_tag};
+                            in_order ? dialog->own->tag : dialog->far->tag,
+                            in_order ? dialog->far->tag : dialog->own->tag};
 
     return fact_of(dialogs, fields, COUNT_OF(fields));
 }
@@ -48,8 +48,8 @@ static struct fact terms_hold(struct dialogs *dialogs, const struct dialog_id *d
 {
     const slice fields[] = {SLICE("terms"),
                             dialog->call_id,
-                            dialog->own_tag,
-                            dialog->far_tag,
+                            dialog->own->tag,
+                            dialog->far->tag,
                             {(const char *)terms->bytes, TERMS_SIZE}};
 
     return fact_of(dialogs, fields, COUNT_OF(fields));

@@ -36,9 +36,12 @@ bool identity_may_pass(const struct proxy *proxy, const struct message *message,
         id != SIP_REMOTE_PARTY_ID && id != SIP_X_SOURCE_ADDRESS && id != SIP_X_AUTH_IP &&
         id != SIP_X_AUTH_PORT)
         return true;
-    return proxy_is_pbx(proxy, &message->flow) &&
-           (id != SIP_P_ASSERTED_IDENTITY || !asks_for_privacy(&message->sip) ||
-            proxy_is_pbx(proxy, next));
+    if (!proxy_is_pbx(proxy, &message->flow))
+        return false;
+    /* A PBX may copy headers from one leg to the next, and a phone's address is not for others. */
+    bool is_private = id == SIP_X_SOURCE_ADDRESS ||
+                      (id == SIP_P_ASSERTED_IDENTITY && asks_for_privacy(&message->sip));
+    return !is_private || proxy_is_pbx(proxy, next);
 }
 
 void write_own_route(struct writer *out, const char *name, const struct token *token, slice face)
@@ -75,21 +78,26 @@ static void write_record_route(struct writer *out, struct branch *branch)
     char spaces[2][FACE_SIZE];
     slice outer = own_face(proxy->parts.config, &branch->target.hop.flow, spaces[0]);
     slice inner = own_face(proxy->parts.config, &context->request->flow, spaces[1]);
-    struct token token = {.flags = slice_equal(outer, inner) ? 0 : TOKEN_HAS_TWIN,
-                          .hop = hop_to_sender(context, SIP_RECORD_ROUTE)};
+    struct token token = proxy_token_for(proxy, &branch->target.hop.flow, &request->to.uri);
+    const struct dialog_id dialog = {request->call_id, &request->to, &request->from,
+                                     route_sum_of(proxy->token_key, request, SIP_RECORD_ROUTE, 0)};
     struct sip_name_addr contact;
 
+    token.hop = hop_to_sender(context, SIP_RECORD_ROUTE);
+    if (!slice_equal(outer, inner))
+        token.flags |= TOKEN_HAS_TWIN;
+    if (context->upstream != NULL && context->upstream != proxy->pbx)
+        token.flags |= TOKEN_FOR_ROUTE;
     /* Terms that cannot be computed stay zero, which no request matches. */
     terms_compute(proxy->token_key, &branch->flow.peer,
                   sip_first_address(request, SIP_CONTACT, &contact) ? &contact.uri
                                                                     : &request->from.uri,
-                  route_sum_of(proxy->token_key, request, SIP_RECORD_ROUTE, 0), &token.terms);
-    if (!token_sign(proxy->token_key, &token,
-                    &(struct dialog_id){.call_id = request->call_id, .far_tag = request->from.tag}))
+                  &token.terms);
+    if (!token_sign(proxy->token_key, &token, &dialog))
         out->overflowed = true;
     memcpy(branch->token_tag, token.tag, TOKEN_TAG_SIZE);
     write_own_route(out, "Record-Route", &token, outer);
-    if (token.flags == TOKEN_HAS_TWIN)
+    if ((token.flags & TOKEN_HAS_TWIN) != 0)
         write_own_route(out, "Record-Route", NULL, inner); /* RFC 5658 */
 }
 
@@ -97,10 +105,12 @@ static void write_record_route(struct writer *out, struct branch *branch)
 static void write_path(struct writer *out, const struct branch *branch)
 {
     const struct context *context = branch->context;
-    struct token token = {.flags = TOKEN_IS_PATH, .hop = hop_to_sender(context, SIP_PATH)};
+    struct token token = {.flags = TOKEN_IS_PATH | TOKEN_FOR_PBX,
+                          .hop = hop_to_sender(context, SIP_PATH)};
+    const struct dialog_id unused = dialog_of(&context->request->sip);
     char space[FACE_SIZE];
 
-    if (!token_sign(context->proxy->token_key, &token, &(struct dialog_id){0}))
+    if (!token_sign(context->proxy->token_key, &token, &unused))
         out->overflowed = true;
     write_own_route(out, "Path", &token,
                     own_face(context->proxy->parts.config, &branch->target.hop.flow, space));
@@ -159,7 +169,7 @@ static void write_origin_for_pbx(struct writer *out, const struct context *conte
 
 /*
  * A callee could ask for them with a challenge in our name, and then use them or guess at the
- * password. Digest credentials whose realm cannot be read might be ours too.
+ * password. Digest credentials whose realm cannot be read might be ours, and Basic is the password.
  */
 static bool are_credentials_for_us(const struct config *config, slice value)
 {
@@ -167,8 +177,12 @@ static bool are_credentials_for_us(const struct config *config, slice value)
     const char *problem;
 
     if (sipauth_credentials_parse(value, &credentials, &problem) == SIPAUTH_NOT_DIGEST)
-        return false;
-    return credentials.realm.ptr == NULL || realm_by_name(config, credentials.realm) != NULL;
+        return slice_equal_nocase(scan_run(&value, SIP_CHAR_TOKEN), SLICE("Basic"));
+    for (size_t i = 0; i < config->realms.count; i++) {
+        if (slice_equal_nocase(credentials.realm, config->realms.items[i].name))
+            return true;
+    }
+    return credentials.realm.ptr == NULL;
 }
 
 static bool is_copied(const struct branch *branch, const struct sip_header *header)

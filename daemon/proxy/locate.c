@@ -25,8 +25,7 @@ static const struct realm *find_realm(const struct proxy *proxy, const struct ad
         return NULL;
     if (admitted->caller != NULL)
         return realm_by_name(config, admitted->caller->realm);
-    return config->realms.count == 1 ? config->realms.items
-                                     : realm_by_domain(config, request->sip.to.uri.host);
+    return proxy_realm_of(proxy, &request->sip.to.uri);
 }
 
 static struct upstream *find_upstream(const struct proxy *proxy, const struct admitted *admitted)
@@ -195,15 +194,10 @@ static void start_on_token(struct context *context)
     const struct proxy_parts *parts = &context->proxy->parts;
     const struct sip_message *request = &context->request->sip;
     const struct hop *hop = &context->passage.token.hop;
-    const struct realm *realm = realm_by_domain(parts->config, request->to.uri.host);
 
-    if (request->method == SIP_BYE)
-        dialogs_end(context->proxy->dialogs,
-                    &(struct dialog_id){request->call_id, request->from.tag, request->to.tag});
-    if (realm == NULL && parts->config->realms.count == 1)
-        realm = parts->config->realms.items;
     if (!parts->sender.is_usable(parts->sender.context, &hop->flow))
-        set_callee(&context->callee, realm, request->to.uri.user);
+        set_callee(&context->callee, proxy_realm_of(context->proxy, &request->to.uri),
+                   request->to.uri.user);
     look_up_next_name(context);
 }
 
@@ -238,7 +232,7 @@ enum reason proxy_forward(struct proxy *proxy, const struct admitted *admitted)
     bool has_token = admitted->passage->has_token;
     struct upstream *upstream = has_token ? NULL : find_upstream(proxy, admitted);
     struct callee callee = {0};
-    struct context *context = NULL;
+    const struct dialog_id dialog = dialog_of(&admitted->request->sip);
 
     /* The one way to the PBX, or to anyone: this is the last place to notice a mistake above. */
     if (admitted->caller == NULL && !admitted->passage->is_free)
@@ -247,12 +241,12 @@ enum reason proxy_forward(struct proxy *proxy, const struct admitted *admitted)
         has_token || upstream != NULL ? REASON_ACCEPTED : find_callee(proxy, admitted, &callee);
     if (reason != REASON_ACCEPTED)
         return reason;
-    if (admitted->request->sip.method == SIP_ACK ||
-        txn_has_room(proxy->parts.txns, admitted->request))
-        context = context_new(proxy, admitted);
+    struct context *context = context_new(proxy, admitted);
     if (context == NULL)
         return verdict_explain(admitted->verdict, REASON_OVERLOADED,
                                "see limits.transaction_memory");
+    if (admitted->request->sip.method == SIP_BYE)
+        dialogs_end(proxy->dialogs, &dialog);
     keep_connection(proxy, admitted);
     context->verdict.reason = REASON_ACCEPTED;
     context->upstream = upstream;

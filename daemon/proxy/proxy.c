@@ -1,4 +1,4 @@
-/* The proxy's life, and what it decides about a request before any state is made for it. */
+/* The proxy's life, whom it trusts, and the checks of RFC 3261 section 16.3. */
 #include <openssl/crypto.h>
 #include <stdlib.h>
 
@@ -6,9 +6,6 @@
 #include "proxy/dialogs.h"
 #include "text/encoding.h"
 #include "txn/client.h"
-
-/* A phone or PBX may put its outbound proxy, which is us, in front of a route set. */
-enum { ROUTES_BEFORE_TOKEN_MAX = 2 };
 
 static bool open_upstreams(struct proxy *proxy)
 {
@@ -111,62 +108,6 @@ struct hop proxy_hop(const struct proxy *proxy, const struct flow *flow, uint16_
          !proxy_is_pbx(proxy, flow)))
         hop.port = 0;
     return hop;
-}
-
-static bool find_token(struct proxy *proxy, const struct sip_message *request,
-                       const struct dialog_id *dialog, struct passage *passage)
-{
-    struct sip_cursor routes = sip_cursor(request, SIP_ROUTE);
-    struct sip_name_addr route;
-    slice element;
-
-    do {
-        if (passage->own_routes++ > ROUTES_BEFORE_TOKEN_MAX ||
-            !sip_next_element(&routes, &element) || !sip_name_addr_parse(element, &route))
-            return false;
-    } while (route.uri.user.len == 0);
-    if (!token_read(proxy->token_key, route.uri.user, dialog, &passage->token))
-        return false;
-    if ((passage->token.flags & TOKEN_HAS_TWIN) != 0)
-        passage->own_routes++;
-    return (passage->token.flags & TOKEN_IS_PATH) != 0 ? passage->is_from_pbx
-                                                       : request->to.tag.ptr != NULL;
-}
-
-/* These mean nothing to a peer that has forgotten the dialog. Any other could start something new.
- */
-static bool is_harmless_after_the_end(enum sip_method method)
-{
-    return method == SIP_ACK || method == SIP_BYE || method == SIP_INFO || method == SIP_NOTIFY ||
-           method == SIP_PRACK || method == SIP_SUBSCRIBE || method == SIP_UPDATE;
-}
-
-static bool keeps_to_terms(struct proxy *proxy, const struct message *request,
-                           const struct dialog_id *dialog, const struct passage *passage)
-{
-    struct route_sum routes =
-        route_sum_of(proxy->token_key, &request->sip, SIP_ROUTE, passage->own_routes);
-    struct terms terms;
-
-    return terms_compute(proxy->token_key, &request->flow.peer, &request->sip.uri, routes,
-                         &terms) &&
-           (CRYPTO_memcmp(&terms, &passage->token.terms, sizeof(terms)) == 0 ||
-            dialogs_allows(proxy->dialogs, dialog, &terms));
-}
-
-void proxy_inspect(struct proxy *proxy, const struct message *request, struct passage *passage)
-{
-    const struct sip_message *sip = &request->sip;
-    const struct dialog_id dialog = {sip->call_id, sip->from.tag, sip->to.tag};
-
-    *passage = (struct passage){.is_from_pbx = proxy_is_pbx(proxy, &request->flow)};
-    passage->has_token = find_token(proxy, sip, &dialog, passage);
-    if (passage->is_from_pbx)
-        passage->is_free = passage->has_token || sip->method != SIP_ACK;
-    else
-        passage->is_free =
-            passage->has_token && keeps_to_terms(proxy, request, &dialog, passage) &&
-            (is_harmless_after_the_end(sip->method) || dialogs_is_up(proxy->dialogs, &dialog));
 }
 
 /* Who sent it counts, because the PBX may hand a request straight back to be delivered. */

@@ -30,11 +30,15 @@ struct passage {
     bool is_from_pbx;
     bool has_token; /* a genuine one, which decides where the request goes */
     bool is_free;   /* it needs no credentials */
+    bool is_up;     /* with a token: its call is known to be up */
     struct token token;
     size_t own_routes; /* with a token: how many Route elements are ours */
 };
 
 void proxy_inspect(struct proxy *proxy, const struct message *request, struct passage *passage);
+
+/* False for methods that mean nothing to a peer that has forgotten their dialog. */
+bool method_may_start_something(enum sip_method method);
 
 /* Section 16.3, steps 2 to 4. It may set the verdict's detail. */
 enum reason proxy_validate(struct proxy *proxy, const struct message *request,

@@ -6,16 +6,22 @@
 
 enum { DEFAULT_EXPIRY = 3600, EXPIRY_MAX = 30 * 24 * 3600 };
 
+/* The tag is the response's, but the callee has no say in the rest. */
 static struct dialog_id callers_dialog(const struct context *context,
-                                       const struct sip_message *response)
+                                       const struct sip_message *response,
+                                       struct sip_name_addr *callee)
 {
-    return (struct dialog_id){context->request->sip.call_id, context->request->sip.from.tag,
-                              response->to.tag};
+    struct dialog_id dialog = dialog_of(&context->request->sip);
+
+    *callee = *dialog.far;
+    callee->tag = response->to.tag;
+    dialog.far = callee;
+    return dialog;
 }
 
 /* What the caller's next request will look like. */
 static bool callers_terms(const struct context *context, const struct sip_message *response,
-                          struct route_sum routes, struct terms *terms)
+                          struct terms *terms)
 {
     const struct message *request = context->request;
     struct sip_name_addr contact;
@@ -23,7 +29,7 @@ static bool callers_terms(const struct context *context, const struct sip_messag
     return terms_compute(context->proxy->token_key, &request->flow.peer,
                          sip_first_address(response, SIP_CONTACT, &contact) ? &contact.uri
                                                                             : &request->sip.uri,
-                         routes, terms);
+                         terms);
 }
 
 /* Returns how many elements our Record-Route has. */
@@ -32,15 +38,18 @@ static size_t write_callers_route(struct writer *out, const struct branch *branc
 {
     const struct context *context = branch->context;
     const struct config *config = context->proxy->parts.config;
-    const struct dialog_id dialog = callers_dialog(context, response);
+    struct sip_name_addr callee;
+    struct dialog_id dialog = callers_dialog(context, response, &callee);
     char spaces[2][FACE_SIZE];
     slice outer = own_face(config, &branch->target.hop.flow, spaces[0]);
     slice inner = own_face(config, &context->request->flow, spaces[1]);
     bool has_twin = !slice_equal(outer, inner);
-    struct token token = {.flags = TOKEN_COVERS_OWN_TAG | (has_twin ? TOKEN_HAS_TWIN : 0U),
-                          .hop = branch->target.hop};
+    struct token token = proxy_token_for(context->proxy, &context->request->flow, &dialog.own->uri);
 
-    callers_terms(context, response, beyond, &token.terms);
+    token.flags |= TOKEN_COVERS_OWN_TAG | (has_twin ? TOKEN_HAS_TWIN : 0U);
+    token.hop = branch->target.hop;
+    dialog.routes = beyond;
+    callers_terms(context, response, &token.terms);
     if (!token_sign(context->proxy->token_key, &token, &dialog))
         out->overflowed = true;
     if (has_twin)
@@ -58,11 +67,13 @@ static void write_record_routes(struct writer *out, const struct branch *branch,
     bool is_looking = context_records_route(branch->context);
     struct route_sum beyond = {0};
     struct sip_name_addr route;
+    struct token token;
     slice element;
 
     while (sip_next_element(&cursor, &element)) {
         if (is_looking && sip_name_addr_parse(element, &route) &&
-            token_has_tag(route.uri.user, branch->token_tag)) {
+            token_parse(route.uri.user, &token) &&
+            memcmp(token.tag, branch->token_tag, TOKEN_TAG_SIZE) == 0) {
             is_looking = false;
             if (write_callers_route(out, branch, response, beyond) > 1)
                 sip_next_element(&cursor, &element);
@@ -145,27 +156,47 @@ static uint32_t longest_expiry(const struct sip_message *response)
     return longest < EXPIRY_MAX ? (uint32_t)longest : EXPIRY_MAX;
 }
 
-void note_success(const struct context *context, const struct sip_message *response)
+/* RFC 3261 section 12.2: either end may have moved, and the ACK that follows cannot be challenged.
+ */
+static void allow_new_targets(const struct branch *branch, const struct sip_message *response)
 {
-    const struct message *request = context->request;
-    const struct dialog_id dialog = callers_dialog(context, response);
+    const struct context *context = branch->context;
+    const struct sip_message *request = &context->request->sip;
+    const struct dialog_id senders = dialog_of(request);
+    const struct dialog_id recipients = {
+        .call_id = request->call_id, .own = senders.far, .far = senders.own};
     struct proxy *proxy = context->proxy;
+    struct sip_name_addr contact;
     struct terms terms;
 
-    if (request->sip.method == SIP_REGISTER)
+    if (callers_terms(context, response, &terms))
+        dialogs_allow(proxy->dialogs, &senders, &terms);
+    if (sip_first_address(request, SIP_CONTACT, &contact) &&
+        terms_compute(proxy->token_key, &branch->flow.peer, &contact.uri, &terms))
+        dialogs_allow(proxy->dialogs, &recipients, &terms);
+}
+
+void note_outcome(const struct branch *branch, const struct sip_message *response)
+{
+    const struct context *context = branch->context;
+    const struct message *request = context->request;
+    const struct passage *passage = &context->passage;
+    enum sip_method method = request->sip.method;
+    struct proxy *proxy = context->proxy;
+    struct sip_name_addr callee;
+    const struct dialog_id dialog = callers_dialog(context, response, &callee);
+    bool is_in_dialog = passage->has_token && (passage->token.flags & TOKEN_IS_PATH) == 0;
+
+    if (response->status == 481 && is_in_dialog)
+        dialogs_end(proxy->dialogs, &dialog);
+    if (response->status / 100 != 2)
+        return;
+    if (method == SIP_REGISTER)
         proxy->parts.sender.keep_open(proxy->parts.sender.context, &request->flow,
                                       context->caller_epoch, longest_expiry(response));
-    if (request->sip.method != SIP_INVITE)
-        return;
     /* A re-INVITE that passed on its token must not bring back a call that a BYE has just ended. */
-    if (!context->passage.has_token || !context->passage.is_free || context->passage.is_from_pbx)
+    if (method == SIP_INVITE && (!passage->is_free || passage->is_from_pbx))
         dialogs_begin(proxy->dialogs, &dialog);
-    /* Either end may have moved, and the ACK that follows cannot be challenged. */
-    if (!context_records_route(context) &&
-        callers_terms(
-            context, response,
-            route_sum_of(proxy->token_key, &request->sip, SIP_ROUTE, context->passage.own_routes),
-            &terms) &&
-        memcmp(&terms, &context->passage.token.terms, sizeof(terms)) != 0)
-        dialogs_allow(proxy->dialogs, &dialog, &terms);
+    if (is_in_dialog && (method == SIP_INVITE || method == SIP_UPDATE))
+        allow_new_targets(branch, response);
 }

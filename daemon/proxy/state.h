@@ -27,6 +27,14 @@ bool proxy_is_pbx(const struct proxy *proxy, const struct flow *flow);
 struct hop proxy_hop(const struct proxy *proxy, const struct flow *flow, uint16_t via_port,
                      const struct sip_uri *uri);
 
+/* A dialog's token, yet to be signed, for the peer on `flow` that will write `from` in From. */
+struct token proxy_token_for(const struct proxy *proxy, const struct flow *flow,
+                             const struct sip_uri *from);
+
+/* The realm of a dialog's address, whose host may be anything if there is only one. NULL if none.
+ */
+const struct realm *proxy_realm_of(const struct proxy *proxy, const struct sip_uri *uri);
+
 /* RFC 5393 section 4.2.1: the part of a branch that is the same when a request has looped. */
 slice proxy_loop_mark(struct proxy *proxy, const struct message *request,
                       const struct passage *passage, char mark[LOOP_MARK_LENGTH]);

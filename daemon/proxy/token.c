@@ -4,15 +4,12 @@
 
 #include "text/encoding.h"
 
-enum {
-    BODY_MAX = 1 + PACKED_FLOW_MAX + 3 + TERMS_SIZE,
-    KNOWN_FLAGS = TOKEN_IS_PATH | TOKEN_HAS_TWIN | TOKEN_COVERS_OWN_TAG,
-    PLACE_MAX = 2048,
-};
+enum { BODY_MAX = 1 + 4 + PACKED_FLOW_MAX + 3 + TERMS_SIZE, PLACE_MAX = 2048 };
 
 static void write_token_body(struct writer *out, const struct token *token)
 {
     write_big_endian(out, token->flags, 1);
+    write_big_endian(out, token->issued, 4);
     write_packed_flow(out, &token->hop.flow);
     write_big_endian(out, token->hop.port, 2);
     write_big_endian(out, token->hop.transport, 1);
@@ -22,6 +19,7 @@ static void write_token_body(struct writer *out, const struct token *token)
 static bool read_token_body(struct reader *in, struct token *token)
 {
     token->flags = (unsigned)read_big_endian(in, 1);
+    token->issued = (uint32_t)read_big_endian(in, 4);
     bool has_flow = read_packed_flow(in, &token->hop.flow);
     token->hop.port = (uint16_t)read_big_endian(in, 2);
     uint64_t transport = read_big_endian(in, 1);
@@ -29,23 +27,51 @@ static bool read_token_body(struct reader *in, struct token *token)
 
     token->hop.transport = (enum transport)transport;
     memcpy(token->terms.bytes, terms.ptr, terms.len);
-    return has_flow && !in->exhausted && transport < TRANSPORT_COUNT && token->flags <= KNOWN_FLAGS;
+    return has_flow && !in->exhausted && transport < TRANSPORT_COUNT;
+}
+
+/* Users are compared unescaped, since a phone may write them its own way. */
+static void write_parties(struct writer *out, const struct dialog_id *dialog)
+{
+    write_big_endian(out, dialog->routes.sum, 8);
+    percent_decode(out, dialog->own->uri.user);
+    write_big_endian(out, 0, 1);
+    percent_decode(out, dialog->far->uri.user);
+    out->overflowed |= dialog->routes.is_broken;
 }
 
 bool token_sign(struct mac *key, struct token *token, const struct dialog_id *dialog)
 {
-    char space[BODY_MAX];
-    struct writer body = WRITER_ON(space);
+    char body_space[BODY_MAX];
+    char parties_space[PLACE_MAX];
+    struct writer body = WRITER_ON(body_space);
+    struct writer parties = WRITER_ON(parties_space);
     uint8_t tag[MAC_SIZE];
 
     write_token_body(&body, token);
-    const slice covered[] = {SLICE("token"), writer_text(&body), dialog->call_id, dialog->far_tag,
-                             dialog->own_tag};
-    size_t count = (token->flags & TOKEN_COVERS_OWN_TAG) != 0 ? 5 : 4;
-    if (!mac_fields(key, covered, (token->flags & TOKEN_IS_PATH) != 0 ? 2 : count, tag))
+    if ((token->flags & TOKEN_FOR_PBX) == 0)
+        write_parties(&parties, dialog);
+    const slice covered[] = {
+        SLICE("token"),
+        writer_text(&body),
+        dialog->call_id,
+        dialog->far->tag,
+        (token->flags & TOKEN_COVERS_OWN_TAG) != 0 ? dialog->own->tag : SLICE(""),
+        writer_text(&parties),
+    };
+    if (parties.overflowed ||
+        !mac_fields(key, covered, (token->flags & TOKEN_IS_PATH) != 0 ? 2 : COUNT_OF(covered), tag))
         return false;
     memcpy(token->tag, tag, TOKEN_TAG_SIZE);
     return true;
+}
+
+bool token_verify(struct mac *key, const struct token *token, const struct dialog_id *dialog)
+{
+    struct token expected = *token;
+
+    return token_sign(key, &expected, dialog) &&
+           CRYPTO_memcmp(expected.tag, token->tag, TOKEN_TAG_SIZE) == 0;
 }
 
 /* Hex, because it survives stacks that change the case or the escapes of a URI. */
@@ -59,24 +85,16 @@ void write_token(struct writer *out, const struct token *token)
     write_hex(out, token->tag, TOKEN_TAG_SIZE);
 }
 
-bool token_has_tag(slice user, const uint8_t tag[TOKEN_TAG_SIZE])
-{
-    const size_t digits = 2 * (size_t)TOKEN_TAG_SIZE;
-    uint8_t given[TOKEN_TAG_SIZE];
-
-    return user.len > digits &&
-           hex_decode(slice_skip(user, user.len - digits), given, sizeof(given)) &&
-           CRYPTO_memcmp(given, tag, sizeof(given)) == 0;
-}
-
-bool token_read(struct mac *key, slice user, const struct dialog_id *dialog, struct token *token)
+bool token_parse(slice user, struct token *token)
 {
     char bytes[BODY_MAX + TOKEN_TAG_SIZE];
     struct reader in = {.rest = {bytes, user.len / 2}};
 
-    return in.rest.len <= sizeof(bytes) && hex_decode(user, bytes, in.rest.len) &&
-           read_token_body(&in, token) && in.rest.len == TOKEN_TAG_SIZE &&
-           token_sign(key, token, dialog) && token_has_tag(user, token->tag);
+    if (in.rest.len > sizeof(bytes) || !hex_decode(user, bytes, in.rest.len) ||
+        !read_token_body(&in, token) || in.rest.len != TOKEN_TAG_SIZE)
+        return false;
+    memcpy(token->tag, in.rest.ptr, TOKEN_TAG_SIZE);
+    return true;
 }
 
 /* What decides where a URI leads, in a form that survives being parsed and written by a phone. */
@@ -134,19 +152,16 @@ struct route_sum route_sum_of(struct mac *key, const struct sip_message *message
     return routes;
 }
 
-/* The sum is hashed again, so that a holder never sees it and cannot look for another set with it.
- */
 bool terms_compute(struct mac *key, const struct address *holder, const struct sip_uri *target,
-                   struct route_sum routes, struct terms *terms)
+                   struct terms *terms)
 {
     char space[PLACE_MAX];
-    struct writer where = WRITER_ON(space);
+    struct writer place = WRITER_ON(space);
     uint8_t tag[MAC_SIZE];
 
-    write_big_endian(&where, routes.sum, 8);
-    write_place(&where, target);
-    const slice covered[] = {SLICE("terms"), address_ip(holder), writer_text(&where)};
-    if (routes.is_broken || where.overflowed || !mac_fields(key, covered, COUNT_OF(covered), tag))
+    write_place(&place, target);
+    const slice covered[] = {SLICE("terms"), address_ip(holder), writer_text(&place)};
+    if (place.overflowed || !mac_fields(key, covered, COUNT_OF(covered), tag))
         return false;
     memcpy(terms->bytes, tag, TERMS_SIZE);
     return true;

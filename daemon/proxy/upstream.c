@@ -313,7 +313,7 @@ bool upstream_has_flow(const struct upstream *upstream, const struct flow *flow)
 void upstream_note_silence(struct upstream *upstream, const struct address *address)
 {
     for (size_t i = 0; upstream->probe_interval > 0 && i < peer_count(upstream); i++) {
-        if (is_at(&upstream->peers[i], address))
-            set_health(&upstream->peers[i], "a request got no response");
+        if (is_at(&upstream->peers[i], address) && upstream->peers[i].probe == NULL)
+            timer_start(upstream->parts->clock, &upstream->peers[i].timer, 0);
     }
 }

@@ -29,7 +29,7 @@ bool upstream_has_address(const struct upstream *upstream, const struct address 
 /* The same for a flow's peer, which must also use the server's transport unless we dialed it. */
 bool upstream_has_flow(const struct upstream *upstream, const struct flow *flow);
 
-/* A request got no response from there. It counts as down until a probe says otherwise. */
+/* A request got no response from there. That may be the request's fault, so it is probed now. */
 void upstream_note_silence(struct upstream *upstream, const struct address *address);
 
 #endif

@@ -18,6 +18,7 @@ struct txn_layer {
     struct answers *answers;
     size_t memory;
     size_t memory_limit;
+    size_t shares[TXN_SHARES];
     char scratch[2 * SIP_MESSAGE_MAX]; /* for one message, until it is sent */
 };
 

@@ -24,6 +24,7 @@ struct server_txn {
     struct timer end;             /* Timer H, I, J or L */
     uint32_t interval;
     size_t owner_size;
+    size_t share;
     void (*cancelled)(void *context);
     void *context;
 };
@@ -40,6 +41,7 @@ static void terminate(struct server_txn *txn)
         return;
     table_remove(&layer->servers, &txn->link);
     layer->memory -= sizeof(*txn);
+    layer->shares[txn->share] -= txn->owner_size;
     free(txn);
 }
 
@@ -87,8 +89,15 @@ void server_txn_answer(struct server_txn *txn, const struct sip_answer *answer)
     server_txn_release(txn);
 }
 
+void server_txn_charge(struct server_txn *txn, size_t size)
+{
+    txn->owner_size += size;
+    txn->layer->memory += size;
+    txn->layer->shares[txn->share] += size;
+}
+
 void server_txn_proceed(struct server_txn *txn, void (*cancelled)(void *context), void *context,
-                        size_t owner_size)
+                        size_t share)
 {
     struct origin origin;
 
@@ -96,8 +105,8 @@ void server_txn_proceed(struct server_txn *txn, void (*cancelled)(void *context)
     txn->reply_flow = origin.reply_flow;
     txn->cancelled = cancelled;
     txn->context = context;
-    txn->owner_size = owner_size + sizeof(*txn->request) + txn->request->sip.text.len;
-    txn->layer->memory += txn->owner_size;
+    txn->share = share;
+    server_txn_charge(txn, sizeof(*txn->request) + txn->request->sip.text.len);
     if (txn->is_invite)
         server_txn_reply(txn, &(struct sip_answer){.status = 100});
     else

@@ -14,12 +14,13 @@ void server_txn_answer(struct server_txn *txn, const struct sip_answer *answer);
 
 /* The rest is for a request that is being proxied. */
 
-/*
- * Sees to 100 Trying. `cancelled` is called for a CANCEL that comes before the final response.
- * `owner_size` bytes count against the layer's memory until the release.
- */
+/* Sees to 100 Trying. `cancelled` is called for a CANCEL that comes before the final response. */
 void server_txn_proceed(struct server_txn *txn, void (*cancelled)(void *context), void *context,
-                        size_t owner_size);
+                        size_t share);
+
+/* Counts the owner's memory against the layer until the release, and against the share to the end.
+ */
+void server_txn_charge(struct server_txn *txn, size_t size);
 
 /* Sends a whole response. After a final one, only a 2xx to an INVITE is still sent. */
 void server_txn_send(struct server_txn *txn, unsigned status, slice response);

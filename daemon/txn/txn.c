@@ -43,11 +43,13 @@ size_t txn_count(const struct txn_layer *layer)
     return layer->servers.count + layer->clients.count;
 }
 
-bool txn_has_room(const struct txn_layer *layer, const struct message *request)
+bool txn_has_room(const struct txn_layer *layer, const struct txn_quota *quota)
 {
-    size_t reserve = request->sip.method == SIP_BYE ? 0 : layer->memory_limit / 8;
+    size_t eighth = layer->memory_limit / 8;
 
-    return layer->memory < layer->memory_limit - reserve;
+    if (quota->may_use_reserve)
+        return layer->memory < layer->memory_limit;
+    return layer->memory < 7 * eighth && layer->shares[quota->share] < quota->eighths * eighth;
 }
 
 void kept_clear(struct txn_layer *layer, struct kept_message *kept)

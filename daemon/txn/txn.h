@@ -21,8 +21,17 @@ void txn_layer_free(struct txn_layer *layer);
 
 /* Of both kinds, with those that only wait for retransmissions. */
 size_t txn_count(const struct txn_layer *layer);
-/* Whether there is memory to proxy another request. One that ends a call may use a reserve. */
-bool txn_has_room(const struct txn_layer *layer, const struct message *request);
+
+enum { TXN_SHARES = 1024 };
+
+/* What a request may take of the layer's memory, the last eighth of which is a reserve. */
+struct txn_quota {
+    size_t share;     /* below TXN_SHARES: requests with the same one are counted together */
+    unsigned eighths; /* of the memory, for that share */
+    bool may_use_reserve;
+};
+
+bool txn_has_room(const struct txn_layer *layer, const struct txn_quota *quota);
 
 /*
  * Sets the request's id. Returns true if it is new. Otherwise it has been dealt with: it was a

@@ -7,14 +7,19 @@
 
 /*
  * Tokens live in phones across upgrades. The tag is from Python's hmac: SHA-256 with the key 0 to
- * 31, over "token", the body, "call", "far" and "own", each after its length in two bytes.
+ * 31, over "token", the body, "call", "far", "own" and the parties (the route sum, "alice", a zero
+ * byte and "bob"), each after its length in two bytes.
  */
-static const char KNOWN[] = "040104c000020113c4c63364079c4013c6000102030405060708"
-                            "fe36fc52a3bdb1749fd6ef06";
+static const char KNOWN[] = "046553f1000104c000020113c4c63364079c4013c6000102030405060708"
+                            "e1e1d40dd10a250b3f6ed3d9";
 
-static const struct dialog_id DIALOG = {SLICE_INIT("call"), SLICE_INIT("own"), SLICE_INIT("far")};
+static const struct sip_name_addr OWN = {.uri.user = SLICE_INIT("%61lice"),
+                                         .tag = SLICE_INIT("own")};
+static const struct sip_name_addr FAR = {.uri.user = SLICE_INIT("bob"), .tag = SLICE_INIT("far")};
+static const struct dialog_id DIALOG = {SLICE_INIT("call"), &OWN, &FAR, {.sum = 7}};
 static const struct token TOKEN = {
     .flags = TOKEN_COVERS_OWN_TAG,
+    .issued = 1700000000,
     .hop = {.flow = {.transport = TRANSPORT_TCP,
                      .local = {.ip = {192, 0, 2, 1}, .port = 5060},
                      .peer = {.ip = {198, 51, 100, 7}, .port = 40000}},
@@ -54,7 +59,7 @@ static bool is_valid(slice text, const struct dialog_id *dialog)
 {
     struct token token;
 
-    return token_read(key, exact_copy(text), dialog, &token);
+    return token_parse(exact_copy(text), &token) && token_verify(key, &token, dialog);
 }
 
 static void the_layout_is_fixed(void **state UNUSED)
@@ -72,7 +77,7 @@ static void the_largest_token_round_trips(void **state UNUSED)
     token.hop.flow.is_dialed = true;
     token.hop.flow.local = (struct address){{0xfe, 0x80, [15] = 1}, 3, 5060, true};
     token.hop.flow.peer = (struct address){{0xfe, 0x80, [15] = 2}, 3, 65535, true};
-    assert_true(token_read(key, text_of(token), &DIALOG, &back));
+    assert_true(token_parse(text_of(token), &back) && token_verify(key, &back, &DIALOG));
     assert_int_equal(back.flags, token.flags);
     assert_true(flow_equal(&back.hop.flow, &token.hop.flow));
     assert_int_equal(back.hop.port, token.hop.port);
@@ -97,17 +102,32 @@ static void any_other_digit_or_length_is_refused(void **state UNUSED)
 
 static void the_flags_decide_how_much_of_the_dialog_is_covered(void **state UNUSED)
 {
-    const struct dialog_id other_call = {SLICE("x"), DIALOG.own_tag, DIALOG.far_tag};
-    const struct dialog_id other_own = {DIALOG.call_id, SLICE("x"), DIALOG.far_tag};
-    const struct dialog_id other_far = {DIALOG.call_id, DIALOG.own_tag, SLICE("x")};
-    static const unsigned FLAGS[] = {0, TOKEN_COVERS_OWN_TAG, TOKEN_IS_PATH};
+    const struct sip_name_addr own_retagged = {.uri = OWN.uri, .tag = SLICE("x")};
+    const struct sip_name_addr far_retagged = {.uri = FAR.uri, .tag = SLICE("x")};
+    const struct sip_name_addr own_renamed = {.uri.user = SLICE("x"), .tag = OWN.tag};
+    const struct sip_name_addr far_renamed = {.uri.user = SLICE("x"), .tag = FAR.tag};
+    const unsigned pbx = TOKEN_FOR_PBX;
+    const unsigned path = TOKEN_IS_PATH;
+    const struct {
+        struct dialog_id dialog;
+        unsigned valid_with; /* any of these flags */
+    } changes[] = {
+        {{SLICE("x"), &OWN, &FAR, DIALOG.routes}, path},
+        {{DIALOG.call_id, &OWN, &far_retagged, DIALOG.routes}, path},
+        {{DIALOG.call_id, &own_renamed, &FAR, DIALOG.routes}, path | pbx},
+        {{DIALOG.call_id, &OWN, &far_renamed, DIALOG.routes}, path | pbx},
+        {{DIALOG.call_id, &OWN, &FAR, {.sum = 8}}, path | pbx},
+    };
+    const struct dialog_id other_own = {DIALOG.call_id, &own_retagged, &FAR, DIALOG.routes};
+    const unsigned flags[] = {0, TOKEN_COVERS_OWN_TAG, pbx, path};
     struct token token = TOKEN;
 
-    for (size_t i = 0; i < COUNT_OF(FLAGS); i++) {
-        token.flags = FLAGS[i];
-        assert_int_equal(is_valid(text_of(token), &other_call), FLAGS[i] == TOKEN_IS_PATH);
-        assert_int_equal(is_valid(text_of(token), &other_far), FLAGS[i] == TOKEN_IS_PATH);
-        assert_int_equal(is_valid(text_of(token), &other_own), FLAGS[i] != TOKEN_COVERS_OWN_TAG);
+    for (size_t i = 0; i < COUNT_OF(flags); i++) {
+        token.flags = flags[i];
+        for (size_t j = 0; j < COUNT_OF(changes); j++)
+            assert_int_equal(is_valid(text_of(token), &changes[j].dialog),
+                             (flags[i] & changes[j].valid_with) != 0);
+        assert_int_equal(is_valid(text_of(token), &other_own), flags[i] != TOKEN_COVERS_OWN_TAG);
     }
 }
 

@@ -115,8 +115,10 @@ def test_answering_a_challenge_in_a_dialog_asserts_nobody_else(office, front):
     alice, pbx = front
     call = connect(alice, pbx)
     fields = {"uri": f"sip:900@{pbx.sent_by}", "from_": call.caller.local.replace("alice", "bob")}
-    arrived = call.caller.deliver(alice.signed(call.caller.request("INFO", **fields)), call.callee)
-    assert arrived["P-Asserted-Identity"] == f"<sip:alice@{REALM}>"
+    response = alice.exchange(alice.signed(call.caller.request("INFO", **fields)))
+    office.daemon.assert_refused(response, 403, "identity_mismatch")
+    own = alice.signed(call.caller.request("INFO", uri=fields["uri"]))
+    assert call.caller.deliver(own, call.callee)["P-Asserted-Identity"] == f"<sip:alice@{REALM}>"
 
 
 def test_identity_is_removed_from_a_phones_responses(office, front):

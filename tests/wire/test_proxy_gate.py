@@ -129,9 +129,11 @@ def test_token_gives_no_cover_for_guessing_at_a_password(office, pair):
     alice, bob = pair
     call = connect(alice, bob)
     alice.password = "wrong"
-    guess = alice.retry(call.caller.request("INFO"), alice.exchange(alice.new("bob")))
+    guess = alice.retry(call.caller.request("REFER"), alice.exchange(alice.new("bob")))
     office.daemon.assert_refused(alice.exchange(guess), 407, "wrong_password")
-    call.hang_up()
+    # In a BYE they are not looked at, so there is nothing to learn and nothing to count.
+    copied = guess["Proxy-Authorization"]
+    call.caller.tell(call.callee, "BYE", proxy_authorization=copied)
 
 
 def test_retransmitted_invite_is_no_replay_and_rings_once(pair):

@@ -117,10 +117,12 @@ def test_token_reaches_no_third_address(office, pair, who):
         {"uri": carol.contact},
         {"uri": f"sip:carol@{REALM}"},
         {"uri": f"{sender.target};maddr={carol.endpoint.host}"},
-        {"route": [*sender.routes, f"<sip:{carol.sent_by};lr>"]},
     ]:
         assert sender.agent.exchange(sender.request("INVITE", **fields)).status == 407
         sender.deliver(sender.agent.signed(sender.request("INFO", **fields)), receiver)
+    onward = sender.request("INFO", route=[*sender.routes, f"<sip:{carol.sent_by};lr>"])
+    assert sender.agent.exchange(onward).status == 407
+    assert sender.agent.exchange(sender.agent.signed(onward)).status == 403
     sender.agent.post(sender.request("ACK", uri=carol.contact))
     carol.assert_idle(sender.agent)
 
