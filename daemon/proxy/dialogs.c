@@ -82,7 +82,7 @@ void dialogs_end(struct dialogs *dialogs, const struct dialog_id *dialog)
 {
     struct fact fact = call_is_up(dialogs, dialog);
 
-    for (size_t way = place_of(fact); way < WAYS; way++)
+    for (size_t way = place_of(fact); fact.set != NULL && way < WAYS; way++)
         fact.set[way] = way + 1 < WAYS ? fact.set[way + 1] : 0;
 }
 
