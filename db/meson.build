@@ -1,7 +1,8 @@
 # In order: a file's number is the schema version that it leads to. Never edit a released one.
 migrations = {
-  'accounts': ['001-accounts.sql'],
+  'accounts': ['001-accounts.sql', '002-schemes-and-sims.sql'],
   'bindings': ['001-journal.sql'],
+  'sequences': ['001-sequences.sql'],
 }
 
 migration_literals = configuration_data()

@@ -1,19 +1,27 @@
-libcrypto = dependency('libcrypto', version: '>= 3.0.3')
+lib_deps = [
+  dependency('libcrypto', version: '>= 3.0.3'),
+  dependency('libcrypt'),
+  dependency('apr-util-1', include_type: 'system'),
+]
 lib_includes = include_directories('.', 'include')
 
 # The programs link all of the library; the shared one exports only what include/ declares.
 lib_internal = static_library(
   'sipauth-internal',
   files(
+    'auth/aka.c',
     'auth/algorithm.c',
     'auth/challenge.c',
     'auth/credentials.c',
+    'auth/derive.c',
     'auth/digest.c',
     'auth/hasher.c',
     'auth/mac.c',
+    'auth/milenage.c',
     'auth/nonce.c',
     'auth/params.c',
     'auth/replay.c',
+    'auth/scheme.c',
     'sip/fields.c',
     'sip/frame.c',
     'sip/header.c',
@@ -28,20 +36,20 @@ lib_internal = static_library(
   ),
   c_args: strict_warnings,
   include_directories: lib_includes,
-  dependencies: libcrypto,
+  dependencies: lib_deps,
   gnu_symbol_visibility: 'hidden',
   pic: true,
 )
 lib_dep = declare_dependency(
   link_with: lib_internal,
   include_directories: lib_includes,
-  dependencies: libcrypto,
+  dependencies: lib_deps,
 )
 
 libsipauth = shared_library(
   'sipauth',
   link_whole: lib_internal,
-  dependencies: libcrypto,
+  dependencies: lib_deps,
   version: meson.project_version(),
   install: true,
 )

@@ -20,6 +20,7 @@ struct verdict {
     slice realm;                      /* absent until it is known */
     enum sipauth_algorithm algorithm; /* of the answer, if there was one */
     struct verdict_text user;         /* the login, or without one the address's user */
+    bool user_is_login;
     struct verdict_text detail;
 };
 

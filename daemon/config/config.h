@@ -41,6 +41,7 @@ struct realm {
     bool userhash;
     bool authentication_info;
     bool nextnonce;
+    bool scheme_in_nonce;
 };
 
 struct client_rule {

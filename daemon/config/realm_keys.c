@@ -20,11 +20,15 @@ static bool read_algorithm(struct loader *loader, const config_setting_t *settin
     if (algorithm == SIPAUTH_UNKNOWN_ALGORITHM) {
         struct suggestion nearest = {.typed = name.ptr};
 
-        for (int known = SIPAUTH_MD5; known < ALGORITHM_COUNT; known++)
+        for (int known = SIPAUTH_MD5; known <= SIPAUTH_SHA512_256_SESS; known++)
             suggestion_offer(&nearest, sipauth_algorithm_name((enum sipauth_algorithm)known));
         return reject(loader, setting, "unknown algorithm \"%s\"; did you mean %s?", name.ptr,
                       nearest.best);
     }
+    if (algorithm_is_aka(algorithm))
+        return reject(loader, setting,
+                      "%s is not chosen here: an account with a SIM is always offered AKA",
+                      name.ptr);
     if ((list->set & algorithm_bit(algorithm)) != 0)
         return reject(loader, setting, "%s is listed twice", name.ptr);
     add_algorithm(list, algorithm);
@@ -114,6 +118,10 @@ static const struct key REALM_KEYS[] = {
     {IN(realm, opaque), .read = read_text, .min = 1, .max = 128},
     {IN(realm, authentication_info), .read = read_bool},
     {IN(realm, nextnonce), .read = read_bool},
+    {.name = "pwd_algo_style",
+     .offset = offsetof(struct realm, scheme_in_nonce),
+     .read = read_either,
+     .words = {"parameters", "nonce"}},
     {0},
 };
 

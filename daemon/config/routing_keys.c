@@ -63,25 +63,12 @@ static bool read_networks(struct loader *loader, const config_setting_t *setting
     return list->items != NULL;
 }
 
-static bool read_register_mode(struct loader *loader, const config_setting_t *setting,
-                               const struct key *key, void *field)
-{
-    slice mode;
-
-    (void)key;
-    if (!setting_text(loader, setting, &mode))
-        return false;
-    *(bool *)field = slice_equal_nocase(mode, SLICE("forward"));
-    if (!*(bool *)field && !slice_equal_nocase(mode, SLICE("local")))
-        return reject(loader, setting, "must be \"local\" or \"forward\"");
-    return true;
-}
-
 const struct key PBX_KEYS[] = {
     {IN(pbx_config, servers), .read = read_servers, .min = 1, .max = SERVERS_MAX, .required = true},
     {.name = "register",
      .offset = offsetof(struct pbx_config, forwards_register),
-     .read = read_register_mode},
+     .read = read_either,
+     .words = {"local", "forward"}},
     {IN(pbx_config, trusted_networks), .read = read_networks, .max = 64},
     {IN(pbx_config, listener), .read = read_endpoint},
     {IN(pbx_config, timeout), .read = read_number, .min = 1, .max = 32},

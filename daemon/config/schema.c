@@ -141,6 +141,19 @@ bool setting_text(struct loader *loader, const config_setting_t *setting, slice 
     return true;
 }
 
+bool read_either(struct loader *loader, const config_setting_t *setting, const struct key *key,
+                 void *field)
+{
+    slice word;
+
+    if (!setting_text(loader, setting, &word))
+        return false;
+    *(bool *)field = slice_equal_nocase(word, sipauth_text(key->words[1]));
+    if (!*(bool *)field && !slice_equal_nocase(word, sipauth_text(key->words[0])))
+        return reject(loader, setting, "must be \"%s\" or \"%s\"", key->words[0], key->words[1]);
+    return true;
+}
+
 bool read_text(struct loader *loader, const config_setting_t *setting, const struct key *key,
                void *field)
 {

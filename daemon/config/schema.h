@@ -27,12 +27,14 @@ struct key {
     uint32_t max;
     bool required;
     const struct key *members; /* of a group */
+    const char *words[2];      /* for false and for true */
 };
 
 /* Starts a row for the key that has the same name as its field. */
 #define IN(type, member) .name = #member, .offset = offsetof(struct type, member)
 
 key_reader read_bool;
+key_reader read_either; /* one of two words, into a bool */
 key_reader read_number; /* into a uint32_t */
 key_reader read_text;   /* into a slice; it must be printable UTF-8 */
 key_reader read_path;   /* into a slice; relative to the config file */

@@ -3,27 +3,50 @@
 #include "core/report.h"
 #include "sip/scan.h"
 
-unsigned answer_status(const struct message *request, enum reason reason, struct writer *headers)
+static unsigned answer_status(const struct message *request, enum reason reason)
 {
     unsigned status = reason_info(reason)->status;
 
-    if (status == 503)
-        write_literal(headers, RETRY_AFTER_HEADER);
     return status == 401 && request->sip.method != SIP_REGISTER ? 407 : status;
+}
+
+static void send_refusal(struct server *server, const struct message *request,
+                         const struct verdict *verdict, slice headers, bool is_kept)
+{
+    unsigned status = answer_status(request, verdict->reason);
+    const struct sip_answer answer = {status, status == 503 ? SLICE(RETRY_AFTER_HEADER) : headers};
+
+    report_refusal(request, verdict, status);
+    if (is_kept)
+        txn_answer(server->txns, request, &answer);
+    else
+        txn_answer_statelessly(server->txns, request, &answer);
+}
+
+static void send_challenge(void *server, struct message *request, const struct verdict *verdict,
+                           slice headers)
+{
+    send_refusal(server, request, verdict, headers, false);
+}
+
+static void send_kept_challenge(void *server, struct message *request,
+                                const struct verdict *verdict, slice headers)
+{
+    send_refusal(server, request, verdict, headers, true);
 }
 
 void exchange_refuse(struct exchange *exchange, enum reason reason)
 {
-    unsigned status = answer_status(exchange->request, reason, &exchange->headers);
-    slice headers = exchange->headers.overflowed ? SLICE("") : writer_text(&exchange->headers);
-    const struct sip_answer answer = {status, headers};
+    bool is_kept = exchange->verdict.is_proven || exchange->is_remembered;
 
     exchange->verdict.reason = reason;
-    report_refusal(exchange->request, &exchange->verdict, status);
-    if (exchange->verdict.is_proven || exchange->is_remembered)
-        txn_answer(exchange->server->txns, exchange->request, &answer);
+    if (reason_info(reason)->status == 401)
+        gate_challenge(exchange->server->gate, exchange->request, &exchange->verdict,
+                       is_kept ? send_kept_challenge : send_challenge, exchange->server);
     else
-        txn_answer_statelessly(exchange->server->txns, exchange->request, &answer);
+        send_refusal(exchange->server, exchange->request, &exchange->verdict,
+                     exchange->headers.overflowed ? SLICE("") : writer_text(&exchange->headers),
+                     is_kept);
 }
 
 /*
@@ -36,29 +59,22 @@ enum reason exchange_authenticate(struct exchange *exchange, const struct gate_r
 {
     const struct sip_message *sip = &exchange->request->sip;
     struct verdict *verdict = &exchange->verdict;
-    struct gate *gate = exchange->server->gate;
+    bool is_decisive = so_far == REASON_ACCEPTED && !is_free;
+    struct verdict_text detail;
 
-    if (so_far == REASON_ACCEPTED && !is_free) {
-        gate_check(gate, request, verdict, &exchange->identity, &exchange->headers);
-    } else if (sip_header_value(sip, gate_credentials_header(sip)).ptr == NULL) {
-        return so_far;
-    } else {
-        char space[GATE_HEADERS_MAX];
-        struct writer challenge = WRITER_ON(space);
-        struct verdict_text detail = verdict->detail;
-
+    if (!is_decisive) {
+        if (sip_header_value(sip, gate_credentials_header(sip)).ptr == NULL)
+            return so_far;
+        detail = verdict->detail;
         verdict->detail.len = 0;
-        gate_check(gate, request, verdict, &exchange->identity, &challenge);
-        if (reason_info(verdict->reason)->is_guess) {
-            exchange->headers.len = 0;
-            write_slice(&exchange->headers, writer_text(&challenge));
-            return verdict->reason;
-        }
-        verdict->detail = detail;
     }
+    gate_check(exchange->server->gate, request, verdict, &exchange->identity, &exchange->headers);
     if (verdict->reason == REASON_ACCEPTED)
         exchange->caller = &exchange->identity.aor;
-    return so_far == REASON_ACCEPTED && !is_free ? verdict->reason : so_far;
+    if (is_decisive || reason_info(verdict->reason)->is_guess)
+        return verdict->reason;
+    verdict->detail = detail;
+    return so_far;
 }
 
 enum reason exchange_check_extensions(struct exchange *exchange, enum sip_header_id id, slice known)

@@ -42,9 +42,6 @@ enum reason exchange_check_extensions(struct exchange *exchange, enum sip_header
 enum reason exchange_authenticate(struct exchange *exchange, const struct gate_request *request,
                                   enum reason so_far, bool is_free);
 
-/* The status for a reason, after adding to `headers` what always goes with it. */
-unsigned answer_status(const struct message *request, enum reason reason, struct writer *headers);
-
 /* register.c: answers now or later. */
 void exchange_register(struct exchange *exchange);
 

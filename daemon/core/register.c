@@ -52,7 +52,9 @@ static void on_registered(struct registration *registration, slice registrar_hea
     struct writer headers = WRITER_ON(space);
 
     write_slice(&headers, registrar_headers);
-    unsigned status = answer_status(request, registration->verdict.reason, &headers);
+    unsigned status = reason_info(registration->verdict.reason)->status;
+    if (status == 503)
+        write_literal(&headers, RETRY_AFTER_HEADER);
     if (registration->verdict.reason == REASON_ACCEPTED) {
         write_slice(&headers, (slice){pending->proof, pending->proof_len});
         report_registration(request, &registration->verdict, &registration->summary);
@@ -74,7 +76,6 @@ static void start_registration(struct exchange *exchange, const struct aor *aor)
     if (pending == NULL ||
         (pending->txn = server_txn_new(server->txns, exchange->request)) == NULL) {
         free(pending);
-        exchange->headers.len = 0;
         exchange_refuse(exchange, REASON_OVERLOADED);
         return;
     }

@@ -1,10 +1,5 @@
 #include "ctl/account_edit.h"
 
-#include <openssl/crypto.h>
-
-#include "ctl/secret.h"
-#include "text/encoding.h"
-
 static bool check_name(const char *kind, slice name, struct error *error)
 {
     const char *problem = user_name_problem(name);
@@ -34,6 +29,10 @@ void edit_copy(struct account_edit *edit, const struct realm *realm, const struc
 {
     edit->account = *stored;
     start(edit, realm, sipauth_text(stored->name), sipauth_text(stored->aliases));
+    slice_to_string(sipauth_text(stored->scheme_param), edit->scheme_param,
+                    sizeof(edit->scheme_param));
+    if (stored->scheme_param != NULL)
+        edit->account.scheme_param = edit->scheme_param;
 }
 
 void edit_wipe(struct account_edit *edit)
@@ -41,27 +40,12 @@ void edit_wipe(struct account_edit *edit)
     account_clear_secrets(&edit->account);
 }
 
-bool edit_set_password(struct account_edit *edit, struct sipauth_hasher *hasher, slice password,
-                       struct error *error)
-{
-    if (password.len == 0)
-        return fail(error, "the password is empty");
-    if (password.len > SECRET_MAX)
-        return fail(error, "the password is longer than %d bytes", SECRET_MAX);
-    if (slice_contains(password, '\0'))
-        return fail(error, "the password has a zero byte; is it in UTF-16?");
-    if (slice_contains(password, '\n') || slice_contains(password, '\r'))
-        return fail(error, "the password is more than one line");
-    return account_set_password(&edit->account, hasher, password) ||
-           fail(error, "OpenSSL cannot hash the password");
-}
-
 static bool parts_words(char c)
 {
     return ascii_is_space(c) || c == ',' || c == ';';
 }
 
-static bool next_word(slice *rest, slice *word)
+bool next_word(slice *rest, slice *word)
 {
     size_t length = 0;
 
@@ -72,49 +56,6 @@ static bool next_word(slice *rest, slice *word)
     *word = slice_head(*rest, length);
     *rest = slice_skip(*rest, length);
     return length > 0;
-}
-
-/* Leaves the digits in `word`. */
-static bool take_hash_name(slice *word, enum sipauth_hash *hash)
-{
-    *hash = SIPAUTH_HASH_MD5;
-    if (!slice_contains(*word, ':'))
-        return word->len == 2 * sipauth_hash_size(*hash);
-    slice name = slice_split(word, ':');
-    for (; (size_t)*hash < HASH_COUNT; (*hash)++) {
-        if (slice_equal_nocase(name, sipauth_text(hash_name(*hash))))
-            return true;
-    }
-    return false;
-}
-
-static bool add_hash(struct account *account, slice word, struct error *error)
-{
-    uint8_t ha1[SIPAUTH_HASH_MAX];
-    enum sipauth_hash hash;
-
-    if (!take_hash_name(&word, &hash))
-        return fail(error, "a hash is written MD5:HEX, SHA-256:HEX or SHA-512-256:HEX");
-    if (account_ha1(account, NAME_PLAIN, hash) != NULL)
-        return fail(error, "there are two %s hashes", hash_name(hash));
-    bool decoded = hex_decode(word, ha1, sipauth_hash_size(hash));
-    if (decoded)
-        account_set_ha1(account, NAME_PLAIN, hash, ha1);
-    OPENSSL_cleanse(ha1, sizeof(ha1));
-    return decoded || fail(error, "the %s hash must be %zu hex digits", hash_name(hash),
-                           2 * sipauth_hash_size(hash));
-}
-
-bool edit_set_hashes(struct account_edit *edit, slice hashes, struct error *error)
-{
-    slice word;
-
-    account_clear_secrets(&edit->account);
-    while (next_word(&hashes, &word)) {
-        if (!add_hash(&edit->account, word, error))
-            return false;
-    }
-    return edit->account.stored != 0 || fail(error, "there is no hash");
 }
 
 /* Returns `text`. */
@@ -200,7 +141,7 @@ bool edit_remove_alias(struct account_edit *edit, slice alias, struct error *err
 
 bool edit_check_usable(const struct account_edit *edit, struct error *error)
 {
-    algorithm_set offered = edit->realm->algorithms.set;
+    algorithm_set offered = edit->account.has_sim ? AKA_ALGORITHMS : edit->realm->algorithms.set;
     algorithm_set usable = account_usable_algorithms(&edit->account, NAME_PLAIN);
     char offered_text[ALGORITHMS_TEXT_MAX + 1];
     char usable_text[ALGORITHMS_TEXT_MAX + 1];
@@ -208,7 +149,7 @@ bool edit_check_usable(const struct account_edit *edit, struct error *error)
     if (usable == 0)
         return fail(error,
                     "no phone could log in: the account would allow only %s, and have no "
-                    "hash for that",
+                    "hash or key for that",
                     algorithms_text(edit->account.algorithms, usable_text));
     return (usable & offered) != 0 ||
            fail(error,

@@ -11,6 +11,7 @@ struct account_edit {
     const struct realm *realm;
     char name[USER_NAME_MAX + 1];
     char aliases[ALIASES_TEXT_MAX + 1];
+    char scheme_param[SIPAUTH_PARAM_MAX + 1];
 };
 
 /* An account with a new epoch and no secret. */
@@ -20,11 +21,8 @@ bool edit_new(struct account_edit *edit, const struct realm *realm, slice name,
 void edit_copy(struct account_edit *edit, const struct realm *realm, const struct account *stored);
 void edit_wipe(struct account_edit *edit);
 
-/* Each replaces every hash. */
-bool edit_set_password(struct account_edit *edit, struct sipauth_hasher *hasher, slice password,
-                       struct error *error);
-/* Words of the form ALGORITHM:HEX. 32 digits alone are MD5. */
-bool edit_set_hashes(struct account_edit *edit, slice hashes, struct error *error);
+/* Consumes one of the words that spaces, commas or semicolons part. */
+bool next_word(slice *rest, slice *word);
 
 /* Names joined by commas, or `default`. */
 bool edit_set_algorithms(struct account_edit *edit, slice names, struct error *error);

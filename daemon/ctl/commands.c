@@ -2,6 +2,7 @@
 
 #include "ctl/account_edit.h"
 #include "ctl/account_name.h"
+#include "ctl/account_secret.h"
 #include "ctl/bindings.h"
 #include "ctl/import/import.h"
 #include "ctl/user_change.h"
@@ -16,8 +17,22 @@ const struct command_option OPTIONS[OPTION_COUNT] = {
     [OPTION_HASH_STDIN] =
         {
             .name = "--hash-stdin",
-            .help = "Read H(A1) lines such as MD5:HEX from standard input",
+            .help = "Read a stored hash: {SSHA}..., $6$... or MD5:HEX",
             .excludes = OPTION_BIT(OPTION_PASSWORD_STDIN),
+        },
+    [OPTION_AKA_STDIN] =
+        {
+            .name = "--aka-stdin",
+            .help = "Read k=HEX op=HEX|opc=HEX [amf=HEX] [sqn=DECIMAL]",
+            .excludes = OPTION_BIT(OPTION_PASSWORD_STDIN) | OPTION_BIT(OPTION_HASH_STDIN),
+        },
+    [OPTION_SCHEME] =
+        {
+            .name = "--scheme",
+            .value_name = "SCHEME",
+            .help = "A password scheme, such as ssha256 or crypt-yescrypt",
+            .check = scheme_check,
+            .excludes = OPTION_BIT(OPTION_HASH_STDIN) | OPTION_BIT(OPTION_AKA_STDIN),
         },
     [OPTION_ALGORITHMS] =
         {
@@ -62,7 +77,9 @@ const struct command_option OPTIONS[OPTION_COUNT] = {
     [OPTION_VERSION] = {.name = "--version", .help = "Show the version"},
 };
 
-#define SECRET_OPTIONS (OPTION_BIT(OPTION_PASSWORD_STDIN) | OPTION_BIT(OPTION_HASH_STDIN))
+#define SECRET_OPTIONS                                                                             \
+    (OPTION_BIT(OPTION_PASSWORD_STDIN) | OPTION_BIT(OPTION_HASH_STDIN) |                           \
+     OPTION_BIT(OPTION_AKA_STDIN) | OPTION_BIT(OPTION_SCHEME))
 
 static const struct operand ACCOUNT = {"NAME@REALM", account_name_check, false};
 static const struct operand OPTIONAL_ACCOUNT = {"NAME@REALM", account_name_check, true};

@@ -1,6 +1,7 @@
 ctl_sources = files(
   'account_edit.c',
   'account_name.c',
+  'account_secret.c',
   'arguments.c',
   'bindings.c',
   'commands.c',

@@ -2,8 +2,8 @@
 
 #include <unistd.h>
 
-#include "ctl/account_edit.h"
 #include "ctl/account_name.h"
+#include "ctl/account_secret.h"
 #include "ctl/arguments.h"
 #include "ctl/secret.h"
 
@@ -20,7 +20,7 @@ typedef bool change_step(struct change *change, struct error *error);
 bool user_check_secret_source(const struct call *call, struct error *error)
 {
     return call_has(call, OPTION_PASSWORD_STDIN) || call_has(call, OPTION_HASH_STDIN) ||
-           isatty(STDIN_FILENO) ||
+           call_has(call, OPTION_AKA_STDIN) || isatty(STDIN_FILENO) ||
            fail(error, "there is no terminal to ask for the password on; use --password-stdin");
 }
 
@@ -66,19 +66,31 @@ static bool read_secret(struct change *change, struct error *error)
 {
     if (call_has(change->call, OPTION_HASH_STDIN))
         return secret_read_lines(&change->secret, "Hashes, one a line, then Ctrl-D: ", error);
+    if (call_has(change->call, OPTION_AKA_STDIN))
+        return secret_read_lines(&change->secret, "k=HEX opc=HEX, then Ctrl-D: ", error);
     return secret_read_password(&change->secret, error);
 }
 
 static bool apply_secret(struct change *change, struct error *error)
 {
     slice secret = secret_text(&change->secret);
-
-    if (call_has(change->call, OPTION_HASH_STDIN))
-        return edit_set_hashes(&change->edit, secret, error);
+    const char *scheme = call_value(change->call, OPTION_SCHEME);
     struct sipauth_hasher *hasher = sipauth_hasher_new();
+    struct sim_text sim;
+    bool applied;
+
     if (hasher == NULL)
         return fail(error, "out of memory");
-    bool applied = edit_set_password(&change->edit, hasher, secret, error);
+    if (call_has(change->call, OPTION_HASH_STDIN))
+        applied = edit_set_hashes(&change->edit, hasher, secret, error);
+    else if (call_has(change->call, OPTION_AKA_STDIN))
+        applied =
+            sim_split(secret, &sim, error) && edit_set_sim(&change->edit, hasher, &sim, error);
+    else
+        applied = edit_set_scheme_password(
+            &change->edit, hasher,
+            scheme == NULL ? SIPAUTH_SCHEME_PLAIN : sipauth_scheme_find(sipauth_text(scheme)),
+            secret, error);
     sipauth_hasher_free(hasher);
     return applied;
 }

@@ -1,5 +1,7 @@
 #include "ctl/user_show.h"
 
+#include <inttypes.h>
+
 #include "ctl/account_name.h"
 #include "ctl/arguments.h"
 #include "ctl/json.h"
@@ -45,6 +47,9 @@ static json_t *account_to_json(const struct account *account)
         {"algorithms", list_to_json(allowed_algorithms(account, algorithms), ',')},
         {"aliases", list_to_json(sipauth_text(account->aliases), '\n')},
         {"hashes", list_to_json(stored_hashes(account, hashes), ',')},
+        {"scheme",
+         account->has_sim ? json_null() : json_string(sipauth_scheme_name(account->scheme))},
+        {"sim", json_boolean(account->has_sim)},
     };
 
     return fields_to_json(fields, COUNT_OF(fields));
@@ -127,6 +132,11 @@ static void print_details(const struct account *account, const struct config *co
     print_list(sipauth_text(account->aliases), '\n', "-");
     fputs("\nhashes:     ", stdout);
     print_list(stored_hashes(account, space), ',', "-");
+    if (account->has_sim)
+        printf("\nSIM:        AMF %04x, given with SQN %" PRIu64, account->sim.amf,
+               account->sim.sqn);
+    else
+        printf("\nscheme:     %s", sipauth_scheme_name(account->scheme));
     putchar('\n');
 }
 

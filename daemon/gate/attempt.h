@@ -10,6 +10,9 @@ struct gate {
     const struct account_table *accounts;
     struct sipauth_hasher *hasher;
     struct nonces nonces;
+    struct centre centre;
+    struct mac *decoy_key; /* for the salts of names that have no account */
+    size_t waiting_count;  /* of challenges, for the centre */
 };
 
 struct attempt {
@@ -19,22 +22,30 @@ struct attempt {
     struct verdict *verdict;
     bool is_register;
     bool is_in_dialog;
-    const struct sip_uri *address; /* that the request claims as its own */
-    slice user;                    /* of `address`, unescaped; empty if no account could have it */
-    bool has_login;                /* the credentials name someone, who may not exist */
-    slice login;                   /* without `@realm` */
+    slice user;  /* see claimed_user() */
+    slice login; /* without `@realm` */
     enum name_form form;
     const struct account *account; /* of the login, or NULL */
+    struct vector vector;
+    uint64_t sim_sqn; /* from a valid AUTS */
+    uint8_t ha1[SIPAUTH_HASH_MAX];
     struct sipauth_credentials credentials;
 };
 
-/* login.c: picks the credentials for our realm and looks up their account. */
+/* login.c: the address that a request claims as its own. */
+const struct sip_uri *claimed_address(const struct sip_message *request);
+/* Its user, unescaped into `space`. Empty if no account could have it. */
+slice claimed_user(const struct sip_message *request, char space[USER_NAME_MAX]);
+/* Picks the credentials for our realm and looks up their account. */
 enum reason attempt_read_login(struct attempt *attempt);
 /* Adds to the verdict what a mistyped login may have meant. */
 void attempt_suggest_login(struct attempt *attempt);
 
-/* challenge.c: each is false if OpenSSL fails. */
-bool write_challenges(struct writer *out, struct attempt *attempt, bool stale);
-bool write_authentication_info(struct writer *out, struct attempt *attempt, const uint8_t *ha1);
+/* answer.c: sets `ha1`, and judges the digest and any AUTS. */
+enum reason attempt_check_secret(struct attempt *attempt);
+/* For AKA, once the nonce is spent: tells the centre. Gives REASON_OUT_OF_SYNC after an AUTS. */
+enum reason attempt_settle_sim(struct attempt *attempt);
+/* False if OpenSSL fails or it does not fit. */
+bool write_authentication_info(struct writer *out, struct attempt *attempt);
 
 #endif

@@ -1,97 +1,221 @@
-/* The headers that the gate puts in answers. */
-#include <openssl/crypto.h>
+/* The challenge for one account, or for a name that is made to look like one. */
+#include <stdlib.h>
 
-#include "auth/params.h"
+#include "auth/mac.h"
+#include "auth/scheme.h"
+#include "base/container.h"
 #include "gate/attempt.h"
 #include "gate/clients.h"
 
-/* An account that is unknown, or can use nothing, is challenged like an ordinary one. */
-static algorithm_set algorithms_to_offer(const struct attempt *attempt)
-{
-    const struct account *account =
-        attempt->has_login ? attempt->account
-                           : account_by_name_or_alias(attempt->gate->accounts, attempt->realm->name,
-                                                      attempt->user);
-    algorithm_set policy = attempt->realm->algorithms.set;
-    algorithm_set usable = account == NULL ? 0 : account_usable_algorithms(account, NAME_PLAIN);
+/* Anyone can make a challenge wait, so this is memory that strangers can hold for a moment. */
+enum { WAITING_MAX = 1024 };
 
-    return clients_narrow(attempt->gate->config, &attempt->request->sip,
-                          (policy & usable) != 0 ? policy & usable : policy);
+/* RFC 4169 section 4.1 prefers AKAv2. */
+static const struct algorithm_list AKA_ORDER = {
+    .order = {SIPAUTH_AKAV2_MD5, SIPAUTH_AKAV1_SHA256, SIPAUTH_AKAV1_MD5}, .count = 3};
+
+struct subject {
+    const struct realm *realm;
+    const struct account *account; /* NULL if there is none */
+    slice name;
+    char user[USER_NAME_MAX];
+};
+
+struct offer {
+    struct sipauth_challenge challenge; /* but for the algorithm */
+    const struct algorithm_list *order;
+    algorithm_set algorithms;
+    char nonce[NONCE_TEXT_MAX];
+    char param[SIPAUTH_PARAM_MAX];
+};
+
+struct waiting_challenge {
+    struct centre_waiter waiter;
+    struct gate *gate;
+    struct message *request;
+    struct verdict verdict;
+    challenge_listener *done;
+    void *context;
+};
+
+static void find_subject(const struct gate *gate, const struct message *request,
+                         const struct verdict *verdict, struct subject *subject)
+{
+    subject->realm = realm_by_name(gate->config, verdict->realm);
+    if (verdict->user_is_login) {
+        subject->name = (slice){verdict->user.bytes, verdict->user.len};
+        subject->account = account_by_name(gate->accounts, verdict->realm, subject->name);
+    } else {
+        subject->name = claimed_user(&request->sip, subject->user);
+        subject->account = account_by_name_or_alias(gate->accounts, verdict->realm, subject->name);
+    }
 }
 
-static bool issue_nonce(struct attempt *attempt, char nonce[SIPAUTH_NONCE_LENGTH])
+/* The same for the same name, also after a restart, as a real account's salt is. */
+static bool make_up_param(struct gate *gate, const struct subject *subject,
+                          const struct account_kind *kind, struct offer *offer)
 {
-    return nonces_issue(&attempt->gate->nonces, attempt->realm, &attempt->request->flow.peer,
-                        nonce);
+    uint8_t entropy[SALT_ENTROPY_SIZE];
+    struct writer param = WRITER_ON(offer->param);
+
+    for (size_t done = 0; done < sizeof(entropy); done += MAC_SIZE) {
+        const slice fields[] = {subject->realm->name, subject->name, {&(char){(char)done}, 1}};
+
+        if (!mac_fields(gate->decoy_key, fields, COUNT_OF(fields), entropy + done))
+            return false;
+    }
+    write_param_like(&param, kind->scheme, sipauth_text(kind->model), entropy);
+    offer->challenge.scheme = kind->scheme;
+    offer->challenge.scheme_param = writer_text(&param);
+    return true;
+}
+
+/* An account that can use nothing that the realm offers is offered what an unknown one is. */
+static enum centre_result offer_password(struct gate *gate, const struct message *request,
+                                         const struct subject *subject,
+                                         const struct account_kind *usual, struct offer *offer)
+{
+    const struct account *account = subject->account;
+    struct sipauth_challenge *challenge = &offer->challenge;
+    algorithm_set policy = subject->realm->algorithms.set;
+    algorithm_set usable =
+        account == NULL ? 0 : policy & account_usable_algorithms(account, NAME_PLAIN);
+    struct writer nonce = WRITER_ON(offer->nonce);
+
+    /* For a real account too, so that the time taken is the same. */
+    if (usual->scheme != SIPAUTH_SCHEME_PLAIN && !make_up_param(gate, subject, usual, offer))
+        return CENTRE_FAILED;
+    if (account != NULL) {
+        challenge->scheme = account->scheme;
+        challenge->scheme_param = sipauth_text(account->scheme_param);
+    }
+    if (challenge->scheme != SIPAUTH_SCHEME_PLAIN && challenge->scheme_in_nonce)
+        write_nonce_prefix(&nonce, challenge->scheme, challenge->scheme_param);
+    if (!nonces_append(&gate->nonces, subject->realm, &request->flow.peer, &nonce))
+        return CENTRE_FAILED;
+    challenge->nonce = writer_text(&nonce);
+    offer->order = &subject->realm->algorithms;
+    offer->algorithms = clients_narrow(gate->config, &request->sip, usable != 0 ? usable : policy);
+    return CENTRE_ISSUED;
+}
+
+/* Without the key, a vector cannot be told from random bytes, but for its AMF. */
+static enum centre_result make_up_vector(struct gate *gate, const struct account_kind *usual,
+                                         struct vector *vector)
+{
+    enum { AMF_OFFSET = 6 };
+
+    if (!gate->centre.random(&vector->challenge, sizeof(vector->challenge)))
+        return CENTRE_FAILED;
+    vector->challenge.autn[AMF_OFFSET] = (uint8_t)(usual->amf >> 8);
+    vector->challenge.autn[AMF_OFFSET + 1] = (uint8_t)usual->amf;
+    return CENTRE_ISSUED;
+}
+
+static enum centre_result offer_aka(struct gate *gate, const struct message *request,
+                                    const struct subject *subject, const struct account_kind *usual,
+                                    struct offer *offer)
+{
+    const struct account *account = subject->account;
+    struct vector vector = {.nonce = nonces_next(&gate->nonces)};
+    struct writer nonce = WRITER_ON(offer->nonce);
+    enum centre_result result = account != NULL ? centre_issue(&gate->centre, account, &vector)
+                                                : make_up_vector(gate, usual, &vector);
+
+    if (result != CENTRE_ISSUED)
+        return result;
+    if (!nonces_write_aka(&gate->nonces, subject->realm, &request->flow.peer, &vector, &nonce))
+        return CENTRE_FAILED;
+    offer->challenge.nonce = writer_text(&nonce);
+    offer->order = &AKA_ORDER;
+    offer->algorithms = account != NULL ? account_usable_algorithms(account, NAME_PLAIN) : 0;
+    if (offer->algorithms == 0)
+        offer->algorithms = algorithm_bit(SIPAUTH_AKAV1_MD5);
+    return CENTRE_ISSUED;
 }
 
 /* RFC 8760 section 2.3: one header for each algorithm, the most preferred first. */
-bool write_challenges(struct writer *out, struct attempt *attempt, bool stale)
+static bool write_offer(struct writer *out, const struct sip_message *request, struct offer *offer)
 {
-    const struct realm *realm = attempt->realm;
-    algorithm_set offered = algorithms_to_offer(attempt);
-    char nonce[SIPAUTH_NONCE_LENGTH];
-    struct sipauth_challenge challenge = {
-        .realm = realm->name,
-        .nonce = {nonce, sizeof(nonce)},
-        .opaque = realm->opaque,
-        .qops = realm->qops,
-        .stale = stale,
-        .userhash = realm->userhash,
-    };
-
-    if (!issue_nonce(attempt, nonce))
-        return false;
-    for (size_t i = 0; i < realm->algorithms.count; i++) {
-        challenge.algorithm = realm->algorithms.order[i];
-        if ((offered & algorithm_bit(challenge.algorithm)) == 0)
+    for (size_t i = 0; i < offer->order->count; i++) {
+        offer->challenge.algorithm = offer->order->order[i];
+        if ((offer->algorithms & algorithm_bit(offer->challenge.algorithm)) == 0)
             continue;
-        write_string(out, attempt->is_register ? "WWW-Authenticate: " : "Proxy-Authenticate: ");
-        size_t length =
-            sipauth_challenge_write(&challenge, out->data + out->len, out->capacity - out->len);
+        write_string(out, request->method == SIP_REGISTER ? "WWW-Authenticate: "
+                                                          : "Proxy-Authenticate: ");
+        size_t length = sipauth_challenge_write(&offer->challenge, out->data + out->len,
+                                                out->capacity - out->len);
         if (length == 0 || writer_claim(out, length) == NULL)
             return false;
         write_literal(out, "\r\n");
     }
-    return true;
+    return !out->overflowed;
 }
 
-/* RFC 7616 section 3.5. Our answers have no body. */
-static bool write_rspauth(struct writer *out, struct attempt *attempt, const uint8_t *ha1)
+static void give_up(struct message *request, const struct verdict *verdict, enum reason reason,
+                    challenge_listener *done, void *context)
 {
-    const struct sipauth_credentials *credentials = &attempt->credentials;
-    struct sipauth_steps steps;
-    bool computed =
-        sipauth_digest(attempt->gate->hasher, credentials, ha1, SLICE(""), SLICE(""), &steps);
+    struct verdict failure = *verdict;
 
-    if (computed)
-        write_quoted_param(out, "rspauth", sipauth_text(steps.response));
-    OPENSSL_cleanse(&steps, sizeof(steps));
-    if (credentials->qop != SIPAUTH_QOP_NONE) {
-        write_token_param(out, "qop", qop_name(credentials->qop));
-        write_token_param(out, "nc", credentials->nc);
-        write_quoted_param(out, "cnonce", credentials->cnonce);
-    }
-    return computed;
+    failure.reason = verdict_explain(&failure, reason, "no challenge could be made after %s",
+                                     reason_info(verdict->reason)->name);
+    done(context, request, &failure, SLICE(""));
 }
 
-bool write_authentication_info(struct writer *out, struct attempt *attempt, const uint8_t *ha1)
+static void resume(struct centre_waiter *waiter, bool has_numbers)
 {
-    char space[GATE_HEADERS_MAX / 2];
-    struct writer params = WRITER_ON(space);
-    char nonce[SIPAUTH_NONCE_LENGTH];
+    struct waiting_challenge *waiting = CONTAINER_OF(waiter, struct waiting_challenge, waiter);
 
-    if (attempt->realm->authentication_info && !write_rspauth(&params, attempt, ha1))
-        return false;
-    if (attempt->realm->nextnonce) {
-        if (!issue_nonce(attempt, nonce))
-            return false;
-        write_quoted_param(&params, "nextnonce", (slice){nonce, sizeof(nonce)});
+    waiting->gate->waiting_count--;
+    if (has_numbers)
+        gate_challenge(waiting->gate, waiting->request, &waiting->verdict, waiting->done,
+                       waiting->context);
+    else
+        give_up(waiting->request, &waiting->verdict, REASON_STORE_UNAVAILABLE, waiting->done,
+                waiting->context);
+    message_release(waiting->request);
+    free(waiting);
+}
+
+void gate_challenge(struct gate *gate, struct message *request, const struct verdict *verdict,
+                    challenge_listener *done, void *context)
+{
+    const struct account_kind *usual = census_commonest(&gate->accounts->census, verdict->realm);
+    char space[GATE_HEADERS_MAX];
+    struct writer headers = WRITER_ON(space);
+    struct subject subject;
+    struct offer offer;
+
+    find_subject(gate, request, verdict, &subject);
+    if (subject.realm == NULL) {
+        give_up(request, verdict, REASON_INTERNAL_ERROR, done, context);
+        return;
     }
-    if (params.len > 0) {
-        write_literal(out, "Authentication-Info:");
-        write_slice(out, slice_skip(writer_text(&params), 1)); /* the first needs no comma */
-        write_literal(out, "\r\n");
+    offer.challenge = (struct sipauth_challenge){
+        .realm = subject.realm->name,
+        .opaque = subject.realm->opaque,
+        .qops = subject.realm->qops,
+        .stale = reason_info(verdict->reason)->stale,
+        .userhash = subject.realm->userhash,
+        .scheme_in_nonce = subject.realm->scheme_in_nonce,
+    };
+    bool has_sim = subject.account != NULL ? subject.account->has_sim : usual->has_sim;
+    enum centre_result result =
+        (has_sim ? offer_aka : offer_password)(gate, request, &subject, usual, &offer);
+    struct waiting_challenge *waiting =
+        result == CENTRE_MUST_WAIT && gate->waiting_count < WAITING_MAX ? malloc(sizeof(*waiting))
+                                                                        : NULL;
+
+    if (waiting != NULL) {
+        *waiting = (struct waiting_challenge){{.resume = resume}, gate, message_hold(request),
+                                              *verdict,           done, context};
+        gate->waiting_count++;
+        centre_wait(&gate->centre, subject.account, &waiting->waiter);
+    } else if (result == CENTRE_ISSUED && write_offer(&headers, &request->sip, &offer)) {
+        done(context, request, verdict, writer_text(&headers));
+    } else {
+        give_up(request, verdict,
+                result == CENTRE_MUST_WAIT ? REASON_OVERLOADED : REASON_INTERNAL_ERROR, done,
+                context);
     }
-    return !params.overflowed;
 }

@@ -1,21 +1,35 @@
 /* The order of the checks. docs/authentication.md has it as a table. */
+#include <openssl/crypto.h>
 #include <stdlib.h>
 
+#include "auth/mac.h"
 #include "gate/attempt.h"
-#include "text/encoding.h"
+
+static bool open_gate(struct gate *gate, const struct clock *clock, random_source *random,
+                      struct store *store, struct error *error)
+{
+    gate->accounts = store_accounts(store);
+    gate->hasher = sipauth_hasher_new();
+    gate->centre =
+        (struct centre){.clock = clock, .random = random, .store = store, .hasher = gate->hasher};
+    if (gate->hasher == NULL || !table_init(&gate->centre.sims))
+        return fail(error, "out of memory");
+    return nonces_init(&gate->nonces, &gate->config->nonce, clock, random, store, error) &&
+           (gate->decoy_key = store_key(store, "decoy-secret", error)) != NULL;
+}
 
 struct gate *gate_new(const struct config *config, const struct clock *clock, random_source *random,
                       struct store *store, struct error *error)
 {
     struct gate *gate = calloc(1, sizeof(*gate));
 
-    if (gate == NULL || (gate->hasher = sipauth_hasher_new()) == NULL) {
+    if (gate == NULL) {
         error_set(error, "out of memory");
-    } else if (nonces_init(&gate->nonces, &config->nonce, clock, random, store, error)) {
-        gate->config = config;
-        gate->accounts = store_accounts(store);
-        return gate;
+        return NULL;
     }
+    gate->config = config;
+    if (open_gate(gate, clock, random, store, error))
+        return gate;
     gate_free(gate);
     return NULL;
 }
@@ -24,6 +38,8 @@ void gate_free(struct gate *gate)
 {
     if (gate == NULL)
         return;
+    mac_free(gate->decoy_key);
+    centre_release(&gate->centre);
     nonces_release(&gate->nonces);
     sipauth_hasher_free(gate->hasher);
     free(gate);
@@ -64,7 +80,7 @@ static enum reason check_realm_policy(const struct attempt *attempt)
     if (credentials->qop_name.len == 0 &&
         (realm->require_qop || (realm->qops & SIPAUTH_QOP_AUTH) == 0))
         return verdict_explain(attempt->verdict, REASON_QOP_NOT_ALLOWED, "the answer has no qop");
-    if ((realm->algorithms.set & algorithm_bit(credentials->algorithm)) == 0)
+    if (((realm->algorithms.set | AKA_ALGORITHMS) & algorithm_bit(credentials->algorithm)) == 0)
         return verdict_explain(
             attempt->verdict, REASON_ALGORITHM_NOT_ALLOWED, "the realm does not allow %.*s",
             SLICE_ARGS(credentials->algorithm_name.len > 0 ? credentials->algorithm_name
@@ -72,46 +88,9 @@ static enum reason check_realm_policy(const struct attempt *attempt)
     return REASON_ACCEPTED;
 }
 
-static const uint8_t *stored_ha1(const struct attempt *attempt)
-{
-    if (attempt->account == NULL)
-        return NULL;
-    return account_ha1(attempt->account, attempt->form,
-                       sipauth_algorithm_hash(attempt->credentials.algorithm));
-}
-
-/* Every way to fail does the same hashing and the same lookups, and gets the same answer. */
-static enum reason check_password(struct attempt *attempt)
-{
-    static const uint8_t STAND_IN[SIPAUTH_HASH_MAX];
-    const struct sip_message *request = &attempt->request->sip;
-    const struct account *account = attempt->account;
-    const uint8_t *ha1 = stored_ha1(attempt);
-    enum sipauth_match match =
-        sipauth_verify(attempt->gate->hasher, &attempt->credentials, ha1 != NULL ? ha1 : STAND_IN,
-                       request->method_name, request->body);
-    enum reason reason = REASON_ACCEPTED;
-
-    if (match == SIPAUTH_CANNOT_HASH)
-        return REASON_INTERNAL_ERROR;
-    if (account == NULL)
-        reason = REASON_UNKNOWN_ACCOUNT;
-    else if (!account_allows(account, attempt->credentials.algorithm))
-        reason = REASON_ALGORITHM_NOT_ALLOWED;
-    else if (ha1 == NULL)
-        reason = REASON_NO_STORED_HASH;
-    else if (match != SIPAUTH_MATCH)
-        reason = REASON_WRONG_PASSWORD;
-    else if (account->disabled)
-        reason = REASON_DISABLED;
-    if (reason != REASON_ACCEPTED)
-        attempt_suggest_login(attempt);
-    return reason;
-}
-
 static enum reason check_address(const struct attempt *attempt)
 {
-    const struct sip_uri *address = attempt->address;
+    const struct sip_uri *address = claimed_address(&attempt->request->sip);
     struct address own;
 
     if (attempt->is_in_dialog)
@@ -136,20 +115,28 @@ static enum reason check_address(const struct attempt *attempt)
 
 static enum reason judge(struct attempt *attempt)
 {
+    const struct sipauth_credentials *credentials = &attempt->credentials;
     struct nonces *nonces = &attempt->gate->nonces;
-    struct sipauth_nonce nonce;
     enum reason reason = attempt_read_login(attempt);
 
     if (reason != REASON_ACCEPTED)
         return reason;
-    if (!nonces_recognise(nonces, attempt->realm, &attempt->request->flow.peer,
-                          attempt->credentials.nonce, &nonce))
+    if (!nonces_recognise(nonces, attempt->realm, &attempt->request->flow.peer, credentials,
+                          &attempt->vector))
         return REASON_FOREIGN_NONCE;
+    bool is_aka = algorithm_is_aka(credentials->algorithm);
+    if (is_aka && credentials->response.len == 0 && credentials->auts.ptr == NULL)
+        return verdict_explain(attempt->verdict, REASON_NETWORK_REJECTED, "%s",
+                               attempt->account == NULL
+                                   ? "there is no such account"
+                                   : "check K, and whether OPc was entered as OP");
     reason = check_realm_policy(attempt);
     if (reason == REASON_ACCEPTED)
-        reason = check_password(attempt);
+        reason = attempt_check_secret(attempt);
     if (reason == REASON_ACCEPTED)
-        reason = nonces_spend(nonces, &nonce, &attempt->credentials, attempt->verdict);
+        reason = nonces_spend(nonces, &attempt->vector.nonce, credentials, attempt->verdict);
+    if (reason == REASON_ACCEPTED && is_aka)
+        reason = attempt_settle_sim(attempt);
     attempt->verdict->is_proven = reason == REASON_ACCEPTED;
     return reason == REASON_ACCEPTED ? check_address(attempt) : reason;
 }
@@ -168,10 +155,9 @@ static void identify(const struct attempt *attempt, struct identity *identity)
 }
 
 void gate_check(struct gate *gate, const struct gate_request *request, struct verdict *verdict,
-                struct identity *identity, struct writer *headers)
+                struct identity *identity, struct writer *proof)
 {
     const struct sip_message *sip = &request->message->sip;
-    struct writer user = WRITER_ON(identity->user);
     struct attempt attempt = {
         .gate = gate,
         .request = request->message,
@@ -179,24 +165,17 @@ void gate_check(struct gate *gate, const struct gate_request *request, struct ve
         .verdict = verdict,
         .is_register = sip->method == SIP_REGISTER,
         .is_in_dialog = request->is_in_dialog,
-        .address = sip->method == SIP_REGISTER ? &sip->to.uri : &sip->from.uri,
+        .user = claimed_user(sip, identity->user),
     };
-    bool written = true;
 
-    attempt.user = percent_decode(&user, attempt.address->user) ? writer_text(&user) : SLICE("");
     verdict->realm = request->realm->name;
     verdict_set_user(verdict, attempt.user);
     verdict->reason = judge(&attempt);
     if (verdict->reason == REASON_ACCEPTED) {
         identify(&attempt, identity);
-        written = !attempt.is_register ||
-                  write_authentication_info(headers, &attempt, stored_ha1(&attempt));
-    } else if (reason_info(verdict->reason)->status == 401) {
-        written = write_challenges(headers, &attempt, reason_info(verdict->reason)->stale);
+        if (attempt.is_register && !write_authentication_info(proof, &attempt))
+            verdict->reason =
+                verdict_explain(verdict, REASON_INTERNAL_ERROR, "cannot write Authentication-Info");
     }
-    if (!written || headers->overflowed) {
-        verdict->reason = verdict_explain(verdict, REASON_INTERNAL_ERROR,
-                                          "cannot write the authentication headers");
-        headers->len = 0;
-    }
+    OPENSSL_cleanse(attempt.ha1, sizeof(attempt.ha1));
 }

@@ -12,7 +12,7 @@ enum { GATE_HEADERS_MAX = 8192 };
 
 struct gate;
 
-/* The arguments must outlive it. Returns NULL on failure. */
+/* The arguments must outlive it, but close the store first. Returns NULL on failure. */
 struct gate *gate_new(const struct config *config, const struct clock *clock, random_source *random,
                       struct store *store, struct error *error);
 void gate_free(struct gate *gate);
@@ -31,14 +31,25 @@ struct identity {
 };
 
 /*
- * Judges a REGISTER as a registrar, by its To, and anything else as a proxy, by its From.
- * `identity` is valid only with REASON_ACCEPTED. `headers` gets what belongs in the answer: a
- * challenge, or Authentication-Info for the 200 to a REGISTER.
+ * Judges a REGISTER as a registrar, by its To, and anything else as a proxy, by its From. With
+ * REASON_ACCEPTED, `identity` is set, and `proof` gets any Authentication-Info for a REGISTER's
+ * 200.
  */
 void gate_check(struct gate *gate, const struct gate_request *request, struct verdict *verdict,
-                struct identity *identity, struct writer *headers);
+                struct identity *identity, struct writer *proof);
 
 /* The header that holds a request's credentials for us. */
 enum sip_header_id gate_credentials_header(const struct sip_message *request);
+
+/*
+ * Gets the headers for a verdict that calls for a challenge. If none can be made, the verdict has
+ * another reason and the headers are empty. The arguments last only for the call.
+ */
+typedef void challenge_listener(void *context, struct message *request,
+                                const struct verdict *verdict, slice headers);
+
+/* Calls `done` once: at once or, if a SIM needs sequence numbers from the store, later. */
+void gate_challenge(struct gate *gate, struct message *request, const struct verdict *verdict,
+                    challenge_listener *done, void *context);
 
 #endif

@@ -7,6 +7,18 @@ enum sip_header_id gate_credentials_header(const struct sip_message *request)
     return request->method == SIP_REGISTER ? SIP_AUTHORIZATION : SIP_PROXY_AUTHORIZATION;
 }
 
+const struct sip_uri *claimed_address(const struct sip_message *request)
+{
+    return request->method == SIP_REGISTER ? &request->to.uri : &request->from.uri;
+}
+
+slice claimed_user(const struct sip_message *request, char space[USER_NAME_MAX])
+{
+    struct writer user = {.data = space, .capacity = USER_NAME_MAX};
+
+    return percent_decode(&user, claimed_address(request)->user) ? writer_text(&user) : SLICE("");
+}
+
 /* RFC 8760 section 2.7: before any challenge a client may only say who it is, in any realm. */
 static bool is_announcement(const struct sipauth_credentials *credentials)
 {
@@ -19,7 +31,6 @@ static void look_up_login(struct attempt *attempt)
     size_t hash_size = sipauth_hash_size(sipauth_algorithm_hash(credentials->algorithm));
     uint8_t userhash[SIPAUTH_HASH_MAX];
 
-    attempt->has_login = true;
     attempt->login = credentials->username;
     attempt->account = NULL;
     if (!credentials->userhash) {
@@ -33,6 +44,7 @@ static void look_up_login(struct attempt *attempt)
             attempt->login = sipauth_text(attempt->account->name);
     }
     verdict_set_user(attempt->verdict, attempt->login);
+    attempt->verdict->user_is_login = !credentials->userhash || attempt->account != NULL;
 }
 
 /* Why none of the headers was an answer for us, in rising order of what it tells. */

@@ -3,6 +3,8 @@
 #include <openssl/crypto.h>
 
 #include "auth/replay.h"
+#include "auth/scheme.h"
+#include "text/encoding.h"
 
 bool nonces_init(struct nonces *nonces, const struct nonce_config *config,
                  const struct clock *clock, random_source *random, struct store *store,
@@ -32,27 +34,80 @@ void nonces_release(struct nonces *nonces)
 
 /* Never the port, transport, Call-ID or tags: a retry may change all of them. */
 static struct sipauth_nonce_scope scope_of(const struct nonces *nonces, const struct realm *realm,
-                                           const struct address *peer)
+                                           const struct address *peer, slice prefix)
 {
-    return (struct sipauth_nonce_scope){realm->name, nonces->config->bind_address ? address_ip(peer)
-                                                                                  : SLICE("")};
+    return (struct sipauth_nonce_scope){
+        realm->name, nonces->config->bind_address ? address_ip(peer) : SLICE(""), prefix};
 }
 
-bool nonces_issue(struct nonces *nonces, const struct realm *realm, const struct address *peer,
-                  char text[SIPAUTH_NONCE_LENGTH])
+struct sipauth_nonce nonces_next(struct nonces *nonces)
 {
-    const struct sipauth_nonce nonce = {clock_unix(nonces->clock), ++nonces->issued, nonces->run};
-    const struct sipauth_nonce_scope scope = scope_of(nonces, realm, peer);
+    return (struct sipauth_nonce){clock_unix(nonces->clock), ++nonces->issued, nonces->run};
+}
 
-    return sipauth_nonce_write(nonces->key, &nonce, &scope, text);
+bool nonces_append(struct nonces *nonces, const struct realm *realm, const struct address *peer,
+                   struct writer *text)
+{
+    const struct sipauth_nonce nonce = nonces_next(nonces);
+    const struct sipauth_nonce_scope scope = scope_of(nonces, realm, peer, writer_text(text));
+    char *digits = writer_claim(text, SIPAUTH_NONCE_LENGTH);
+
+    return digits != NULL && sipauth_nonce_write(nonces->key, &nonce, &scope, digits);
+}
+
+struct aka_nonce {
+    struct sipauth_aka_challenge challenge;
+    uint8_t ours[SIPAUTH_NONCE_LENGTH / 2];
+};
+
+/* A scheme's prefix ends in a colon and this in a zero, so neither can pass for the other. */
+struct aka_prefix {
+    struct sipauth_aka_challenge challenge;
+    char zero;
+};
+
+bool nonces_write_aka(struct nonces *nonces, const struct realm *realm, const struct address *peer,
+                      const struct vector *vector, struct writer *text)
+{
+    const struct aka_prefix prefix = {vector->challenge, 0};
+    const struct sipauth_nonce_scope scope =
+        scope_of(nonces, realm, peer, (slice){(const char *)&prefix, sizeof(prefix)});
+    struct aka_nonce whole = {.challenge = vector->challenge};
+    char digits[SIPAUTH_NONCE_LENGTH];
+
+    if (!sipauth_nonce_write(nonces->key, &vector->nonce, &scope, digits) ||
+        !hex_decode((slice){digits, sizeof(digits)}, whole.ours, sizeof(whole.ours)))
+        return false;
+    write_base64(text, &whole, sizeof(whole));
+    return !text->overflowed;
+}
+
+static bool recognise_aka(struct nonces *nonces, const struct realm *realm,
+                          const struct address *peer, slice text, struct vector *vector)
+{
+    struct aka_nonce whole;
+    struct writer decoded = {.data = (char *)&whole, .capacity = sizeof(whole)};
+    char digits[SIPAUTH_NONCE_LENGTH];
+
+    if (!base64_decode(&decoded, text) || decoded.len != sizeof(whole))
+        return false;
+    const struct aka_prefix prefix = {whole.challenge, 0};
+    const struct sipauth_nonce_scope scope =
+        scope_of(nonces, realm, peer, (slice){(const char *)&prefix, sizeof(prefix)});
+    vector->challenge = whole.challenge;
+    hex_encode(digits, whole.ours, sizeof(whole.ours));
+    return sipauth_nonce_read(nonces->key, (slice){digits, sizeof(digits)}, &scope, &vector->nonce);
 }
 
 bool nonces_recognise(struct nonces *nonces, const struct realm *realm, const struct address *peer,
-                      slice text, struct sipauth_nonce *nonce)
+                      const struct sipauth_credentials *credentials, struct vector *vector)
 {
-    const struct sipauth_nonce_scope scope = scope_of(nonces, realm, peer);
-
-    return sipauth_nonce_read(nonces->key, text, &scope, nonce);
+    if (algorithm_is_aka(credentials->algorithm))
+        return recognise_aka(nonces, realm, peer, credentials->nonce, vector);
+    const struct sipauth_nonce_scope scope =
+        scope_of(nonces, realm, peer, nonce_prefix(credentials->nonce));
+    return sipauth_nonce_read(nonces->key, slice_skip(credentials->nonce, scope.prefix.len), &scope,
+                              &vector->nonce);
 }
 
 enum reason nonces_spend(struct nonces *nonces, const struct sipauth_nonce *nonce,
@@ -64,8 +119,9 @@ enum reason nonces_spend(struct nonces *nonces, const struct sipauth_nonce *nonc
         return verdict_explain(verdict, REASON_STALE_NONCE, "it predates a restart");
     if (nonce->issued > now || now - nonce->issued > nonces->config->lifetime)
         return verdict_explain(verdict, REASON_STALE_NONCE, "it has expired");
+    /* RFC 3310 section 3.1: RES is a one-time password. */
     enum replay_result result =
-        credentials->qop_name.len == 0
+        credentials->qop_name.len == 0 || algorithm_is_aka(credentials->algorithm)
             ? replay_use_nonce(nonces->used, nonce->counter)
             : replay_use_count(nonces->used, nonce->counter, credentials->nonce_count);
     if (result == REPLAY_FORGOTTEN)

@@ -2,10 +2,10 @@
 #ifndef GATE_NONCES_H
 #define GATE_NONCES_H
 
-#include "base/random.h"
 #include "base/verdict.h"
-#include "sipauth/nonce.h"
-#include "store/store.h"
+#include "gate/centre.h"
+
+enum { NONCE_TEXT_MAX = 256 };
 
 struct nonces {
     const struct nonce_config *config;
@@ -22,12 +22,18 @@ bool nonces_init(struct nonces *nonces, const struct nonce_config *config,
                  struct error *error);
 void nonces_release(struct nonces *nonces);
 
-bool nonces_issue(struct nonces *nonces, const struct realm *realm, const struct address *peer,
-                  char text[SIPAUTH_NONCE_LENGTH]);
+struct sipauth_nonce nonces_next(struct nonces *nonces);
 
-/* Whether we issued it, live or not, for this realm and peer. */
+/* Adds a new nonce to `text`, under an HMAC that also covers what is there already. */
+bool nonces_append(struct nonces *nonces, const struct realm *realm, const struct address *peer,
+                   struct writer *text);
+/* RFC 3310 section 3.2: base64 of RAND, AUTN and then an ordinary nonce that covers them. */
+bool nonces_write_aka(struct nonces *nonces, const struct realm *realm, const struct address *peer,
+                      const struct vector *vector, struct writer *text);
+
+/* Whether we issued it, live or not, for this realm and peer. Only AKA sets `vector->challenge`. */
 bool nonces_recognise(struct nonces *nonces, const struct realm *realm, const struct address *peer,
-                      slice text, struct sipauth_nonce *nonce);
+                      const struct sipauth_credentials *credentials, struct vector *vector);
 
 /* Call it only for a digest that has verified. Gives accepted, stale or replay. */
 enum reason nonces_spend(struct nonces *nonces, const struct sipauth_nonce *nonce,

@@ -1,5 +1,4 @@
 /* The proxy's life, whom it trusts, and the checks of RFC 3261 section 16.3. */
-#include <openssl/crypto.h>
 #include <stdlib.h>
 
 #include "proxy/context.h"
@@ -26,19 +25,12 @@ static bool open_upstreams(struct proxy *proxy)
 
 static bool open_proxy(struct proxy *proxy, struct error *error)
 {
-    uint8_t secret[MAC_KEY_SIZE];
-    bool has_secret =
-        store_secret(proxy->parts.store, "route-secret", secret, sizeof(secret), error);
-
-    if (has_secret)
-        proxy->token_key = mac_new(MAC_HMAC_SHA256, secret);
-    OPENSSL_cleanse(secret, sizeof(secret));
-    if (!has_secret)
+    proxy->token_key = store_key(proxy->parts.store, "route-secret", error);
+    if (proxy->token_key == NULL)
         return false;
     proxy->hash_key = random_table_hash(proxy->parts.random);
     proxy->dialogs = dialogs_new(proxy->hash_key);
-    if (proxy->token_key == NULL || proxy->hash_key == NULL || proxy->dialogs == NULL ||
-        !open_upstreams(proxy))
+    if (proxy->hash_key == NULL || proxy->dialogs == NULL || !open_upstreams(proxy))
         return fail(error, "cannot set up the proxy: out of memory, or OpenSSL failed");
     return true;
 }

@@ -133,7 +133,7 @@ void route_sum_add(struct route_sum *routes, struct mac *key, slice element)
     if (place.overflowed || !mac_fields(key, covered, COUNT_OF(covered), tag))
         routes->is_broken = true;
     else
-        routes->sum += read_big_endian(&(struct reader){.rest = {(const char *)tag, MAC_SIZE}}, 8);
+        routes->sum += big_endian_at(tag, 8);
 }
 
 struct route_sum route_sum_of(struct mac *key, const struct sip_message *message,

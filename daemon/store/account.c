@@ -67,6 +67,9 @@ void account_clear_secrets(struct account *account)
 {
     OPENSSL_cleanse(account->ha1, sizeof(account->ha1));
     account->stored = 0;
+    account->has_sim = false;
+    account->scheme = SIPAUTH_SCHEME_PLAIN;
+    account->scheme_param = NULL;
 }
 
 bool account_set_password(struct account *account, struct sipauth_hasher *hasher, slice password)
@@ -101,7 +104,11 @@ bool account_new_epoch(struct account *account)
 
 bool account_allows(const struct account *account, enum sipauth_algorithm algorithm)
 {
-    return account->algorithms == 0 || (account->algorithms & algorithm_bit(algorithm)) != 0;
+    if (algorithm_is_aka(algorithm) != account->has_sim)
+        return false;
+    if (account->algorithms == 0)
+        return !account->has_sim || algorithm == SIPAUTH_AKAV1_MD5;
+    return (account->algorithms & algorithm_bit(algorithm)) != 0;
 }
 
 algorithm_set account_usable_algorithms(const struct account *account, enum name_form form)
@@ -110,7 +117,7 @@ algorithm_set account_usable_algorithms(const struct account *account, enum name
 
     for (enum sipauth_algorithm each = SIPAUTH_MD5; (size_t)each < ALGORITHM_COUNT; each++) {
         if (account_allows(account, each) &&
-            account_ha1(account, form, sipauth_algorithm_hash(each)) != NULL)
+            (account->has_sim || account_ha1(account, form, sipauth_algorithm_hash(each)) != NULL))
             usable |= algorithm_bit(each);
     }
     return usable;

@@ -3,6 +3,7 @@
 #define STORE_ACCOUNT_H
 
 #include "auth/algorithm.h"
+#include "sipauth/aka.h"
 #include "text/writer.h"
 
 enum {
@@ -15,16 +16,28 @@ enum {
 /* A phone may give its login as `name` or as `name@realm`, and the hash covers what it gave. */
 enum name_form { NAME_PLAIN, NAME_WITH_REALM, NAME_FORMS };
 
+struct sim {
+    struct sipauth_aka_keys keys;
+    uint64_t sqn; /* as it was given: the daemon keeps its own count, which starts above this */
+    uint16_t amf;
+};
+
 /* The strings are borrowed. */
 struct account {
     const char *realm;
     const char *name;
     const char *aliases;      /* each followed by a newline; never NULL */
+    const char *scheme_param; /* NULL for the plain scheme */
     uint64_t epoch;           /* bindings are valid only while they carry this value */
-    algorithm_set algorithms; /* 0 allows all that the realm does */
+    algorithm_set algorithms; /* 0 allows all that the realm does or, with a SIM, AKAv1-MD5 */
     bool disabled;
-    uint8_t stored; /* which of the hashes below are present */
-    uint8_t ha1[NAME_FORMS][16 + 32 + 32];
+    bool has_sim;
+    uint8_t scheme; /* an enum sipauth_scheme: the hashes are of its A3 */
+    uint8_t stored; /* which of the hashes are present; none with a SIM */
+    union {
+        uint8_t ha1[NAME_FORMS][16 + 32 + 32];
+        struct sim sim;
+    };
 };
 
 /* NULL if the name will do for an account or an alias; otherwise static text that says why not. */
@@ -43,7 +56,7 @@ void account_set_ha1(struct account *account, enum name_form form, enum sipauth_
                      const uint8_t *ha1);
 void account_clear_secrets(struct account *account);
 
-/* Replaces every hash. False if OpenSSL fails. */
+/* Replaces every secret, and sets the plain scheme. False if OpenSSL fails. */
 bool account_set_password(struct account *account, struct sipauth_hasher *hasher, slice password);
 
 /* Draws a new epoch, which voids the account's bindings. A new account needs one too. */
@@ -51,7 +64,7 @@ bool account_new_epoch(struct account *account);
 
 bool account_allows(const struct account *account, enum sipauth_algorithm algorithm);
 
-/* The algorithms that the account allows and has a hash for. */
+/* The algorithms that the account allows and has a secret for. */
 algorithm_set account_usable_algorithms(const struct account *account, enum name_form form);
 
 /* Whether `user` is the account's name or one of its aliases. */

@@ -3,6 +3,7 @@
 #include <openssl/crypto.h>
 #include <stdlib.h>
 
+#include "auth/scheme.h"
 #include "config/config.h"
 #include "store/database.h"
 
@@ -19,7 +20,8 @@ static const struct database_kind ACCOUNTS = {
 /* As parameter numbers for PUT; as result columns, after `revision`. */
 #define STORED_COLUMNS                                                                             \
     "realm, name, disabled, epoch, algorithms, ha1_md5, ha1_sha256, ha1_sha512_256,"               \
-    " ha1b_md5, ha1b_sha256, ha1b_sha512_256"
+    " ha1b_md5, ha1b_sha256, ha1b_sha512_256, pwd_algo, pwd_param, aka_k, aka_opc, aka_amf, "      \
+    "aka_sqn"
 
 enum column {
     COLUMN_REVISION,
@@ -29,7 +31,13 @@ enum column {
     COLUMN_EPOCH,
     COLUMN_ALGORITHMS,
     COLUMN_FIRST_HA1,
-    COLUMN_REMOVED = COLUMN_FIRST_HA1 + NAME_FORMS * HASH_COUNT,
+    COLUMN_SCHEME = COLUMN_FIRST_HA1 + NAME_FORMS * HASH_COUNT,
+    COLUMN_SCHEME_PARAM,
+    COLUMN_K,
+    COLUMN_OPC,
+    COLUMN_AMF,
+    COLUMN_SQN,
+    COLUMN_REMOVED,
     COLUMN_ALIASES,
 };
 
@@ -62,7 +70,8 @@ static const char *const SQL[STATEMENTS] = {
     [RIVAL] = "SELECT account FROM aliases WHERE realm = ?1 AND alias = ?2 AND account <> ?3"
               " UNION ALL SELECT name FROM accounts"
               " WHERE ?2 <> ?3 AND realm = ?1 AND name = ?2 AND NOT removed",
-    [PUT] = "REPLACE INTO accounts (" STORED_COLUMNS ") VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+    [PUT] = "REPLACE INTO accounts (" STORED_COLUMNS ")"
+            " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
     [REMOVE] = "REPLACE INTO accounts (realm, name, removed) VALUES (?1, ?2, 1)",
     [ADD_ALIAS] = "REPLACE INTO aliases (realm, alias, account) VALUES (?1, ?2, ?3)",
     [DROP_ALIASES] = "DELETE FROM aliases WHERE realm = ?1 AND account = ?2",
@@ -75,6 +84,7 @@ struct account_db {
     char realm[REALM_NAME_MAX + 1];
     char name[USER_NAME_MAX + 1];
     char aliases[ALIASES_TEXT_MAX + 1];
+    char scheme_param[SIPAUTH_PARAM_MAX + 1];
 };
 
 struct account_db *account_db_open(const char *state_dir, struct error *error)
@@ -164,6 +174,36 @@ static bool read_hashes(sqlite3_stmt *row, struct account *account)
     return true;
 }
 
+static bool read_scheme(struct account_db *db, sqlite3_stmt *row)
+{
+    slice name = column_bytes(row, COLUMN_SCHEME);
+    slice param = column_bytes(row, COLUMN_SCHEME_PARAM);
+
+    if (name.len == 0)
+        return true;
+    db->account.scheme = (uint8_t)sipauth_scheme_find(name);
+    db->account.scheme_param = db->scheme_param;
+    return scheme_param_is_valid(db->account.scheme, param) &&
+           slice_to_string(param, db->scheme_param, sizeof(db->scheme_param));
+}
+
+static bool read_sim(sqlite3_stmt *row, struct account *account)
+{
+    slice k = column_bytes(row, COLUMN_K);
+
+    if (k.len == 0)
+        return true;
+    slice opc = column_bytes(row, COLUMN_OPC);
+    if (k.len != SIPAUTH_AKA_BLOCK || opc.len != SIPAUTH_AKA_BLOCK || account->stored != 0)
+        return false;
+    account->has_sim = true;
+    memcpy(account->sim.keys.k, k.ptr, k.len);
+    memcpy(account->sim.keys.opc, opc.ptr, opc.len);
+    account->sim.amf = (uint16_t)sqlite3_column_int(row, COLUMN_AMF);
+    account->sim.sqn = (uint64_t)sqlite3_column_int64(row, COLUMN_SQN);
+    return account->sim.sqn <= SIPAUTH_AKA_SQN_MAX;
+}
+
 static bool read_account(struct account_db *db, sqlite3_stmt *row, struct error *error)
 {
     slice unknown;
@@ -179,7 +219,7 @@ static bool read_account(struct account_db *db, sqlite3_stmt *row, struct error 
         slice_to_string(column_bytes(row, COLUMN_NAME), db->name, sizeof(db->name)) &&
         slice_to_string(column_bytes(row, COLUMN_ALIASES), db->aliases, sizeof(db->aliases)) &&
         algorithms_parse(column_bytes(row, COLUMN_ALGORITHMS), &db->account.algorithms, &unknown) &&
-        read_hashes(row, &db->account))
+        read_hashes(row, &db->account) && read_scheme(db, row) && read_sim(row, &db->account))
         return true;
     return database_damaged(db->sqlite, "an account has an impossible value", error);
 }
@@ -296,6 +336,18 @@ static bool write_row(struct account_db *db, const struct account *account, stru
     struct writer algorithms = WRITER_ON(space);
 
     write_algorithms(&algorithms, account->algorithms);
+    for (int column = COLUMN_SCHEME; column <= COLUMN_SQN; column++)
+        sqlite3_bind_null(put, column);
+    if (account->scheme != SIPAUTH_SCHEME_PLAIN) {
+        bind_text(put, COLUMN_SCHEME, sipauth_text(sipauth_scheme_name(account->scheme)));
+        bind_text(put, COLUMN_SCHEME_PARAM, sipauth_text(account->scheme_param));
+    }
+    if (account->has_sim) {
+        sqlite3_bind_blob(put, COLUMN_K, account->sim.keys.k, SIPAUTH_AKA_BLOCK, SQLITE_STATIC);
+        sqlite3_bind_blob(put, COLUMN_OPC, account->sim.keys.opc, SIPAUTH_AKA_BLOCK, SQLITE_STATIC);
+        sqlite3_bind_int(put, COLUMN_AMF, account->sim.amf);
+        sqlite3_bind_int64(put, COLUMN_SQN, (int64_t)account->sim.sqn);
+    }
     sqlite3_bind_int(put, COLUMN_DISABLED, account->disabled);
     sqlite3_bind_int64(put, COLUMN_EPOCH, (int64_t)account->epoch);
     bind_text(put, COLUMN_ALGORITHMS, algorithms.len > 0 ? writer_text(&algorithms) : SLICE_ABSENT);

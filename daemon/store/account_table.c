@@ -101,9 +101,10 @@ struct account_entry *account_entry_new(const struct account *account, bool remo
 {
     slice aliases = sipauth_text(account->aliases);
     size_t userhashes = hasher != NULL ? USERHASH_KEYS : 0;
+    size_t param_size = account->scheme_param != NULL ? strlen(account->scheme_param) + 1 : 0;
     size_t key_count = 1 + count_aliases(aliases) + userhashes;
     size_t text_size = strlen(account->realm) + 1 + strlen(account->name) + 1 + aliases.len + 1 +
-                       userhashes * USERHASH_KEY_SIZE;
+                       param_size + userhashes * USERHASH_KEY_SIZE;
     size_t size = sizeof(struct account_entry) + key_count * sizeof(struct account_key) + text_size;
     struct account_entry *entry = size <= UINT16_MAX ? malloc(size) : NULL;
 
@@ -114,6 +115,8 @@ struct account_entry *account_entry_new(const struct account *account, bool remo
     entry->account.realm = keep_string(&text, account->realm);
     entry->account.name = keep_string(&text, account->name);
     entry->account.aliases = aliases.ptr = keep_string(&text, account->aliases);
+    if (param_size > 0)
+        entry->account.scheme_param = keep(&text, account->scheme_param, param_size);
     add_key(entry, KEY_NAME, sipauth_text(entry->account.name));
     while (aliases.len > 0)
         add_key(entry, KEY_ALIAS, slice_split(&aliases, '\n'));
@@ -181,12 +184,14 @@ void account_table_apply(struct account_table *table, struct account_entry *entr
 
         for (size_t i = 0; i < old->key_count; i++)
             table_remove(&table->index, &old->keys[i].link);
+        census_remove(&table->census, &old->account);
         account_entry_free(old);
     }
     if (entry->removed) {
         account_entry_free(entry);
         return;
     }
+    census_add(&table->census, &entry->account);
     for (size_t i = 0; i < entry->key_count; i++)
         table_insert(&table->index, &entry->keys[i].link, entry->keys[i].link.hash);
 }

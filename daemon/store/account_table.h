@@ -6,10 +6,11 @@
 #define STORE_ACCOUNT_TABLE_H
 
 #include "base/table.h"
-#include "store/account.h"
+#include "store/census.h"
 
 struct account_table {
     struct table index;
+    struct census census;
 };
 
 /* A copy of an account that is ready to go into a table. Making one needs no table, nor the loop.
@@ -21,6 +22,7 @@ struct account_entry *account_entry_new(const struct account *account, bool remo
                                         struct sipauth_hasher *hasher);
 void account_entry_free(struct account_entry *entry);
 
+/* The table must be zeroed. */
 bool account_table_init(struct account_table *table);
 void account_table_release(struct account_table *table);
 

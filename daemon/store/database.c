@@ -29,6 +29,12 @@ bool database_run(sqlite3 *db, const char *sql, struct error *error)
     return sqlite3_exec(db, sql, NULL, NULL, NULL) == SQLITE_OK || database_fail(db, error);
 }
 
+void database_roll_back(sqlite3 *db)
+{
+    if (sqlite3_get_autocommit(db) == 0)
+        sqlite3_exec(db, "ROLLBACK", NULL, NULL, NULL);
+}
+
 bool database_prepare(sqlite3 *db, const char *sql, sqlite3_stmt **statement, struct error *error)
 {
     return sqlite3_prepare_v2(db, sql, -1, statement, NULL) == SQLITE_OK ||

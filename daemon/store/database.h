@@ -12,6 +12,7 @@ enum { DATABASE_LOCK_WAIT_MS = 5000 };
 /* From db/. Each list ends with NULL, and its length is the current schema version. */
 extern const char *const ACCOUNTS_MIGRATIONS[];
 extern const char *const BINDINGS_MIGRATIONS[];
+extern const char *const SEQUENCES_MIGRATIONS[];
 
 struct database_kind {
     const char *file_name;
@@ -35,6 +36,9 @@ bool database_prepare(sqlite3 *db, const char *sql, sqlite3_stmt **statement, st
 
 /* Runs a statement that returns no rows, and resets it. */
 bool database_step(sqlite3_stmt *statement, struct error *error);
+
+/* Undoes the transaction, if one is open. */
+void database_roll_back(sqlite3 *db);
 
 /* Each sets an error that names the file, and returns false: for SQLite's last failure, or ours. */
 bool database_fail(sqlite3 *db, struct error *error);

@@ -83,8 +83,7 @@ static bool write_row(struct journal *journal, slice row, uint64_t position, uin
         journal->span = (struct journal_span){start, position + row.len};
         return true;
     }
-    if (sqlite3_get_autocommit(journal->db) == 0)
-        sqlite3_exec(journal->db, "ROLLBACK", NULL, NULL, NULL);
+    database_roll_back(journal->db);
     return false;
 }
 

@@ -1,9 +1,11 @@
 /* The store of a single node: tables in memory, and SQLite behind them. */
 #include "store/store.h"
 
+#include <openssl/crypto.h>
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "auth/mac.h"
 #include "base/container.h"
 #include "store/account_feed.h"
 #include "store/binding_table.h"
@@ -39,6 +41,7 @@ struct store {
     struct account_feed *feed;
     struct binding_table bindings;
     struct journal *journal;
+    struct sequences *sequences;
     struct change_queue waiting;
     size_t waiting_count;
     uint64_t last_position;
@@ -235,7 +238,9 @@ static bool load(struct store *store, const struct config *config, struct event_
         return false;
     store->journal = journal_open(store->state_dir, events, store->clock, &listener, error);
     timer_start(store->clock, &store->sweep, SWEEP_INTERVAL_MS);
-    return store->journal != NULL;
+    if (store->journal != NULL)
+        store->sequences = sequences_open(store->state_dir, events, error);
+    return store->sequences != NULL;
 }
 
 struct store *store_open(const struct config *config, struct event_base *events,
@@ -265,6 +270,7 @@ void store_close(struct store *store)
     timer_stop(store->clock, &store->sweep);
     finish_committed(store, journal_close(store->journal));
     on_failed(store);
+    sequences_close(store->sequences);
     account_feed_close(store->feed);
     binding_table_release(&store->bindings);
     account_table_release(&store->accounts);
@@ -275,13 +281,25 @@ void store_close(struct store *store)
 
 bool store_is_idle(const struct store *store)
 {
-    return store->waiting_count == 0;
+    return store->waiting_count == 0 && sequences_are_idle(store->sequences);
 }
 
 bool store_secret(struct store *store, const char *name, void *secret, size_t size,
                   struct error *error)
 {
     return state_secret(store->state_dir, name, secret, size, error);
+}
+
+struct mac *store_key(struct store *store, const char *name, struct error *error)
+{
+    uint8_t secret[MAC_KEY_SIZE];
+    struct mac *key = NULL;
+
+    if (store_secret(store, name, secret, sizeof(secret), error) &&
+        (key = mac_new(MAC_HMAC_SHA256, secret)) == NULL)
+        error_set(error, "OpenSSL cannot set up an HMAC");
+    OPENSSL_cleanse(secret, sizeof(secret));
+    return key;
 }
 
 const struct account_table *store_accounts(const struct store *store)
@@ -293,4 +311,9 @@ void store_expect(const struct store *store, const uint32_t *hashes, size_t coun
 {
     account_table_prefetch(&store->accounts, hashes, count);
     binding_table_prefetch(&store->bindings, hashes, count);
+}
+
+void store_reserve_sqn(struct store *store, struct reservation *reservation)
+{
+    sequences_reserve(store->sequences, reservation);
 }

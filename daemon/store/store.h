@@ -9,6 +9,7 @@
 #include "config/config.h"
 #include "store/account_table.h"
 #include "store/record.h"
+#include "store/sequences.h"
 
 struct event_base;
 struct store;
@@ -25,6 +26,9 @@ bool store_is_idle(const struct store *store);
 /* A random secret that outlasts restarts. Only for start-up: it may block. */
 bool store_secret(struct store *store, const char *name, void *secret, size_t size,
                   struct error *error);
+
+/* An HMAC with such a secret as its key. Returns NULL on failure. */
+struct mac *store_key(struct store *store, const char *name, struct error *error);
 
 const struct account_table *store_accounts(const struct store *store);
 
@@ -49,5 +53,8 @@ struct store_request {
 
 /* Edits of one address are atomic, and finish in the order in which they were asked for. */
 void store_bindings(struct store *store, const struct aor *aor, struct store_request *request);
+
+/* Its `done` is called once the numbers are on the disk, so that no crash can repeat them. */
+void store_reserve_sqn(struct store *store, struct reservation *reservation);
 
 #endif

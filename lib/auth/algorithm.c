@@ -12,6 +12,9 @@ static const struct {
     [SIPAUTH_SHA256_SESS] = {SLICE_INIT("SHA-256-sess"), SIPAUTH_HASH_SHA256, true},
     [SIPAUTH_SHA512_256] = {SLICE_INIT("SHA-512-256"), SIPAUTH_HASH_SHA512_256, false},
     [SIPAUTH_SHA512_256_SESS] = {SLICE_INIT("SHA-512-256-sess"), SIPAUTH_HASH_SHA512_256, true},
+    [SIPAUTH_AKAV1_MD5] = {SLICE_INIT("AKAv1-MD5"), SIPAUTH_HASH_MD5, false},
+    [SIPAUTH_AKAV1_SHA256] = {SLICE_INIT("AKAv1-SHA-256"), SIPAUTH_HASH_SHA256, false},
+    [SIPAUTH_AKAV2_MD5] = {SLICE_INIT("AKAv2-MD5"), SIPAUTH_HASH_MD5, false},
 };
 
 static size_t row_of(enum sipauth_algorithm algorithm)
@@ -41,6 +44,26 @@ enum sipauth_hash sipauth_algorithm_hash(enum sipauth_algorithm algorithm)
 bool algorithm_is_session(enum sipauth_algorithm algorithm)
 {
     return ALGORITHMS[row_of(algorithm)].session;
+}
+
+bool algorithm_is_aka(enum sipauth_algorithm algorithm)
+{
+    return (AKA_ALGORITHMS & algorithm_bit((enum sipauth_algorithm)row_of(algorithm))) != 0;
+}
+
+enum sipauth_algorithm algorithm_find_suffixed(slice name, bool *has_suffix)
+{
+    static const slice SUFFIXES[] = {SLICE_INIT(SUFFIX_UNSALTED), SLICE_INIT(SUFFIX_SALTED),
+                                     SLICE_INIT("-crypt")};
+
+    *has_suffix = false;
+    for (size_t i = 0; !*has_suffix && i < COUNT_OF(SUFFIXES); i++) {
+        *has_suffix = name.len > SUFFIXES[i].len &&
+                      slice_equal_nocase(slice_skip(name, name.len - SUFFIXES[i].len), SUFFIXES[i]);
+        name.len -= *has_suffix ? SUFFIXES[i].len : 0;
+    }
+    enum sipauth_algorithm algorithm = sipauth_algorithm_find(name);
+    return *has_suffix && algorithm_is_aka(algorithm) ? SIPAUTH_UNKNOWN_ALGORITHM : algorithm;
 }
 
 size_t sipauth_hash_size(enum sipauth_hash hash)

@@ -7,7 +7,7 @@
 
 enum {
     HASH_COUNT = SIPAUTH_HASH_SHA512_256 + 1,
-    ALGORITHM_COUNT = SIPAUTH_SHA512_256_SESS + 1, /* with the unknown one */
+    ALGORITHM_COUNT = SIPAUTH_AKAV2_MD5 + 1, /* with the unknown one */
 };
 
 /* A set of algorithms: one bit for each. */
@@ -18,7 +18,19 @@ static inline algorithm_set algorithm_bit(enum sipauth_algorithm algorithm)
     return UINT32_C(1) << algorithm;
 }
 
+#define AKA_ALGORITHMS                                                                             \
+    (algorithm_bit(SIPAUTH_AKAV1_MD5) | algorithm_bit(SIPAUTH_AKAV1_SHA256) |                      \
+     algorithm_bit(SIPAUTH_AKAV2_MD5))
+
 bool algorithm_is_session(enum sipauth_algorithm algorithm);
+bool algorithm_is_aka(enum sipauth_algorithm algorithm);
+
+/* draft-veltri section 3.2: what follows an algorithm's name when the scheme is in the nonce. */
+#define SUFFIX_UNSALTED "-pwd-hashed"
+#define SUFFIX_SALTED "-pwd-salt-hashed"
+
+/* sipauth_algorithm_find() for a name that may have such a suffix. */
+enum sipauth_algorithm algorithm_find_suffixed(slice name, bool *has_suffix);
 
 /* The name of the plain algorithm that uses this hash. */
 const char *hash_name(enum sipauth_hash hash);

@@ -19,11 +19,19 @@ size_t sipauth_challenge_write(const struct sipauth_challenge *challenge, char *
     write_quoted_param(&out, "opaque", challenge->opaque);
     write_token_param(&out, "algorithm",
                       sipauth_text(sipauth_algorithm_name(challenge->algorithm)));
+    if (challenge->scheme != SIPAUTH_SCHEME_PLAIN && challenge->scheme_in_nonce)
+        write_string(&out, challenge->scheme_param.len > 0 ? SUFFIX_SALTED : SUFFIX_UNSALTED);
     /* RFC 8760 section 2.6: a server always sends qop. */
     write_quoted_param(&out, "qop", qop_list(challenge->qops));
     if (challenge->stale)
         write_literal(&out, ", stale=true");
     if (challenge->userhash)
         write_literal(&out, ", userhash=true");
+    if (challenge->scheme != SIPAUTH_SCHEME_PLAIN && !challenge->scheme_in_nonce) {
+        write_token_param(&out, "pwd-algo", sipauth_text(sipauth_scheme_name(challenge->scheme)));
+        write_quoted_param(&out, "pwd-param",
+                           challenge->scheme_param.len > 0 ? challenge->scheme_param
+                                                           : SLICE_ABSENT);
+    }
     return out.overflowed ? 0 : out.len;
 }

@@ -57,6 +57,9 @@ static const char *check_complete(const struct sipauth_credentials *credentials)
         return "realm is missing";
     if (credentials->nonce.ptr == NULL)
         return "nonce is missing";
+    /* TS 24.229 section 5.1.1.5.3: this is how a SIM says that it does not believe the network. */
+    if (algorithm_is_aka(credentials->algorithm) && credentials->response.len == 0)
+        return NULL;
     if (credentials->response.ptr == NULL)
         return "response is missing";
     /* RFC 8760 section 2.7: a client that has had no challenge yet only says who it is. */
@@ -76,6 +79,7 @@ static const char *parse_params(slice list, struct sipauth_credentials *credenti
     struct writer decoded = WRITER_ON(credentials->decoded);
     slice extended_name = SLICE_ABSENT;
     slice userhash = SLICE_ABSENT;
+    bool has_suffix;
     const struct auth_param wanted[] = {
         {SLICE_INIT("username"), &credentials->username},
         {SLICE_INIT("realm"), &credentials->realm},
@@ -87,6 +91,7 @@ static const char *parse_params(slice list, struct sipauth_credentials *credenti
         {SLICE_INIT("nc"), &credentials->nc},
         {SLICE_INIT("cnonce"), &credentials->cnonce},
         {SLICE_INIT("opaque"), &credentials->opaque},
+        {SLICE_INIT("auts"), &credentials->auts},
         {SLICE_INIT("username*"), &extended_name},
         {SLICE_INIT("userhash"), &userhash},
     };
@@ -94,9 +99,10 @@ static const char *parse_params(slice list, struct sipauth_credentials *credenti
 
     if (problem != NULL)
         return problem;
-    credentials->algorithm = credentials->algorithm_name.ptr == NULL
-                                 ? SIPAUTH_MD5
-                                 : sipauth_algorithm_find(credentials->algorithm_name);
+    credentials->algorithm =
+        credentials->algorithm_name.ptr == NULL
+            ? SIPAUTH_MD5
+            : algorithm_find_suffixed(credentials->algorithm_name, &has_suffix);
     credentials->qop = qop_find(credentials->qop_name);
     credentials->userhash = slice_equal_nocase(userhash, SLICE("true"));
     if (!parse_nonce_count(credentials->nc, &credentials->nonce_count))

@@ -7,6 +7,7 @@
 
 struct sipauth_hasher {
     EVP_MD_CTX *contexts[HASH_COUNT]; /* each bound to its hash on first use */
+    EVP_CIPHER_CTX *aes;
 };
 
 struct sipauth_hasher *sipauth_hasher_new(void)
@@ -20,6 +21,7 @@ void sipauth_hasher_free(struct sipauth_hasher *hasher)
         return;
     for (size_t i = 0; i < HASH_COUNT; i++)
         EVP_MD_CTX_free(hasher->contexts[i]);
+    EVP_CIPHER_CTX_free(hasher->aes);
     free(hasher);
 }
 
@@ -71,4 +73,26 @@ bool hash_fields(struct sipauth_hasher *hasher, enum sipauth_hash hash, const sl
     if (context == NULL || EVP_DigestInit_ex2(context, NULL, NULL) != 1)
         return false;
     return absorb_fields(context, fields, count) && EVP_DigestFinal_ex(context, result, NULL) == 1;
+}
+
+static EVP_CIPHER_CTX *new_aes(void)
+{
+    EVP_CIPHER_CTX *context = EVP_CIPHER_CTX_new();
+
+    if (context != NULL && EVP_EncryptInit_ex2(context, EVP_aes_128_ecb(), NULL, NULL, NULL) != 1) {
+        EVP_CIPHER_CTX_free(context);
+        return NULL;
+    }
+    return context;
+}
+
+bool encrypt_blocks(struct sipauth_hasher *hasher, const uint8_t *key, uint8_t *blocks, int count)
+{
+    int size = 16 * count;
+    int written = 0;
+
+    if (hasher->aes == NULL)
+        hasher->aes = new_aes();
+    return hasher->aes != NULL && EVP_EncryptInit_ex2(hasher->aes, NULL, key, NULL, NULL) == 1 &&
+           EVP_EncryptUpdate(hasher->aes, blocks, &written, blocks, size) == 1 && written == size;
 }

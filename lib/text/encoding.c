@@ -1,5 +1,7 @@
 #include "text/encoding.h"
 
+#include <openssl/evp.h>
+
 /* One more than each digit's value, so that zero can mean no digit. */
 static const uint8_t HEX_VALUES[256] = {
     ['0'] = 1,  ['1'] = 2,  ['2'] = 3,  ['3'] = 4,  ['4'] = 5,  ['5'] = 6,  ['6'] = 7,  ['7'] = 8,
@@ -38,6 +40,37 @@ bool hex_decode(slice hex, void *bytes, size_t count)
         out[i] = (uint8_t)(high << 4 | low);
     }
     return true;
+}
+
+void write_base64(struct writer *out, const void *bytes, size_t count)
+{
+    unsigned char group[5];
+
+    for (size_t i = 0; i < count; i += 3) {
+        EVP_EncodeBlock(group, (const unsigned char *)bytes + i,
+                        count - i < 3 ? (int)(count - i) : 3);
+        write_slice(out, (slice){(const char *)group, 4});
+    }
+}
+
+/* A group at a time, since OpenSSL by itself skips spaces and does not say how much was padding. */
+bool base64_decode(struct writer *out, slice text)
+{
+    for (size_t padding = 0; padding < 2 && text.len > 0 && text.ptr[text.len - 1] == '=';
+         padding++)
+        text.len--;
+    for (; text.len > 0; text = slice_skip(text, 4)) {
+        slice digits = slice_head(text, 4);
+        unsigned char group[4] = {'A', 'A', 'A', 'A'};
+        unsigned char bytes[3];
+
+        memcpy(group, digits.ptr, digits.len);
+        if (digits.len < 2 || slice_contains(digits, '=') ||
+            EVP_DecodeBlock(bytes, group, sizeof(group)) != sizeof(bytes))
+            return false;
+        write_slice(out, (slice){(const char *)bytes, digits.len - 1});
+    }
+    return !out->overflowed;
 }
 
 int percent_value(slice s)

@@ -1,4 +1,4 @@
-/* Hex, percent escapes and UTF-8. */
+/* Hex, base64, percent escapes and UTF-8. */
 #ifndef TEXT_ENCODING_H
 #define TEXT_ENCODING_H
 
@@ -12,6 +12,11 @@ void hex_encode(char *hex, const void *bytes, size_t count);
 
 /* Fails unless `hex` is exactly 2 * `count` digits. */
 bool hex_decode(slice hex, void *bytes, size_t count);
+
+void write_base64(struct writer *out, const void *bytes, size_t count);
+
+/* The padding may be missing. Fails on any other character, or an overflow. */
+bool base64_decode(struct writer *out, slice text);
 
 /* The byte that the %HH at the start of `s` stands for, or -1. */
 int percent_value(slice s);

@@ -34,4 +34,9 @@ static inline uint64_t read_big_endian(struct reader *in, size_t width)
     return number;
 }
 
+static inline uint64_t big_endian_at(const uint8_t *bytes, size_t width)
+{
+    return read_big_endian(&(struct reader){.rest = {(const char *)bytes, width}}, width);
+}
+
 #endif

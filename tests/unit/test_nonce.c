@@ -8,7 +8,7 @@
 
 static const struct sipauth_nonce FIELDS = {1700000000, 0x010203040506, 0xa1a2a3a4a5a6};
 static const struct sipauth_nonce_scope SCOPE = {SLICE_INIT("example.com"),
-                                                 SLICE_INIT("\xc0\x00\x02\x01")};
+                                                 SLICE_INIT("\xc0\x00\x02\x01"), SLICE_INIT("")};
 
 /* From Python's hmac, with the bytes 0 to 31 as the secret. */
 static const char KNOWN[] = "6553f100010203040506a1a2a3a4a5a6b1f03d1acd1413c5ce2a240d135616e0";
@@ -58,10 +58,10 @@ static void any_other_digit_or_length_is_refused(void **state UNUSED)
 static void another_scope_or_key_is_refused(void **state UNUSED)
 {
     const struct sipauth_nonce_scope others[] = {
-        {SLICE("example.org"), SCOPE.peer},
-        {SCOPE.realm, SLICE("\xc0\x00\x02\x02")},
-        {SCOPE.realm, SLICE("")},
-        {SLICE("example.com\xc0"), SLICE("\x00\x02\x01")},
+        {SLICE("example.org"), SCOPE.peer, SLICE("")},
+        {SCOPE.realm, SLICE("\xc0\x00\x02\x02"), SLICE("")},
+        {SCOPE.realm, SLICE(""), SLICE("")},
+        {SLICE("example.com\xc0"), SLICE("\x00\x02\x01"), SLICE("")},
     };
     struct sipauth_nonce_key *key = sipauth_nonce_key_new(secret_from(0));
     struct sipauth_nonce_key *other_key = sipauth_nonce_key_new(secret_from(1));

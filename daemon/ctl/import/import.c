@@ -3,8 +3,8 @@
 #include <openssl/crypto.h>
 
 #include "base/suggest.h"
-#include "ctl/account_edit.h"
 #include "ctl/account_name.h"
+#include "ctl/account_secret.h"
 #include "ctl/arguments.h"
 #include "ctl/help.h"
 #include "ctl/import/format.h"
@@ -89,7 +89,7 @@ static bool apply_secrets(struct import *import, const struct import_entry *entr
 
     if (entry->hashes.len == 0)
         return edit_set_password(edit, import->hasher, entry->password, error);
-    if (!edit_set_hashes(edit, entry->hashes, error))
+    if (!edit_set_hashes(edit, import->hasher, entry->hashes, error))
         return false;
     if (entry->password.len == 0)
         return true;

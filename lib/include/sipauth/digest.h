@@ -10,7 +10,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#include "sipauth/text.h"
+#include "sipauth/scheme.h"
 
 enum sipauth_hash { SIPAUTH_HASH_MD5, SIPAUTH_HASH_SHA256, SIPAUTH_HASH_SHA512_256 };
 
@@ -22,6 +22,9 @@ enum sipauth_algorithm {
     SIPAUTH_SHA256_SESS,
     SIPAUTH_SHA512_256,
     SIPAUTH_SHA512_256_SESS,
+    SIPAUTH_AKAV1_MD5,
+    SIPAUTH_AKAV1_SHA256,
+    SIPAUTH_AKAV2_MD5,
 };
 
 /* Bits, so that a challenge can offer several. */
@@ -69,7 +72,8 @@ struct sipauth_credentials {
     struct sipauth_text nc;
     struct sipauth_text cnonce;
     struct sipauth_text opaque;
-    enum sipauth_algorithm algorithm; /* MD5 if none is named */
+    struct sipauth_text auts;
+    enum sipauth_algorithm algorithm; /* MD5 if none is named; without a scheme's suffix */
     enum sipauth_qop qop;             /* NONE also for a `qop_name` that we do not know */
     uint32_t nonce_count;
     bool userhash;
@@ -125,6 +129,11 @@ struct sipauth_challenge {
     unsigned qops; /* bits of enum sipauth_qop */
     bool stale;
     bool userhash;
+    enum sipauth_scheme scheme;
+    struct sipauth_text scheme_param;
+    /* The draft's second style: `nonce` starts with the two above, and the algorithm has a suffix.
+     */
+    bool scheme_in_nonce;
 };
 
 /* Writes the header's value, without a NUL. Returns its length, or 0 if it does not fit. */

@@ -24,7 +24,8 @@ struct sipauth_nonce {
 /* What a nonce is valid for. */
 struct sipauth_nonce_scope {
     struct sipauth_text realm;
-    struct sipauth_text peer; /* the client's IP address in any fixed form, or empty for anyone */
+    struct sipauth_text peer;   /* the client's IP address in any fixed form, or empty for anyone */
+    struct sipauth_text prefix; /* what is sent in front of it, if anything */
 };
 
 /* Use one from one thread at a time. */

@@ -1,0 +1,37 @@
+/* Giving an account in memory its secret. Each replaces any other, and no error holds one. */
+#ifndef CTL_ACCOUNT_SECRET_H
+#define CTL_ACCOUNT_SECRET_H
+
+#include "ctl/account_edit.h"
+
+bool edit_set_password(struct account_edit *edit, struct sipauth_hasher *hasher, slice password,
+                       struct error *error);
+/* With a new salt. It may be slow. */
+bool edit_set_scheme_password(struct account_edit *edit, struct sipauth_hasher *hasher,
+                              enum sipauth_scheme scheme, slice password, struct error *error);
+
+/* One stored hash of a scheme, or words of the form ALGORITHM:HEX. 32 digits alone are MD5. */
+bool edit_set_hashes(struct account_edit *edit, struct sipauth_hasher *hasher, slice hashes,
+                     struct error *error);
+
+/* A SIM's values as they are written. Those that were not given are absent. */
+struct sim_text {
+    slice k;
+    slice op;
+    slice opc;
+    slice amf;
+    slice sqn;
+};
+
+/* Reads `k=HEX op=HEX|opc=HEX [amf=HEX] [sqn=DECIMAL]`. */
+bool sim_split(slice words, struct sim_text *text, struct error *error);
+/* Wipe `sim` even if it fails. */
+bool sim_parse(struct sipauth_hasher *hasher, const struct sim_text *text, struct sim *sim,
+               struct error *error);
+bool edit_set_sim(struct account_edit *edit, struct sipauth_hasher *hasher,
+                  const struct sim_text *text, struct error *error);
+
+/* For the value of an option. */
+bool scheme_check(const char *name, struct error *error);
+
+#endif

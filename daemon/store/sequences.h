@@ -1,0 +1,38 @@
+/* sequences.db: reserving AKA sequence numbers on a thread, with one sync for each batch. */
+#ifndef STORE_SEQUENCES_H
+#define STORE_SEQUENCES_H
+
+#include <stdint.h>
+#include <sys/queue.h>
+
+#include "base/error.h"
+
+/* Numbers here are SEQ: an SQN without its IND. The owner keeps it unchanged until `done`. */
+struct reservation {
+    const char *realm;
+    const char *name;
+    uint64_t given_sqn; /* the account's */
+    uint32_t count;
+    bool is_resync;
+    uint64_t sim_seq; /* with `is_resync`: the highest that the SIM has accepted */
+    /* Called once, on the loop, and never before the request has returned. */
+    void (*done)(struct reservation *reservation, bool is_reserved);
+
+    uint64_t first_seq; /* of `count` that have not been reserved before in this era */
+    uint32_t era;
+    STAILQ_ENTRY(reservation) queue;
+};
+
+struct event_base;
+struct sequences;
+
+/* Returns NULL on failure. */
+struct sequences *sequences_open(const char *state_dir, struct event_base *events,
+                                 struct error *error);
+/* Fails the reservations that are still waiting. Their `done` must not ask for another. */
+void sequences_close(struct sequences *sequences);
+
+void sequences_reserve(struct sequences *sequences, struct reservation *reservation);
+bool sequences_are_idle(const struct sequences *sequences);
+
+#endif
