@@ -108,6 +108,9 @@ static bool setting_is_valid(enum sipauth_scheme scheme, slice setting)
                slice_to_number(slice_skip(cost, 2), &number) && number >= 4 && number <= 31;
     if (scheme == SIPAUTH_SCHEME_CRYPT_YESCRYPT)
         return is_crypt_text(cost, 3, 16) && is_crypt_text(salt, 1, SALT_MAX);
+    /* crypt() would take an empty field for the salt. */
+    if (slice_starts_with(slice_skip(setting, strlen(info->marker)), SLICE("$")))
+        return false;
     /* A salt that reads as rounds would be taken for them. */
     return read_rounds(cost, &number) && is_free_salt(salt, 16) &&
            !slice_starts_with(salt, SLICE("rounds="));
