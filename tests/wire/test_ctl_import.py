@@ -138,7 +138,7 @@ FAULTS = [
     ("username,password,algorithms\nalice,pw,hunter2\n", 2, "unknown algorithm"),
     ("username,password,algorithms\nalice,pw,MD5-sess\n", 2, "no phone could log in"),
     ("username,password,alias\nalice,pw,bob\nbob,hunter2,\n", 3, "already belongs"),
-    ("username,ha1\nalice,hunter2\n", 2, "a hash is written"),
+    ("username,ha1\nalice,hunter2\n", 2, "no hash that we know"),
     (f"username,password,ha1\nalice,hunter2,{'ab' * 16}\n", 2, "the hash is not that of"),
 ]
 

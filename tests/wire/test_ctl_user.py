@@ -38,6 +38,8 @@ def test_show_and_list(stopped):
         "algorithms": ["MD5", "SHA-256"],
         "aliases": ["201"],
         "hashes": ALL_HASHES,
+        "scheme": "plain",
+        "sim": False,
     }
     assert stopped.ctl_json("user", "list") == [show(stopped), show(stopped, f"bob@{REALM}")]
     assert [line.split() for line in stopped.ctl("user", "list").stdout.splitlines()[1:]] == [
@@ -131,8 +133,8 @@ def test_only_the_line_ending_is_removed(stopped, password, ending):
         ("--password-stdin", "x" * 1025, "longer than 1024"),
         ("--password-stdin", "x" * 1024 + "\r\nx", "longer than 1024"),
         ("--hash-stdin", "\n", "there is no hash"),
-        ("--hash-stdin", "hunter2:x\n", "is written MD5:HEX"),
-        ("--hash-stdin", "ab" * 32, "is written MD5:HEX"),
+        ("--hash-stdin", "hunter2:x\n", "no hash that we know"),
+        ("--hash-stdin", "ab" * 32, "no hash that we know"),
         ("--hash-stdin", "SHA-256:" + "ab" * 16, "must be 64 hex digits"),
         ("--hash-stdin", f"MD5:{'ab' * 16}\n" * 2, "two MD5 hashes"),
     ],
