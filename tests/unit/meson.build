@@ -20,6 +20,7 @@ daemon_test_dep = declare_dependency(
 )
 
 lib_topics = [
+  'aka',
   'auth_headers',
   'corpus',
   'digest',
@@ -31,12 +32,14 @@ lib_topics = [
   'nonce',
   'replay',
   'response',
+  'scheme',
   'text',
   'uri',
 ]
 
 daemon_topics = [
   'address',
+  'aka_flood',
   'clock',
   'config',
   'database',
