@@ -7,13 +7,14 @@ from urllib.parse import quote
 from support.message import encode
 
 HASHES = {"MD5": "md5", "SHA-256": "sha256", "SHA-512-256": "sha512_256"}
+DECORATION = r"^AKAv\d-|-sess|-pwd(-salt)?-hashed$|-crypt$"
 PARAMETER = r'([\w*-]+)=(?:"((?:[^"\\]|\\.)*)"|([^\s,"]+))'
 UNQUOTED = {"algorithm", "qop", "nc", "userhash", "username*"}
 
 
 def hash_hex(algorithm, data):
     data = encode(data) if isinstance(data, str) else data
-    return hashlib.new(HASHES[algorithm.removesuffix("-sess")], data).hexdigest()
+    return hashlib.new(HASHES[re.sub(DECORATION, "", algorithm)], data).hexdigest()
 
 
 def parse_parameters(text):
@@ -66,7 +67,7 @@ class Credentials:
             self.params["nc"] = f"{self.params['nc']:08x}"
         self._algorithm = self.params["algorithm"] or "MD5"
         self._ha1 = self._hash(username, self.params["realm"], password)
-        if self._algorithm.endswith("-sess"):
+        if "-sess" in self._algorithm:
             self._ha1 = self._hash(self._ha1, self.params["nonce"], self.params["cnonce"])
         self.params["response"] = self._digest(request.method, request.body)
         if self.params.get("userhash") == "true":
