@@ -157,6 +157,8 @@ bool sim_parse(struct sipauth_hasher *hasher, const struct sim_text *text, struc
     if (text->sqn.ptr != NULL &&
         (!slice_to_number(text->sqn, &sim->sqn) || sim->sqn > SIPAUTH_AKA_SQN_MAX))
         return fail(error, "sqn must be a decimal number below 2^48");
+    if (sim->sqn > SIPAUTH_AKA_SQN_MAX - UINT32_MAX)
+        return fail(error, "sqn is within 2^32 of its end, which leaves too few numbers");
     return true;
 }
 

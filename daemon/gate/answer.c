@@ -120,8 +120,9 @@ enum reason attempt_settle_sim(struct attempt *attempt)
         centre_note_answer(centre, attempt->account);
         return REASON_ACCEPTED;
     }
-    return centre_resync(centre, attempt->account, attempt->sim_sqn) ? REASON_OUT_OF_SYNC
-                                                                     : REASON_OVERLOADED;
+    return centre_resync(centre, attempt->account, attempt->sim_sqn, &attempt->vector.challenge)
+               ? REASON_OUT_OF_SYNC
+               : REASON_OVERLOADED;
 }
 
 /* RFC 7616 section 3.5. Our answers have no body. */

@@ -22,7 +22,7 @@ struct sim_state {
     bool is_reserving;
     uint64_t next_seq;
     uint64_t end_seq;
-    bool wants_resync;
+    enum resync wanted_resync;
     uint64_t sim_seq;
     uint64_t busy_until; /* when the vectors so far will have been paid for */
     bool has_unanswered;
@@ -47,13 +47,13 @@ static void start_reservation(struct sim_state *state)
 {
     struct reservation *reservation = &state->reservation;
 
-    if (state->wants_resync || reservation->count == 0)
+    if (state->wanted_resync != RESYNC_NONE || reservation->count == 0)
         reservation->count = FIRST_BLOCK;
     else if (reservation->count < LARGEST_BLOCK)
         reservation->count *= 2;
-    reservation->is_resync = state->wants_resync;
+    reservation->resync = state->wanted_resync;
     reservation->sim_seq = state->sim_seq;
-    state->wants_resync = false;
+    state->wanted_resync = RESYNC_NONE;
     state->is_reserving = true;
     store_reserve_sqn(state->centre->store, reservation);
 }
@@ -63,7 +63,7 @@ static void on_reserved(struct reservation *reservation, bool is_reserved)
     struct sim_state *state = CONTAINER_OF(reservation, struct sim_state, reservation);
     struct centre_waiter *next = STAILQ_FIRST(&state->waiters);
 
-    if (is_reserved && state->wants_resync) {
+    if (is_reserved && state->wanted_resync != RESYNC_NONE) {
         start_reservation(state);
         return;
     }
@@ -149,8 +149,8 @@ enum centre_result centre_issue(struct centre *centre, const struct account *acc
         *vector = state->unanswered;
         return CENTRE_ISSUED;
     }
-    if (state->is_reserving || state->wants_resync || state->next_seq == state->end_seq ||
-        state->reservation.given_sqn != account->sim.sqn)
+    if (state->is_reserving || state->wanted_resync != RESYNC_NONE ||
+        state->next_seq == state->end_seq || state->reservation.given_sqn != account->sim.sqn)
         return CENTRE_MUST_WAIT;
     if (!draw_rand(centre, &account->sim, vector->challenge.rand) ||
         !sipauth_aka_make_autn(centre->hasher, &account->sim.keys, take_sqn(state),
@@ -185,14 +185,20 @@ void centre_note_answer(struct centre *centre, const struct account *account)
         state->has_unanswered = false;
 }
 
-bool centre_resync(struct centre *centre, const struct account *account, uint64_t sim_sqn)
+bool centre_resync(struct centre *centre, const struct account *account, uint64_t sim_sqn,
+                   const struct sipauth_aka_challenge *refused)
 {
     struct sim_state *state = state_of(centre, account);
+    uint64_t refused_sqn = 0;
 
-    if (state == NULL)
+    if (state == NULL || sipauth_aka_check_autn(centre->hasher, &account->sim.keys, refused,
+                                                &refused_sqn) != SIPAUTH_MATCH)
         return false;
     state->has_unanswered = false;
-    state->wants_resync = true;
     state->sim_seq = sim_sqn >> SIPAUTH_AKA_IND_BITS;
+    /* Anyone on the path can get an AUTS by showing the SIM a vector twice, but not for a new one.
+     */
+    state->wanted_resync =
+        refused_sqn >> SIPAUTH_AKA_IND_BITS > state->sim_seq ? RESYNC_EITHER_WAY : RESYNC_FORWARD;
     return true;
 }

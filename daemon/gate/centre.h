@@ -39,7 +39,8 @@ void centre_wait(struct centre *centre, const struct account *account,
 
 /* The SIM has answered, so its next vector is a new one whatever the flood. */
 void centre_note_answer(struct centre *centre, const struct account *account);
-/* The SIM has proved that this is its SQN. False if memory runs out. */
-bool centre_resync(struct centre *centre, const struct account *account, uint64_t sim_sqn);
+/* The SIM has proved that this is its SQN, in refusing `refused`. False on failure. */
+bool centre_resync(struct centre *centre, const struct account *account, uint64_t sim_sqn,
+                   const struct sipauth_aka_challenge *refused);
 
 #endif

@@ -12,7 +12,7 @@
 enum {
     COMMIT_SPACING_NS = 10 * 1000 * 1000,
     LOCK_WAIT_MS = 250,
-    /* A SIM this little behind has only seen challenges out of order, and will take our next. */
+    /* No SIM has a window this small, so going back would only use numbers again. */
     HARMLESS_LEAD = 1024,
 };
 
@@ -53,8 +53,8 @@ static void advance(struct row *row, struct reservation *reservation)
 
     if (row->given_sqn != reservation->given_sqn && after_given > first)
         first = after_given;
-    if (reservation->is_resync &&
-        (reservation->sim_seq >= first || first - reservation->sim_seq > HARMLESS_LEAD))
+    if ((reservation->resync != RESYNC_NONE && reservation->sim_seq >= first) ||
+        (reservation->resync == RESYNC_EITHER_WAY && first - reservation->sim_seq > HARMLESS_LEAD))
         first = reservation->sim_seq + 1;
     if (first > SEQ_LIMIT - reservation->count)
         first = 1; /* the SIM will say where it really is */

@@ -7,14 +7,20 @@
 
 #include "base/error.h"
 
+enum resync {
+    RESYNC_NONE,
+    RESYNC_FORWARD,    /* the SIM refused a number as old */
+    RESYNC_EITHER_WAY, /* it refused one as too far ahead */
+};
+
 /* Numbers here are SEQ: an SQN without its IND. The owner keeps it unchanged until `done`. */
 struct reservation {
     const char *realm;
     const char *name;
     uint64_t given_sqn; /* the account's */
     uint32_t count;
-    bool is_resync;
-    uint64_t sim_seq; /* with `is_resync`: the highest that the SIM has accepted */
+    enum resync resync;
+    uint64_t sim_seq; /* with a resync: the highest that the SIM has accepted */
     /* Called once, on the loop, and never before the request has returned. */
     void (*done)(struct reservation *reservation, bool is_reserved);
 

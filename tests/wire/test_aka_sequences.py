@@ -56,6 +56,20 @@ def test_sim_that_is_a_little_behind_does_not_move_us_back(alice):
     assert seq_in(alice.resynchronise((FIRST_SEQ - 100) << IND_BITS)) > FIRST_SEQ
 
 
+def test_vector_that_the_sim_saw_twice_does_not_move_us_back(daemon, alice):
+    challenge = alice.challenge()
+    last = [alice.next_sqn() for _ in range(1100)][-1]
+    response = alice.answer(challenge, auts=alice.auts(challenge, alice.sim.sqn(challenge)))
+    daemon.assert_refused(response, 401, "out_of_sync")
+    assert sqn_in(response) > last
+
+
+def test_sqn_with_no_numbers_after_it_is_refused(daemon):
+    keys = f"k={'1' * 32} opc={'2' * 32} sqn={2**48 - 1}"
+    failed = daemon.ctl("user", "add", "bob@example.test", "--aka-stdin", stdin=keys, status=1)
+    assert "too few numbers" in failed.stderr
+
+
 def test_false_auts_changes_nothing(daemon, alice):
     challenge = alice.challenge()
     right = alice.auts(challenge, FAR_AHEAD)
