@@ -42,13 +42,10 @@ static void find_subject(const struct gate *gate, const struct message *request,
                          const struct verdict *verdict, struct subject *subject)
 {
     subject->realm = realm_by_name(gate->config, verdict->realm);
-    if (verdict->user_is_login) {
-        subject->name = (slice){verdict->user.bytes, verdict->user.len};
-        subject->account = account_by_name(gate->accounts, verdict->realm, subject->name);
-    } else {
-        subject->name = claimed_user(&request->sip, subject->user);
-        subject->account = account_by_name_or_alias(gate->accounts, verdict->realm, subject->name);
-    }
+    subject->name = verdict->user_is_login ? (slice){verdict->user.bytes, verdict->user.len}
+                                           : claimed_user(&request->sip, subject->user);
+    /* A login is never an alias, but two ways to ask about one name must get one answer. */
+    subject->account = account_by_name_or_alias(gate->accounts, verdict->realm, subject->name);
 }
 
 /* The same for the same name, also after a restart, as a real account's salt is. */

@@ -44,7 +44,8 @@ static void look_up_login(struct attempt *attempt)
             attempt->login = sipauth_text(attempt->account->name);
     }
     verdict_set_user(attempt->verdict, attempt->login);
-    attempt->verdict->user_is_login = !credentials->userhash || attempt->account != NULL;
+    /* A challenge that followed a hashed name only when it exists would show that it does. */
+    attempt->verdict->user_is_login = !credentials->userhash;
 }
 
 /* Why none of the headers was an answer for us, in rising order of what it tells. */

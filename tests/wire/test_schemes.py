@@ -146,6 +146,22 @@ def test_made_up_salts_look_real_and_stay(make_daemon, style, scheme):
     assert look() == before
 
 
+def test_announcing_a_name_does_not_show_whether_it_exists(make_daemon):
+    daemon = make_daemon(realm={"userhash": True})
+    daemon.add_user("bob", "--scheme", "ssha", "--alias", "201")
+    daemon.start()
+
+    def salt(to, login=None, more=""):
+        header = f'Digest username="{login}", realm="{DOMAIN}", nonce="", response="", uri=""{more}'
+        response = daemon.phone(to).send(authorization=header if login else None)
+        return challenges(response)[0]["pwd-param"]
+
+    for name in ("201", "202", "bob", "nobody"):
+        assert salt("other", name) == salt(name)
+        hashed = hash_hex("MD5", f"{name}:{DOMAIN}")
+        assert salt("other", hashed, ", userhash=true") == salt("other")
+
+
 def test_passwd_makes_each_scheme(make_daemon):
     # mkpasswd has no apr1.
     schemes = [scheme for scheme in STORED if scheme != "crypt-apache"]
