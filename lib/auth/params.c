@@ -60,6 +60,15 @@ const char *auth_params_parse(slice list, const struct auth_param *wanted, size_
     return decoded->overflowed ? "escaped parameters are too long" : NULL;
 }
 
+bool has_control_character(slice value)
+{
+    for (size_t i = 0; i < value.len; i++) {
+        if ((unsigned char)value.ptr[i] < ' ' || value.ptr[i] == 0x7f)
+            return true;
+    }
+    return false;
+}
+
 static void write_name(struct writer *out, const char *name)
 {
     write_literal(out, ", ");

@@ -20,6 +20,9 @@ bool scan_digest_scheme(slice *rest);
 const char *auth_params_parse(slice list, const struct auth_param *wanted, size_t count,
                               struct writer *decoded);
 
+/* Whether a value has a C0 character or DEL, which no header of ours carries. */
+bool has_control_character(slice value);
+
 /* Each writes `, name=` and the value, or nothing if the value is absent. */
 void write_quoted_param(struct writer *out, const char *name, slice value);
 void write_token_param(struct writer *out, const char *name, slice value);

@@ -22,6 +22,8 @@ daemon_test_dep = declare_dependency(
 lib_topics = [
   'aka',
   'auth_headers',
+  'client',
+  'client_sim',
   'corpus',
   'digest',
   'digest_published',
