@@ -10,11 +10,18 @@ enum option_id {
     OPTION_HASH_STDIN,
     OPTION_AKA_STDIN,
     OPTION_SCHEME,
+    OPTION_PARAM,
+    OPTION_SERVER,
+    OPTION_LOGIN,
     OPTION_ALGORITHMS,
     OPTION_ALIAS,
     OPTION_REMOVE_ALIAS,
     OPTION_FORMAT,
     OPTION_REALM,
+    OPTION_AUTH_INT,
+    OPTION_ALLOW_DES,
+    OPTION_TIMEOUT,
+    OPTION_SHOW_SECRETS,
     OPTION_DRY_RUN,
     OPTION_JSON,
     OPTION_CONFIG,
@@ -76,6 +83,8 @@ struct command {
     const struct operand *operand; /* NULL if it takes none */
     option_set options;            /* besides COMMON_OPTIONS */
     call_check *check;             /* may be NULL */
+    /* Whether this call needs no config, so that `run` gets none. May be NULL. */
+    bool (*is_standalone)(const struct call *call);
     command_action *run;
 };
 

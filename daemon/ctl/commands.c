@@ -4,7 +4,9 @@
 #include "ctl/account_name.h"
 #include "ctl/account_secret.h"
 #include "ctl/bindings.h"
+#include "ctl/derive.h"
 #include "ctl/import/import.h"
+#include "ctl/probe/probe.h"
 #include "ctl/user_change.h"
 #include "ctl/user_show.h"
 
@@ -33,6 +35,25 @@ const struct command_option OPTIONS[OPTION_COUNT] = {
             .help = "A password scheme, such as ssha256 or crypt-yescrypt",
             .check = scheme_check,
             .excludes = OPTION_BIT(OPTION_HASH_STDIN) | OPTION_BIT(OPTION_AKA_STDIN),
+        },
+    [OPTION_PARAM] =
+        {
+            .name = "--param",
+            .value_name = "PARAM",
+            .help = "The scheme's salt or setting, as in pwd-param",
+        },
+    [OPTION_SERVER] =
+        {
+            .name = "--server",
+            .value_name = "SERVER",
+            .help = "[udp:|tcp:]HOST[:PORT], if it is not udp:DOMAIN:5060",
+            .check = probe_server_check,
+        },
+    [OPTION_LOGIN] =
+        {
+            .name = "--login",
+            .value_name = "NAME",
+            .help = "The name to log in with, if it is not USER",
         },
     [OPTION_ALGORITHMS] =
         {
@@ -64,6 +85,20 @@ const struct command_option OPTIONS[OPTION_COUNT] = {
             .check = import_format_check,
         },
     [OPTION_REALM] = {.name = "--realm", .value_name = "REALM", .help = "The realm to work on"},
+    [OPTION_AUTH_INT] = {.name = "--auth-int", .help = "Prefer qop=auth-int"},
+    [OPTION_ALLOW_DES] =
+        {
+            .name = "--allow-des",
+            .help = "Answer crypt-des though the password is over 8 bytes",
+        },
+    [OPTION_TIMEOUT] =
+        {
+            .name = "--timeout",
+            .value_name = "SECONDS",
+            .help = "How long to wait for each response; 32 by default",
+            .check = probe_timeout_check,
+        },
+    [OPTION_SHOW_SECRETS] = {.name = "--show-secrets", .help = "Show H(A1), A3 and RES too"},
     [OPTION_DRY_RUN] = {.name = "--dry-run", .help = "Check and count, but change nothing"},
     [OPTION_JSON] = {.name = "--json", .help = "Print JSON"},
     [OPTION_CONFIG] =
@@ -84,6 +119,13 @@ const struct command_option OPTIONS[OPTION_COUNT] = {
 static const struct operand ACCOUNT = {"NAME@REALM", account_name_check, false};
 static const struct operand OPTIONAL_ACCOUNT = {"NAME@REALM", account_name_check, true};
 static const struct operand INPUT_FILE = {"FILE", NULL, false};
+static const struct operand SIP_ADDRESS = {"USER@DOMAIN", NULL, false};
+
+static bool always(const struct call *call)
+{
+    (void)call;
+    return true;
+}
 
 const struct command COMMANDS[] = {
     {
@@ -171,6 +213,34 @@ const struct command COMMANDS[] = {
         .options = OPTION_BIT(OPTION_FORMAT) | OPTION_BIT(OPTION_REALM) |
                    OPTION_BIT(OPTION_DRY_RUN) | OPTION_BIT(OPTION_JSON),
         .run = import_accounts,
+    },
+    {
+        .name = "derive",
+        .summary = "Turn a password into the A3 to type into an ordinary phone",
+        .details =
+            "Takes the account's scheme and salt, and fails if the password is not its own.\n"
+            "With --scheme and --param it needs neither an account nor a config.",
+        .operand = &OPTIONAL_ACCOUNT,
+        .options = OPTION_BIT(OPTION_PASSWORD_STDIN) | OPTION_BIT(OPTION_SCHEME) |
+                   OPTION_BIT(OPTION_PARAM) | OPTION_BIT(OPTION_JSON),
+        .check = derive_check,
+        .is_standalone = derive_is_standalone,
+        .run = derive_show,
+    },
+    {
+        .name = "probe",
+        .summary = "Register with any SIP server, and show each step",
+        .details = "Removes its own binding afterwards, and reads no config. With --realm it\n"
+                   "answers only that realm's challenges.",
+        .operand = &SIP_ADDRESS,
+        .options =
+            OPTION_BIT(OPTION_PASSWORD_STDIN) | OPTION_BIT(OPTION_AKA_STDIN) |
+            OPTION_BIT(OPTION_SERVER) | OPTION_BIT(OPTION_LOGIN) | OPTION_BIT(OPTION_ALGORITHMS) |
+            OPTION_BIT(OPTION_REALM) | OPTION_BIT(OPTION_AUTH_INT) | OPTION_BIT(OPTION_ALLOW_DES) |
+            OPTION_BIT(OPTION_TIMEOUT) | OPTION_BIT(OPTION_SHOW_SECRETS) | OPTION_BIT(OPTION_JSON),
+        .check = probe_check,
+        .is_standalone = always,
+        .run = probe_run,
     },
     {0},
 };

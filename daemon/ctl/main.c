@@ -9,6 +9,8 @@ enum exit_status { STATUS_DONE, STATUS_FAILED, STATUS_WRONG_CALL };
 
 static bool run_command(const struct call *call, struct error *error)
 {
+    if (call->command->is_standalone != NULL && call->command->is_standalone(call))
+        return call->command->run(call, NULL, error);
     const char *path = call_value(call, OPTION_CONFIG);
     struct config *config = configuration_load(path != NULL ? path : DEFAULT_CONFIG_PATH, error);
 

@@ -127,6 +127,27 @@ bool secret_read_password(struct secret *secret, struct error *error)
            (secret->len == 0 || confirm(secret, error));
 }
 
+bool secret_check_password(slice password, struct error *error)
+{
+    if (password.len == 0)
+        return fail(error, "the password is empty");
+    if (password.len > SECRET_MAX)
+        return fail(error, "the password is longer than %d bytes", SECRET_MAX);
+    if (slice_contains(password, '\0'))
+        return fail(error, "the password has a zero byte; is it in UTF-16?");
+    if (slice_contains(password, '\n') || slice_contains(password, '\r'))
+        return fail(error, "the password is more than one line");
+    return true;
+}
+
+bool secret_read_known_password(struct secret *secret, struct error *error)
+{
+    bool is_read = isatty(STDIN_FILENO) ? ask(secret, "Password: ", ONE_LINE, error)
+                                        : read_input(secret, ALL_LINES, error);
+
+    return is_read && secret_check_password(secret_text(secret), error);
+}
+
 bool secret_read_lines(struct secret *secret, const char *prompt, struct error *error)
 {
     if (!isatty(STDIN_FILENO))

@@ -20,6 +20,11 @@ struct secret {
 bool secret_read_password(struct secret *secret, struct error *error);
 bool secret_read_lines(struct secret *secret, const char *prompt, struct error *error);
 
+/* For a password that exists already: it is asked for once, and checked as below. */
+bool secret_read_known_password(struct secret *secret, struct error *error);
+/* One line of 1 to SECRET_MAX bytes, none of them zero. */
+bool secret_check_password(slice password, struct error *error);
+
 slice secret_text(const struct secret *secret);
 void secret_wipe(struct secret *secret);
 
