@@ -51,7 +51,8 @@ def kamailio(cleanup, idle_daemon, ports, tmp_path):
 
     def start(role, port=None):
         port = port or ports.take()
-        pbx = Kamailio(tmp_path / f"kamailio-{port}", port, idle_daemon.port, role)
+        defines = role.upper(), f"PROXY_PORT={idle_daemon.port}"
+        pbx = Kamailio(tmp_path / f"kamailio-{port}", port, *defines)
         cleanup.enter_context(closing(pbx)).wait_ready()
         return pbx
 

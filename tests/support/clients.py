@@ -222,7 +222,7 @@ class Linphone(Softphone):
 
 
 class Twinkle(Client):
-    def prepare(self):
+    def prepare(self, **more_settings):
         account = self.account
         system = _settings("=", validate_audio_dev="no", sip_port=self.port)
         self.write(".twinkle/twinkle.sys", system)
@@ -238,6 +238,7 @@ class Twinkle(Client):
             user_name=account.user,
             auth_name=account.user,
             auth_pass=account.password,
+            **more_settings,
         )
         self.write(".twinkle/twinkle.cfg", profile)
         return ["twinkle-console"]

@@ -1,4 +1,4 @@
-"""Debian's Kamailio in the place of a PBX, on one loopback UDP port."""
+"""Debian's Kamailio in the place of a PBX or a registrar, on one loopback UDP port."""
 import json
 import os
 import shutil
@@ -16,17 +16,17 @@ PROGRAM = shutil.which("kamailio") or "/usr/sbin/kamailio"
 
 
 class Kamailio:
-    """Trusts the sipauthd on `proxy_port`. kamailio.cfg describes the roles."""
+    """Runs `config` with each of `defines`, which that file describes."""
 
-    def __init__(self, directory, port, proxy_port, role):
+    def __init__(self, directory, port, *defines, config=CONFIG):
         directory.mkdir()
         self.port = port
         self.uri = f"sip:{HOST}:{port}"
         self._log = directory / "output"
         command = [
-            *(PROGRAM, "-f", CONFIG, "-DD", "-E", "-m", 16, "-M", 4),
+            *(PROGRAM, "-f", config, "-DD", "-E", "-m", 16, "-M", 4),
             *("-l", f"udp:{HOST}:{port}", "-Y", directory, "-w", directory),
-            *("-A", role.upper(), "-A", f"PROXY_PORT={proxy_port}"),
+            *(word for define in defines for word in ("-A", define)),
         ]
         with self._log.open("wb") as output:
             self.process = subprocess.Popen(
