@@ -8,19 +8,6 @@
 #include "text/encoding.h"
 #include "text/reader.h"
 
-static bool check_password(slice password, struct error *error)
-{
-    if (password.len == 0)
-        return fail(error, "the password is empty");
-    if (password.len > SECRET_MAX)
-        return fail(error, "the password is longer than %d bytes", SECRET_MAX);
-    if (slice_contains(password, '\0'))
-        return fail(error, "the password has a zero byte; is it in UTF-16?");
-    if (slice_contains(password, '\n') || slice_contains(password, '\r'))
-        return fail(error, "the password is more than one line");
-    return true;
-}
-
 /* A list of algorithms for the other kind of secret would shut the account out. */
 static void replace_secret(struct account_edit *edit, bool with_sim)
 {
@@ -32,7 +19,7 @@ bool edit_set_password(struct account_edit *edit, struct sipauth_hasher *hasher,
                        struct error *error)
 {
     replace_secret(edit, false);
-    return check_password(password, error) &&
+    return secret_check_password(password, error) &&
            (account_set_password(&edit->account, hasher, password) ||
             fail(error, "OpenSSL cannot hash the password"));
 }
@@ -75,7 +62,7 @@ bool edit_set_scheme_password(struct account_edit *edit, struct sipauth_hasher *
 
     if (scheme == SIPAUTH_SCHEME_PLAIN)
         return edit_set_password(edit, hasher, password, error);
-    if (!check_password(password, error))
+    if (!secret_check_password(password, error))
         return false;
     if ((scheme == SIPAUTH_SCHEME_CRYPT_DES && password.len > DES_READS) ||
         (scheme == SIPAUTH_SCHEME_CRYPT_BLOWFISH && password.len > BCRYPT_READS))

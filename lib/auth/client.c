@@ -99,6 +99,21 @@ const char *sipauth_client_objection(const struct sipauth_client *client, slice 
                                        : object_to_password(login, &offer.challenge);
 }
 
+bool client_must_prefer(const struct sipauth_client *client, slice other, slice challenge)
+{
+    struct sipauth_offer v1;
+    struct sipauth_offer v2;
+    const char *problem;
+
+    return sipauth_challenge_parse(challenge, &v1, &problem) == SIPAUTH_PARSED &&
+           algorithm_is_aka(v1.challenge.algorithm) &&
+           v1.challenge.algorithm != SIPAUTH_AKAV2_MD5 &&
+           sipauth_challenge_parse(other, &v2, &problem) == SIPAUTH_PARSED &&
+           v2.challenge.algorithm == SIPAUTH_AKAV2_MD5 &&
+           slice_equal(v1.challenge.realm, v2.challenge.realm) &&
+           sipauth_client_objection(client, other) == NULL;
+}
+
 static bool set_ha1(struct sipauth_client *client, slice password)
 {
     const struct sipauth_challenge *challenge = &client->offer.challenge;
@@ -165,6 +180,10 @@ enum sipauth_choice sipauth_client_choose(struct sipauth_client *client, const s
     client->next_nonce[0] = '\0';
     while (at < count && sipauth_client_objection(client, challenges[at]) != NULL)
         at++;
+    for (size_t later = at + 1; later < count; later++) {
+        if (client_must_prefer(client, challenges[later], challenges[at]))
+            at = later;
+    }
     if (index != NULL)
         *index = at;
     /* A failure is final, or a server could have a slow hash run for each of its challenges. */

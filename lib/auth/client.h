@@ -27,6 +27,9 @@ struct sipauth_client {
     char nc[8];
 };
 
+/* RFC 4169 section 4.1: whether `other` is AKAv2, and so goes before this AKAv1 in any order. */
+bool client_must_prefer(const struct sipauth_client *client, slice other, slice challenge);
+
 /* Copies a text that is known to fit. An absent one stays absent. */
 static inline slice keep_text(char *space, slice text)
 {

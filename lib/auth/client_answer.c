@@ -190,5 +190,7 @@ enum sipauth_proof sipauth_client_check(struct sipauth_client *client, slice inf
     if (client->has_answered && !algorithm_is_aka(client->sent.algorithm) &&
         is_field(next_nonce, SIPAUTH_CHALLENGE_MAX))
         slice_to_string(next_nonce, client->next_nonce, sizeof(client->next_nonce));
-    return rspauth.ptr != NULL ? SIPAUTH_PROOF_HELD : SIPAUTH_PROOF_ABSENT;
+    /* Without qop it covers no cnonce, so it may be a recording. */
+    return rspauth.ptr != NULL && client->sent.qop != SIPAUTH_QOP_NONE ? SIPAUTH_PROOF_HELD
+                                                                       : SIPAUTH_PROOF_ABSENT;
 }

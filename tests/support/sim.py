@@ -69,6 +69,11 @@ class Sim:
         assert vector.autn[8:] == self._out1(vector.rand, sqn, vector.autn[6:8])[:8], "wrong MAC"
         return sqn
 
+    def challenge(self, rand, sqn, amf=b"\x80\0"):
+        """RAND and AUTN, as a network makes them."""
+        hidden = sqn ^ _number(self._out(2, rand)[:6])
+        return rand + hidden.to_bytes(6, "big") + amf + self._out1(rand, sqn, amf)[:8]
+
     def auts(self, rand, sqn):
         hidden = sqn ^ _number(self._out(5, rand)[:6])
         return hidden.to_bytes(6, "big") + self._out1(rand, sqn, bytes(2))[8:]

@@ -1,6 +1,7 @@
 """sipauthctl probe against a scripted server that is odd, broken or hostile."""
 import re
 import socket
+from base64 import b64encode
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -9,6 +10,7 @@ from support.digest import Credentials, parse_parameters
 from support.message import Message
 from support.phone import PASSWORD
 from support.probe import answers, probe, run_probe, statuses
+from support.sim import Sim
 from support.wait import TIMEOUT
 
 WWW, PROXY = "WWW-Authenticate", "Proxy-Authenticate"
@@ -81,6 +83,51 @@ def test_rspauth_is_checked_and_the_binding_removed(server, proof):
     removal = server.answer(200)
     assert (removal["Contact"], removal["Expires"]) == (request["Contact"], "0")
     assert (server.result()["rspauth"], server.result()["removed"]) == (proof, True)
+
+
+def test_rspauth_without_qop_proves_nothing(server):
+    server.start()
+    server.answer(401, (WWW, 'Digest realm="r", nonce="n"'))
+    request = server.receive()
+    response = reply(request, 200)
+    challenge = {"realm": "r", "nonce": "n", "algorithm": "MD5", "qop": ""}
+    own = Credentials(challenge, request, "alice", PASSWORD, qop=None)
+    response["Authentication-Info"] = f'rspauth="{own.rspauth(response)}"'
+    server.send(response)
+    server.answer(200)
+    assert server.result()["rspauth"] == "absent"
+
+
+def aka(sqn, algorithm="AKAv1-MD5", realm="r"):
+    nonce = b64encode(Sim().challenge(bytes(16), sqn)).decode()
+    return f'Digest realm="{realm}", nonce="{nonce}", algorithm={algorithm}, qop="auth"'
+
+
+def start_with_sim(server, **settings):
+    server.start("--aka-stdin", secret=f"k={Sim().k.hex()} op={Sim().op.hex()}", **settings)
+
+
+def test_akav2_goes_first_in_any_order(server):
+    start_with_sim(server)
+    server.answer(401, (WWW, aka(64)), (WWW, aka(64, "AKAv2-MD5")))
+    server.answer(200)
+    server.answer(200)
+    assert server.result()["algorithm"] == "AKAv2-MD5"
+
+
+def test_a_vector_is_used_once_across_realms_and_auts_is_no_login(server):
+    start_with_sim(server, status=1)
+    server.answer(407, (PROXY, aka(64, realm="p")))
+    server.answer(401, (WWW, aka(64)))
+    assert "auts=" in server.answer(200)["Authorization"]
+    server.answer(200)
+    assert "no fresh challenge" in server.result()["error"] and server.result()["removed"]
+
+
+def test_a_lost_answer_names_the_binding_that_may_stay(server):
+    server.start("--timeout", "1", status=1)
+    contact = server.answer(401, (WWW, digest()))["Contact"]
+    assert f"{contact.strip('<>')} is bound for 60 seconds" in server.result()["error"]
 
 
 def test_hostile_challenges_get_no_answer(server):

@@ -2,6 +2,7 @@
 
 #include <openssl/crypto.h>
 
+#include "auth/client.h"
 #include "auth/params.h"
 #include "base/random.h"
 #include "ctl/probe/transaction.h"
@@ -11,6 +12,7 @@ enum { CNONCE_BYTES = 16 };
 
 /* What has come of one response so far. */
 struct round {
+    const struct sip_message *response;
     bool is_settled[PROBE_REALMS_MAX];
     bool has_chosen;
     bool is_refused;
@@ -57,6 +59,20 @@ static struct probed_realm *find_or_add(struct realms *realms, slice name, bool 
     return realm;
 }
 
+static bool has_better(const struct realms *realms, const struct sip_message *response, slice value,
+                       bool is_proxy)
+{
+    struct sip_cursor others =
+        sip_cursor(response, is_proxy ? SIP_PROXY_AUTHENTICATE : SIP_WWW_AUTHENTICATE);
+    slice other;
+
+    while (sip_next_value(&others, &other)) {
+        if (client_must_prefer(realms->judge, other, value))
+            return true;
+    }
+    return false;
+}
+
 /* Returns NULL if the challenge is chosen, and otherwise why not. */
 static const char *consider(struct realms *realms, struct round *round, slice value, bool is_proxy)
 {
@@ -65,6 +81,8 @@ static const char *consider(struct realms *realms, struct round *round, slice va
 
     if (objection != NULL || sipauth_challenge_parse(value, &offer, &objection) != SIPAUTH_PARSED)
         return objection;
+    if (has_better(realms, round->response, value, is_proxy))
+        return "AKAv2 is offered too";
     struct probed_realm *realm = find_or_add(realms, offer.challenge.realm, is_proxy);
     if (realm == NULL)
         return "there is no room for another realm";
@@ -76,7 +94,10 @@ static const char *consider(struct realms *realms, struct round *round, slice va
         round->is_refused = true;
         return "it follows our answer, and is not stale";
     }
+    /* There is one SIM, so a vector that one realm has used is old to the others. */
+    realm->client->sim = realms->judge->sim;
     realm->choice = sipauth_client_choose(realm->client, &value, 1, NULL);
+    realms->judge->sim = realm->client->sim;
     realm->algorithm = offer.challenge.algorithm;
     realm->answers = 0;
     if (sipauth_client_sqn(realm->client) > realms->report->sqn)
@@ -93,7 +114,7 @@ static const char *consider(struct realms *realms, struct round *round, slice va
 bool realms_take_challenges(struct realms *realms, const struct sip_message *response,
                             struct error *error)
 {
-    struct round round = {0};
+    struct round round = {.response = response};
 
     for (size_t i = 0; i < response->header_count; i++) {
         struct sip_header header = sip_header_at(response, i);
@@ -182,6 +203,15 @@ bool realms_check_network(const struct realms *realms, struct error *error)
     for (size_t i = 0; i < realms->count; i++) {
         if (realms->items[i].choice == SIPAUTH_WILL_REJECT_NETWORK)
             return fail(error, "the SIM rejects the network: AUTN was not made with these keys");
+    }
+    return true;
+}
+
+bool realms_check_freshness(const struct realms *realms, struct error *error)
+{
+    for (size_t i = 0; i < realms->count; i++) {
+        if (realms->items[i].choice == SIPAUTH_WILL_RESYNCHRONISE)
+            return fail(error, "the server took AUTS for a login, and sent no fresh challenge");
     }
     return true;
 }

@@ -18,7 +18,8 @@ struct probed_realm {
 struct realms {
     const struct sipauth_login *login; /* borrowed */
     struct report *report;             /* borrowed */
-    struct sipauth_client *judge;      /* of no realm: it only says what the login can answer */
+    struct sipauth_client
+        *judge; /* of no realm: it says what the login can answer, and holds the SIM */
     struct probed_realm items[PROBE_REALMS_MAX];
     size_t count;
 };
@@ -41,6 +42,9 @@ bool realms_write_answers(struct realms *realms, slice uri, struct writer *out,
 
 /* Fails if the SIM has not believed a challenge, whatever the server said to that. */
 bool realms_check_network(const struct realms *realms, struct error *error);
+
+/* After a 2xx: fails if that answered AUTS, which a replayed challenge can draw out. */
+bool realms_check_freshness(const struct realms *realms, struct error *error);
 
 /* Gives the report the algorithm and the proof of a 2xx. */
 void realms_note_acceptance(struct realms *realms, const struct sip_message *response);

@@ -153,7 +153,13 @@ static bool request_until_accepted(struct registration *registration, struct err
 
         if (is_answered && registration->response.status < 300)
             return true;
-        if (!realms_check_network(&registration->realms, error) || !is_answered)
+        if (!realms_check_network(&registration->realms, error))
+            return false;
+        if (!is_answered && round > 1 && registration->expires > 0)
+            return fail(error,
+                        "%s. If the server took the request, %.*s is bound for %" PRIu32 " seconds",
+                        error->text, SLICE_ARGS(registration->contact.text), registration->expires);
+        if (!is_answered)
             return false;
         if (round == ROUNDS_MAX)
             return fail(error, "the server has accepted none of %d requests", ROUNDS_MAX);
@@ -199,6 +205,7 @@ static bool add_and_remove(struct registration *registration, struct error *erro
         return false;
     realms_note_acceptance(&registration->realms, &registration->response);
     bool is_trusted = realms_check_network(&registration->realms, &distrust) &&
+                      realms_check_freshness(&registration->realms, &distrust) &&
                       (report->proof != SIPAUTH_PROOF_FALSE ||
                        fail(&distrust, "rspauth is false: the server may not know the secret"));
     report->removed = remove_binding(registration, error);

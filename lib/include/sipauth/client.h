@@ -101,7 +101,8 @@ enum sipauth_proof { SIPAUTH_PROOF_FALSE, SIPAUTH_PROOF_ABSENT, SIPAUTH_PROOF_HE
 
 /*
  * Checks the value of Authentication-Info, which may be absent, against the last answer. `body` is
- * the response's. Unless the proof is false, a `nextnonce` is kept for the next answer.
+ * the response's. Unless the proof is false, a `nextnonce` is kept for the next answer. Without a
+ * qop, a right rspauth proves nothing and counts as absent.
  */
 SIPAUTH_API enum sipauth_proof sipauth_client_check(struct sipauth_client *client,
                                                     struct sipauth_text info,
