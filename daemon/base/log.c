@@ -2,17 +2,23 @@
 
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
+#include <sys/stat.h>
 #include <time.h>
+#include <unistd.h>
 
 #include "base/clock.h"
+#include "base/escape.h"
 #include "base/log_sink.h"
 #include "sip/scan.h"
 #include "text/encoding.h"
 
-enum { VALUE_MAX = 200, LINE_SIZE = 8192, BURST_LINES = 2000, MILLISECONDS_PER_LINE = 5 };
+enum { VALUE_MAX = 200, LINE_SIZE = 16384, BURST_LINES = 2000, MILLISECONDS_PER_LINE = 5 };
 
 static struct {
     enum log_level level;
+    bool is_json;
+    bool is_journal;
     uint64_t busy_until[LEVEL_COUNT]; /* when the lines so far will have been paid for */
     uint64_t guesses_busy_until;
     uint64_t suppressed;
@@ -25,9 +31,24 @@ const char *log_level_name(enum log_level level)
     return NAMES[level];
 }
 
-void log_set_level(enum log_level level)
+/* systemd names the stream that it has connected, so that a redirected one is not taken for it. */
+static bool stderr_is_journal(void)
+{
+    const char *stream = getenv("JOURNAL_STREAM");
+    struct stat status;
+    char own[48];
+
+    if (stream == NULL || fstat(STDERR_FILENO, &status) != 0)
+        return false;
+    snprintf(own, sizeof(own), "%ju:%ju", (uintmax_t)status.st_dev, (uintmax_t)status.st_ino);
+    return strcmp(stream, own) == 0;
+}
+
+void log_configure(enum log_level level, bool is_json)
 {
     logger.level = level;
+    logger.is_json = is_json;
+    logger.is_journal = stderr_is_journal();
 }
 
 static bool admit(enum log_level level, uint64_t *busy_until)
@@ -99,27 +120,62 @@ static void write_time(struct writer *out)
     char text[32];
 
     if (gmtime_r(&now, &date) != NULL)
-        write_slice(out, (slice){text, strftime(text, sizeof(text), "%Y-%m-%dT%H:%M:%SZ ", &date)});
+        write_slice(out, (slice){text, strftime(text, sizeof(text), "%Y-%m-%dT%H:%M:%SZ", &date)});
+}
+
+static void write_text(struct writer *out, enum log_level level, const char *event,
+                       const struct log_field *fields, size_t count)
+{
+    /* The journal adds the time itself. */
+    if (!logger.is_journal) {
+        write_time(out);
+        write_char(out, ' ');
+    }
+    write_string(out, log_level_name(level));
+    write_literal(out, ": ");
+    write_string(out, event);
+    for (size_t i = 0; i < count; i++) {
+        if (fields[i].value.ptr == NULL)
+            continue;
+        write_char(out, ' ');
+        write_string(out, fields[i].name);
+        write_char(out, '=');
+        write_value(out, slice_head(fields[i].value, VALUE_MAX));
+    }
+}
+
+static void write_json_field(struct writer *out, const char *name, slice value)
+{
+    write_literal(out, ",\"");
+    write_string(out, name);
+    write_literal(out, "\":");
+    write_json_string(out, slice_head(value, VALUE_MAX));
+}
+
+static void write_json(struct writer *out, enum log_level level, const char *event,
+                       const struct log_field *fields, size_t count)
+{
+    write_literal(out, "{\"time\":\"");
+    write_time(out);
+    write_char(out, '"');
+    write_json_field(out, "level", sipauth_text(log_level_name(level)));
+    write_json_field(out, "event", sipauth_text(event));
+    for (size_t i = 0; i < count; i++) {
+        if (fields[i].value.ptr != NULL)
+            write_json_field(out, fields[i].name, fields[i].value);
+    }
+    write_char(out, '}');
 }
 
 static bool write_line(enum log_level level, const char *event, const struct log_field *fields,
                        size_t count)
 {
+    static const char *const SYSLOG_PREFIXES[LEVEL_COUNT] = {"<3>", "<4>", "<5>", "<6>", "<7>"};
     char line[LINE_SIZE];
     struct writer out = {.data = line, .capacity = sizeof(line) - 1};
 
-    write_time(&out);
-    write_string(&out, log_level_name(level));
-    write_literal(&out, ": ");
-    write_string(&out, event);
-    for (size_t i = 0; i < count; i++) {
-        if (fields[i].value.ptr == NULL)
-            continue;
-        write_char(&out, ' ');
-        write_string(&out, fields[i].name);
-        write_char(&out, '=');
-        write_value(&out, slice_head(fields[i].value, VALUE_MAX));
-    }
+    write_string(&out, logger.is_journal ? SYSLOG_PREFIXES[level] : "");
+    (logger.is_json ? write_json : write_text)(&out, level, event, fields, count);
     line[out.len++] = '\n';
     return log_sink_write(writer_text(&out));
 }

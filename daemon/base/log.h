@@ -1,5 +1,5 @@
 /*
- * The daemon's log: one line for each event, `TIME level: event name=value ...`. Values are
+ * The daemon's log: one line for each event, `TIME level: event name=value ...` or JSON. Values are
  * escaped, so text from the wire cannot forge a line or a field. Call it only from the event loop's
  * thread.
  */
@@ -19,7 +19,7 @@ struct log_field {
 const char *log_level_name(enum log_level level);
 
 /* Until this is called, only errors are logged. */
-void log_set_level(enum log_level level);
+void log_configure(enum log_level level, bool is_json);
 
 /*
  * Whether to log one line now, given the level and its rate limit. Ask once before each

@@ -7,16 +7,15 @@ void verdict_init(struct verdict *verdict)
 {
     verdict->reason = REASON_INTERNAL_ERROR;
     verdict->is_proven = verdict->user_is_login = false;
-    verdict->realm = SLICE_ABSENT;
     verdict->algorithm = SIPAUTH_UNKNOWN_ALGORITHM;
-    verdict->user.len = verdict->detail.len = 0;
+    verdict->realm.len = verdict->user.len = verdict->detail.len = 0;
 }
 
-void verdict_set_user(struct verdict *verdict, slice user)
+void verdict_text_set(struct verdict_text *text, slice bytes)
 {
-    verdict->user.len = slice_head(user, VERDICT_TEXT_MAX).len;
-    if (user.len > 0)
-        memcpy(verdict->user.bytes, user.ptr, verdict->user.len);
+    text->len = slice_head(bytes, VERDICT_TEXT_MAX).len;
+    if (bytes.len > 0)
+        memcpy(text->bytes, bytes.ptr, text->len);
 }
 
 enum reason verdict_explain(struct verdict *verdict, enum reason reason, const char *format, ...)

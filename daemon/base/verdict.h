@@ -1,4 +1,4 @@
-/* What became of one request. It borrows only from the configuration, so it can be kept. */
+/* What became of one request. It borrows nothing, so it can be kept across a reload. */
 #ifndef BASE_VERDICT_H
 #define BASE_VERDICT_H
 
@@ -17,7 +17,7 @@ struct verdict_text {
 struct verdict {
     enum reason reason;
     bool is_proven;                   /* the digest was right and fresh, and is now used up */
-    slice realm;                      /* absent until it is known */
+    struct verdict_text realm;        /* empty until it is known */
     enum sipauth_algorithm algorithm; /* of the answer, if there was one */
     struct verdict_text user;         /* the login, or without one the address's user */
     bool user_is_login;
@@ -27,7 +27,7 @@ struct verdict {
 /* Starts as REASON_INTERNAL_ERROR, with nothing known. */
 void verdict_init(struct verdict *verdict);
 
-void verdict_set_user(struct verdict *verdict, slice user);
+void verdict_text_set(struct verdict_text *text, slice bytes);
 
 /* Sets the detail. Returns `reason`, for `return verdict_explain(...)`. */
 enum reason verdict_explain(struct verdict *verdict, enum reason reason, const char *format, ...)

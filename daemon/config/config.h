@@ -1,4 +1,8 @@
-/* The configuration, checked and immutable. docs/configuration.md explains each field. */
+/*
+ * The configuration, checked; docs/configuration.md explains each field. It changes only on a
+ * reload, which replaces all of it in place between two turns of the loop. So keep a pointer to the
+ * struct for as long as you like, but none to its lists or texts, and read it only on the loop.
+ */
 #ifndef CONFIG_CONFIG_H
 #define CONFIG_CONFIG_H
 
@@ -11,8 +15,12 @@
 
 enum {
     REALM_NAME_MAX = 128,
+    REALMS_MAX = 256,
     LISTENERS_MAX = 32,
     SERVERS_MAX = 8,
+    SERVER_TEXT_MAX = 300,
+    ROUTES_MAX = 64,
+    HTTP_TOKEN_MAX = 256,
     CONTACTS_MAX = 64,
     MESSAGE_SIZE_MAX = 49152,
 };
@@ -110,6 +118,13 @@ struct limits_config {
 
 struct log_config {
     enum log_level level;
+    bool is_json;
+};
+
+struct http_config {
+    struct address listen; /* its port is 0 if HTTP is off */
+    CONFIG_LIST(slice) hosts;
+    slice token; /* a secret; may be absent */
 };
 
 struct config {
@@ -123,6 +138,7 @@ struct config {
     struct registrar_config registrar;
     struct limits_config limits;
     struct log_config log;
+    struct http_config http;
     struct config_block *memory; /* owns everything above */
 };
 
@@ -131,6 +147,11 @@ struct config *configuration_load(const char *path, struct error *error);
 /* The same for text in memory. `path` is for errors and relative paths. */
 struct config *configuration_parse(const char *text, const char *path, struct error *error);
 void configuration_free(struct config *config);
+
+/* Fails, naming the keys, if the two differ in one that needs a restart. */
+bool config_can_replace(const struct config *old, const struct config *new, struct error *error);
+
+bool config_has_listener(const struct config *config, const struct endpoint *endpoint);
 
 /* Each returns NULL if there is none. */
 const struct realm *realm_by_name(const struct config *config, slice name);

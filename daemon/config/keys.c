@@ -122,19 +122,24 @@ static const struct key LIMITS_KEYS[] = {
 
 static const struct key LOG_KEYS[] = {
     {IN(log_config, level), .read = read_level},
+    {.name = "format",
+     .offset = offsetof(struct log_config, is_json),
+     .read = read_either,
+     .words = {"text", "json"}},
     {0},
 };
 
 static const struct key TOP_KEYS[] = {
     {IN(config, state_dir), .read = read_path, .min = 1, .max = 1024, .required = true},
     {IN(config, listen), .read = read_listen, .min = 1, .max = LISTENERS_MAX, .required = true},
-    {IN(config, realms), .read = read_realms, .min = 1, .max = 256, .required = true},
+    {IN(config, realms), .read = read_realms, .min = 1, .max = REALMS_MAX, .required = true},
     {IN(config, clients), .read = read_client_rules, .max = 64},
     {IN(config, pbx), .read = read_group, .members = PBX_KEYS},
     {IN(config, proxy), .read = read_group, .members = PROXY_KEYS},
     {IN(config, nonce), .read = read_group, .members = NONCE_KEYS},
     {IN(config, registrar), .read = read_registrar, .members = REGISTRAR_KEYS},
     {IN(config, limits), .read = read_group, .members = LIMITS_KEYS},
+    {IN(config, http), .read = read_http},
     {IN(config, log), .read = read_group, .members = LOG_KEYS},
     {0},
 };

@@ -14,7 +14,8 @@ static bool read_server(struct loader *loader, const config_setting_t *setting,
     (void)key;
     if (!setting_text(loader, setting, &text))
         return false;
-    bool is_sip = sip_uri_parse(text, &uri) && uri.scheme == SIP_SCHEME_SIP;
+    bool is_sip =
+        text.len <= SERVER_TEXT_MAX && sip_uri_parse(text, &uri) && uri.scheme == SIP_SCHEME_SIP;
     if (is_sip)
         sip_uri_param(&uri, SLICE("transport"), &transport);
     if (!is_sip || uri.user.ptr != NULL || uri.headers.ptr != NULL ||
@@ -155,7 +156,7 @@ static bool read_name_servers(struct loader *loader, const config_setting_t *set
 const struct key PROXY_KEYS[] = {
     {IN(proxy_config, advertise), .read = read_advertise},
     {IN(proxy_config, local_networks), .read = read_networks, .max = 64},
-    {.name = "routes", .read = read_routes, .max = 64},
+    {.name = "routes", .read = read_routes, .max = ROUTES_MAX},
     {IN(proxy_config, udp_size), .read = read_number, .min = 1300, .max = 65000},
     {.name = "name_servers", .read = read_name_servers, .min = 1, .max = 4},
     {0},
@@ -188,6 +189,10 @@ static bool check_servers(struct loader *loader, const config_setting_t *group,
         const config_setting_t *place = setting != NULL ? list_element(setting, i) : group;
         struct address address;
 
+        for (size_t earlier = 0; earlier < i; earlier++) {
+            if (slice_equal(servers->items[earlier].text, server->text))
+                return reject(loader, place, "%s is listed twice", server->text.ptr);
+        }
         if (!has_listener_for(loader->config, server, only))
             return reject(loader, place, "%s needs a %s address of its IP version in %s",
                           server->text.ptr, transport_name(server->transport),
@@ -204,12 +209,8 @@ static bool check_pbx(struct loader *loader, const config_setting_t *group)
     const struct config *config = loader->config;
     const struct endpoint *only =
         config->pbx.listener.address.port != 0 ? &config->pbx.listener : NULL;
-    bool is_listed = only == NULL;
 
-    for (size_t i = 0; !is_listed && i < config->listen.count; i++)
-        is_listed = config->listen.items[i].transport == only->transport &&
-                    address_equal(&config->listen.items[i].address, &only->address);
-    if (!is_listed)
+    if (only != NULL && !config_has_listener(config, only))
         return reject(loader, config_setting_get_member(group, "listener"), "is not one of listen");
     return check_servers(loader, group, &config->pbx.servers, only);
 }

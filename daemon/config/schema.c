@@ -13,6 +13,7 @@ enum { KEY_DEPTH_MAX = 8 };
 
 struct config_block {
     struct config_block *next;
+    size_t size;
     max_align_t data[];
 };
 
@@ -24,6 +25,7 @@ void *keep_memory(struct loader *loader, size_t size)
         error_set(loader->error, "out of memory");
         return NULL;
     }
+    block->size = size;
     block->next = loader->config->memory;
     loader->config->memory = block;
     return block->data;
@@ -35,6 +37,7 @@ void configuration_free(struct config *config)
         struct config_block *block = config->memory;
 
         config->memory = block->next;
+        explicit_bzero(block->data, block->size); /* for http.token */
         free(block);
     }
     free(config);

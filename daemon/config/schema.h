@@ -82,6 +82,9 @@ key_reader read_realms;
 key_reader read_client_rules;
 key_reader read_domain; /* into a slice; it must not be a realm's yet */
 
+/* http_keys.c */
+key_reader read_http;
+
 /* routing_keys.c */
 extern const struct key PBX_KEYS[];
 extern const struct key PROXY_KEYS[];

@@ -3,23 +3,84 @@
 #include <malloc.h>
 #include <sys/stat.h>
 
+#include "admin/admin.h"
 #include "base/log_sink.h"
 #include "core/loop.h"
 #include "core/server.h"
-#include "net/net.h"
+#include "core/service.h"
 
-enum { REPORT_INTERVAL_MS = 1000, STOP_PATIENCE_MS = 3000 };
+enum { REPORT_INTERVAL_MS = 1000, STOP_PATIENCE_MS = 2000 };
 
 struct daemon {
+    struct config *config;
+    const char *path;
     struct loop loop;
+    struct service service;
     struct receiver receiver;
     struct net *net;
     struct store *store;
     struct server *server;
+    struct admin *admin;
 };
 
-static bool open_parts(struct daemon *daemon, const struct config *config, struct error *error)
+static void swap_configs(struct config *a, struct config *b)
 {
+    struct config first = *a;
+
+    *a = *b;
+    *b = first;
+}
+
+static bool replace_config(struct daemon *daemon, struct config *other, struct error *error)
+{
+    if (other == NULL || !config_can_replace(daemon->config, other, error))
+        return false;
+    swap_configs(daemon->config, other);
+    if (server_reconfigure(daemon->server))
+        return true;
+    swap_configs(daemon->config, other);
+    return fail(error, "out of memory");
+}
+
+static bool reload(void *context, struct error *error)
+{
+    struct daemon *daemon = context;
+
+    service_begin_reload();
+    struct config *other = configuration_load(daemon->path, error);
+    bool is_replaced = replace_config(daemon, other, error);
+    configuration_free(other);
+    log_configure(daemon->config->log.level, daemon->config->log.is_json);
+    if (is_replaced) {
+        log_fields(LEVEL_INFO, "reloaded", NULL, 0);
+    } else {
+        log_detail(LEVEL_ERROR, "reload_failed", "%s", error->text);
+        error_set(error, "%s. The old configuration stays", error->text);
+    }
+    service_end_reload();
+    return is_replaced;
+}
+
+static bool open_admin(struct daemon *daemon, struct error *error)
+{
+    struct admin_parts parts = {
+        .config = daemon->config,
+        .events = daemon->loop.events,
+        .clock = &daemon->loop.clock,
+        .store = daemon->store,
+        .net = daemon->net,
+        .reload = reload,
+        .context = daemon,
+    };
+
+    server_show(daemon->server, &parts);
+    daemon->admin = admin_open(&parts, error);
+    return daemon->admin != NULL;
+}
+
+static bool open_parts(struct daemon *daemon, struct error *error)
+{
+    const struct config *config = daemon->config;
     struct loop *loop = &daemon->loop;
 
     if (!loop_init(loop, error))
@@ -36,12 +97,13 @@ static bool open_parts(struct daemon *daemon, const struct config *config, struc
     if (daemon->server == NULL)
         return false;
     daemon->receiver = server_receiver(daemon->server);
-    return true;
+    return open_admin(daemon, error);
 }
 
 static void close_parts(struct daemon *daemon)
 {
     store_close(daemon->store);
+    admin_close(daemon->admin);
     server_free(daemon->server);
     net_close(daemon->net);
     loop_release(&daemon->loop);
@@ -89,38 +151,54 @@ static bool turn(struct daemon *daemon, struct error *error)
 
 static bool serve(struct daemon *daemon, struct error *error)
 {
-    const struct clock *clock = &daemon->loop.clock;
+    struct loop *loop = &daemon->loop;
     uint64_t next_report = 0;
 
-    while (!daemon->loop.stop_wanted) {
+    while (!loop->stop_wanted) {
         if (!turn(daemon, error))
             return false;
-        if (clock_now(clock) >= next_report) {
-            log_report_suppressed();
-            next_report = clock_now(clock) + REPORT_INTERVAL_MS;
+        if (loop->reload_wanted) {
+            loop->reload_wanted = false;
+            reload(daemon, error);
         }
-    }
-    server_stop(daemon->server);
-    uint64_t deadline = clock_now(clock) + STOP_PATIENCE_MS;
-    while (!store_is_idle(daemon->store) && clock_now(clock) < deadline) {
-        if (!turn(daemon, error))
-            return false;
+        if (clock_now(&loop->clock) >= next_report) {
+            log_report_suppressed();
+            next_report = clock_now(&loop->clock) + REPORT_INTERVAL_MS;
+        }
     }
     return true;
 }
 
-bool daemon_run(const struct config *config, struct error *error)
+/* A call that is still ringing after this could not be answered through us, so it is cancelled. */
+static bool finish_in_flight(struct daemon *daemon, struct error *error)
 {
-    struct daemon daemon = {0};
+    uint64_t deadline = clock_now(&daemon->loop.clock) + STOP_PATIENCE_MS;
+
+    service_stop();
+    server_stop(daemon->server);
+    while (!(store_is_idle(daemon->store) && server_is_idle(daemon->server)) &&
+           clock_now(&daemon->loop.clock) < deadline) {
+        if (!turn(daemon, error))
+            return false;
+    }
+    server_abort(daemon->server);
+    loop_flush(&daemon->loop);
+    return true;
+}
+
+bool daemon_run(struct config *config, const char *path, struct error *error)
+{
+    struct daemon daemon = {.config = config, .path = path};
 
     umask(0077);
-    log_set_level(config->log.level);
+    log_configure(config->log.level, config->log.is_json);
     if (!log_sink_start())
         return fail(error, "cannot start the thread that writes the log");
-    bool served = open_parts(&daemon, config, error);
+    bool served = open_parts(&daemon, error);
     if (served) {
         log_ready(config);
-        served = serve(&daemon, error);
+        service_start(&daemon.service, &daemon.loop.clock);
+        served = serve(&daemon, error) && finish_in_flight(&daemon, error);
         log_stopped(&daemon);
     }
     close_parts(&daemon);

@@ -4,7 +4,10 @@
 
 #include "config/config.h"
 
-/* Returns true after a signal to stop, and false if it cannot start or go on. */
-bool daemon_run(const struct config *config, struct error *error);
+/*
+ * Returns true after a signal to stop, and false if it cannot start or go on. A reload reads `path`
+ * again, and replaces what is in `config`.
+ */
+bool daemon_run(struct config *config, const char *path, struct error *error);
 
 #endif

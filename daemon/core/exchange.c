@@ -16,7 +16,7 @@ static void send_refusal(struct server *server, const struct message *request,
     unsigned status = answer_status(request, verdict->reason);
     const struct sip_answer answer = {status, status == 503 ? SLICE(RETRY_AFTER_HEADER) : headers};
 
-    report_refusal(request, verdict, status);
+    report_refusal(&server->stats, request, verdict, status);
     if (is_kept)
         txn_answer(server->txns, request, &answer);
     else

@@ -2,6 +2,7 @@
 #ifndef CORE_EXCHANGE_H
 #define CORE_EXCHANGE_H
 
+#include "base/stats.h"
 #include "core/server.h"
 #include "gate/gate.h"
 #include "proxy/proxy.h"
@@ -13,6 +14,7 @@ struct server {
     struct gate *gate;
     struct proxy *proxy;
     bool is_stopping;
+    struct stats stats;
 };
 
 struct exchange {

@@ -5,11 +5,12 @@
 
 #define NO_DEADLINE UINT64_MAX
 
-static void on_stop_signal(evutil_socket_t number, short what, void *context)
+static void on_signal(evutil_socket_t number, short what, void *context)
 {
-    (void)number;
+    struct loop *loop = context;
+
     (void)what;
-    ((struct loop *)context)->stop_wanted = true;
+    *(number == SIGHUP ? &loop->reload_wanted : &loop->stop_wanted) = true;
 }
 
 /* It only ends the sleep: loop_turn() fires the timers. */
@@ -29,10 +30,12 @@ bool loop_init(struct loop *loop, struct error *error)
     loop->events = event_base_new();
     if (loop->events == NULL)
         return fail(error, "cannot set up libevent");
-    loop->terminate = evsignal_new(loop->events, SIGTERM, on_stop_signal, loop);
-    loop->interrupt = evsignal_new(loop->events, SIGINT, on_stop_signal, loop);
+    loop->hang_up = evsignal_new(loop->events, SIGHUP, on_signal, loop);
+    loop->terminate = evsignal_new(loop->events, SIGTERM, on_signal, loop);
+    loop->interrupt = evsignal_new(loop->events, SIGINT, on_signal, loop);
     loop->alarm = evtimer_new(loop->events, on_alarm, loop);
-    if (loop->terminate == NULL || loop->interrupt == NULL || loop->alarm == NULL ||
+    if (loop->hang_up == NULL || loop->terminate == NULL || loop->interrupt == NULL ||
+        loop->alarm == NULL || event_add(loop->hang_up, NULL) != 0 ||
         event_add(loop->terminate, NULL) != 0 || event_add(loop->interrupt, NULL) != 0)
         return fail(error, "cannot set up libevent");
     return true;
@@ -40,7 +43,7 @@ bool loop_init(struct loop *loop, struct error *error)
 
 void loop_release(struct loop *loop)
 {
-    struct event *const events[] = {loop->terminate, loop->interrupt, loop->alarm};
+    struct event *const events[] = {loop->hang_up, loop->terminate, loop->interrupt, loop->alarm};
 
     for (size_t i = 0; i < sizeof(events) / sizeof(struct event *); i++) {
         if (events[i] != NULL)
@@ -69,4 +72,9 @@ bool loop_turn(struct loop *loop)
         return false;
     clock_fire(&loop->clock);
     return true;
+}
+
+void loop_flush(struct loop *loop)
+{
+    event_base_loop(loop->events, EVLOOP_ONCE | EVLOOP_NONBLOCK);
 }

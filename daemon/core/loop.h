@@ -8,7 +8,9 @@
 struct loop {
     struct event_base *events;
     struct clock clock;
-    bool stop_wanted; /* SIGTERM or SIGINT has come */
+    bool stop_wanted;   /* SIGTERM or SIGINT has come */
+    bool reload_wanted; /* SIGHUP has come; whoever acts on it clears it */
+    struct event *hang_up;
     struct event *terminate;
     struct event *interrupt;
     struct event *alarm;
@@ -21,5 +23,7 @@ void loop_release(struct loop *loop);
 
 /* Sleeps until something happens, and handles it. False if libevent fails. */
 bool loop_turn(struct loop *loop);
+/* Handles what is ready now, such as output that is waiting for a connection. */
+void loop_flush(struct loop *loop);
 
 #endif

@@ -57,11 +57,12 @@ static void on_registered(struct registration *registration, slice registrar_hea
         write_literal(&headers, RETRY_AFTER_HEADER);
     if (registration->verdict.reason == REASON_ACCEPTED) {
         write_slice(&headers, (slice){pending->proof, pending->proof_len});
-        report_registration(request, &registration->verdict, &registration->summary);
+        report_registration(&pending->server->stats, request, &registration->verdict,
+                            &registration->summary);
         sender->keep_open(sender->context, &request->flow, pending->owner,
                           registration->summary.longest);
     } else {
-        report_refusal(request, &registration->verdict, status);
+        report_refusal(&pending->server->stats, request, &registration->verdict, status);
     }
     server_txn_answer(pending->txn, &(struct sip_answer){status, writer_text(&headers)});
     free(pending);

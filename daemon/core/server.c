@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "admin/admin.h"
 #include "core/exchange.h"
 #include "core/report.h"
 
@@ -18,7 +19,7 @@ static bool open_server(struct server *server, struct error *error)
         return false;
     server->proxy =
         proxy_new(&(struct proxy_parts){parts->config, parts->clock, parts->random, parts->sender,
-                                        parts->store, server->txns, report_proxied},
+                                        parts->store, server->txns, &server->stats, report_proxied},
                   error);
     return server->proxy != NULL;
 }
@@ -32,6 +33,7 @@ struct server *server_new(const struct server_parts *parts, struct error *error)
         return NULL;
     }
     server->parts = *parts;
+    server->stats.clock = parts->clock;
     if (open_server(server, error))
         return server;
     server_free(server);
@@ -51,6 +53,29 @@ void server_free(struct server *server)
 void server_stop(struct server *server)
 {
     server->is_stopping = true;
+}
+
+bool server_is_idle(const struct server *server)
+{
+    return proxy_is_idle(server->proxy);
+}
+
+void server_abort(struct server *server)
+{
+    proxy_abort(server->proxy);
+}
+
+bool server_reconfigure(struct server *server)
+{
+    return proxy_reconfigure(server->proxy);
+}
+
+void server_show(struct server *server, struct admin_parts *admin)
+{
+    admin->txns = server->txns;
+    admin->gate = server->gate;
+    admin->proxy = server->proxy;
+    admin->stats = &server->stats;
 }
 
 size_t server_transactions(const struct server *server)
@@ -102,8 +127,9 @@ static void handle_request(struct server *server, struct message *request)
     struct exchange exchange = {.server = server, .request = request, .headers = WRITER_ON(space)};
 
     verdict_init(&exchange.verdict);
+    stats_count_request(&server->stats, request->sip.method);
     enum reason reason = check_syntax(&exchange);
-    if (reason == REASON_ACCEPTED && server->is_stopping)
+    if (reason == REASON_ACCEPTED && server->is_stopping && request->sip.to.tag.ptr == NULL)
         reason = verdict_explain(&exchange.verdict, REASON_OVERLOADED, "the daemon is stopping");
     if (request->sip.method == SIP_ACK) {
         if (reason == REASON_ACCEPTED)

@@ -25,7 +25,17 @@ struct receiver server_receiver(struct server *server);
 
 size_t server_transactions(const struct server *server);
 
-/* From now on, new requests get 503. */
+/* Follows the configuration after it has changed. False, with nothing changed, without memory. */
+bool server_reconfigure(struct server *server);
+
+/* Fills in the parts that are the server's. */
+struct admin_parts;
+void server_show(struct server *server, struct admin_parts *admin);
+
+/* From now on, requests outside dialogs get 503. */
 void server_stop(struct server *server);
+/* Whether every proxied request has had its final response. Aborting gives the others 503. */
+bool server_is_idle(const struct server *server);
+void server_abort(struct server *server);
 
 #endif

@@ -41,11 +41,13 @@ struct waiting_challenge {
 static void find_subject(const struct gate *gate, const struct message *request,
                          const struct verdict *verdict, struct subject *subject)
 {
-    subject->realm = realm_by_name(gate->config, verdict->realm);
+    slice realm = verdict_text(&verdict->realm);
+
+    subject->realm = realm_by_name(gate->config, realm);
     subject->name = verdict->user_is_login ? (slice){verdict->user.bytes, verdict->user.len}
                                            : claimed_user(&request->sip, subject->user);
     /* A login is never an alias, but two ways to ask about one name must get one answer. */
-    subject->account = account_by_name_or_alias(gate->accounts, verdict->realm, subject->name);
+    subject->account = account_by_name_or_alias(gate->accounts, realm, subject->name);
 }
 
 /* The same for the same name, also after a restart, as a real account's salt is. */
@@ -177,7 +179,8 @@ static void resume(struct centre_waiter *waiter, bool has_numbers)
 void gate_challenge(struct gate *gate, struct message *request, const struct verdict *verdict,
                     challenge_listener *done, void *context)
 {
-    const struct account_kind *usual = census_commonest(&gate->accounts->census, verdict->realm);
+    const struct account_kind *usual =
+        census_commonest(&gate->accounts->census, verdict_text(&verdict->realm));
     char space[GATE_HEADERS_MAX];
     struct writer headers = WRITER_ON(space);
     struct subject subject;

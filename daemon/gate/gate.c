@@ -45,6 +45,11 @@ void gate_free(struct gate *gate)
     free(gate);
 }
 
+bool gate_reread_secret(struct gate *gate, struct store *store, struct error *error)
+{
+    return nonces_read_secret(&gate->nonces, store, error);
+}
+
 /* RFC 8760 section 2.6: `uri` need not equal the Request-URI, but must be one that we would serve.
  */
 static bool uri_is_acceptable(const struct attempt *attempt)
@@ -168,8 +173,8 @@ void gate_check(struct gate *gate, const struct gate_request *request, struct ve
         .user = claimed_user(sip, identity->user),
     };
 
-    verdict->realm = request->realm->name;
-    verdict_set_user(verdict, attempt.user);
+    verdict_text_set(&verdict->realm, request->realm->name);
+    verdict_text_set(&verdict->user, attempt.user);
     verdict->reason = judge(&attempt);
     if (verdict->reason == REASON_ACCEPTED) {
         identify(&attempt, identity);

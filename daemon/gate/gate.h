@@ -17,6 +17,9 @@ struct gate *gate_new(const struct config *config, const struct clock *clock, ra
                       struct store *store, struct error *error);
 void gate_free(struct gate *gate);
 
+/* Takes up a nonce secret that has been replaced. Nonces under the old one live out their time. */
+bool gate_reread_secret(struct gate *gate, struct store *store, struct error *error);
+
 struct gate_request {
     const struct message *message; /* well formed */
     const struct realm *realm;

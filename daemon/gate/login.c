@@ -43,7 +43,7 @@ static void look_up_login(struct attempt *attempt)
         if (attempt->account != NULL)
             attempt->login = sipauth_text(attempt->account->name);
     }
-    verdict_set_user(attempt->verdict, attempt->login);
+    verdict_text_set(&attempt->verdict->user, attempt->login);
     /* A challenge that followed a hashed name only when it exists would show that it does. */
     attempt->verdict->user_is_login = !credentials->userhash;
 }

@@ -6,21 +6,34 @@
 #include "auth/scheme.h"
 #include "text/encoding.h"
 
+bool nonces_read_secret(struct nonces *nonces, struct store *store, struct error *error)
+{
+    uint8_t secret[SIPAUTH_NONCE_SECRET_SIZE];
+    struct sipauth_nonce_key *key = NULL;
+
+    if (store_secret(store, "secret", secret, sizeof(secret), error) &&
+        (key = sipauth_nonce_key_new(secret)) == NULL)
+        error_set(error, "OpenSSL cannot set up an HMAC");
+    OPENSSL_cleanse(secret, sizeof(secret));
+    if (key == NULL)
+        return false;
+    sipauth_nonce_key_free(nonces->old_key);
+    nonces->old_key = nonces->key;
+    nonces->old_key_until =
+        clock_now(nonces->clock) + UINT64_C(1000) * (nonces->config->lifetime + 1);
+    nonces->key = key;
+    return true;
+}
+
 bool nonces_init(struct nonces *nonces, const struct nonce_config *config,
                  const struct clock *clock, random_source *random, struct store *store,
                  struct error *error)
 {
-    uint8_t secret[SIPAUTH_NONCE_SECRET_SIZE];
-
     *nonces = (struct nonces){.config = config, .clock = clock};
-    bool has_secret = store_secret(store, "secret", secret, sizeof(secret), error);
-    if (has_secret)
-        nonces->key = sipauth_nonce_key_new(secret);
-    OPENSSL_cleanse(secret, sizeof(secret));
-    if (!has_secret)
+    if (!nonces_read_secret(nonces, store, error))
         return false;
     nonces->used = replay_new(config->replay_entries);
-    if (nonces->key == NULL || nonces->used == NULL || !random(&nonces->run, sizeof(nonces->run)))
+    if (nonces->used == NULL || !random(&nonces->run, sizeof(nonces->run)))
         return fail(error, "cannot set up nonces: out of memory, or OpenSSL failed");
     nonces->run &= SIPAUTH_NONCE_FIELD_MAX;
     return true;
@@ -29,6 +42,7 @@ bool nonces_init(struct nonces *nonces, const struct nonce_config *config,
 void nonces_release(struct nonces *nonces)
 {
     sipauth_nonce_key_free(nonces->key);
+    sipauth_nonce_key_free(nonces->old_key);
     replay_free(nonces->used);
 }
 
@@ -82,6 +96,14 @@ bool nonces_write_aka(struct nonces *nonces, const struct realm *realm, const st
     return !text->overflowed;
 }
 
+static bool read_nonce(struct nonces *nonces, slice text, const struct sipauth_nonce_scope *scope,
+                       struct sipauth_nonce *nonce)
+{
+    return sipauth_nonce_read(nonces->key, text, scope, nonce) ||
+           (nonces->old_key != NULL && clock_now(nonces->clock) < nonces->old_key_until &&
+            sipauth_nonce_read(nonces->old_key, text, scope, nonce));
+}
+
 static bool recognise_aka(struct nonces *nonces, const struct realm *realm,
                           const struct address *peer, slice text, struct vector *vector)
 {
@@ -96,7 +118,7 @@ static bool recognise_aka(struct nonces *nonces, const struct realm *realm,
         scope_of(nonces, realm, peer, (slice){(const char *)&prefix, sizeof(prefix)});
     vector->challenge = whole.challenge;
     hex_encode(digits, whole.ours, sizeof(whole.ours));
-    return sipauth_nonce_read(nonces->key, (slice){digits, sizeof(digits)}, &scope, &vector->nonce);
+    return read_nonce(nonces, (slice){digits, sizeof(digits)}, &scope, &vector->nonce);
 }
 
 bool nonces_recognise(struct nonces *nonces, const struct realm *realm, const struct address *peer,
@@ -106,8 +128,8 @@ bool nonces_recognise(struct nonces *nonces, const struct realm *realm, const st
         return recognise_aka(nonces, realm, peer, credentials->nonce, vector);
     const struct sipauth_nonce_scope scope =
         scope_of(nonces, realm, peer, nonce_prefix(credentials->nonce));
-    return sipauth_nonce_read(nonces->key, slice_skip(credentials->nonce, scope.prefix.len), &scope,
-                              &vector->nonce);
+    return read_nonce(nonces, slice_skip(credentials->nonce, scope.prefix.len), &scope,
+                      &vector->nonce);
 }
 
 enum reason nonces_spend(struct nonces *nonces, const struct sipauth_nonce *nonce,

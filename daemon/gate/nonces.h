@@ -11,6 +11,8 @@ struct nonces {
     const struct nonce_config *config;
     const struct clock *clock;
     struct sipauth_nonce_key *key;
+    struct sipauth_nonce_key *old_key; /* or NULL */
+    uint64_t old_key_until;
     struct replay_table *used;
     uint64_t run; /* random: replay state does not outlast the process, so neither may a nonce */
     uint64_t issued;
@@ -21,6 +23,9 @@ bool nonces_init(struct nonces *nonces, const struct nonce_config *config,
                  const struct clock *clock, random_source *random, struct store *store,
                  struct error *error);
 void nonces_release(struct nonces *nonces);
+
+/* The key that was in use, if any, becomes the old one. */
+bool nonces_read_secret(struct nonces *nonces, struct store *store, struct error *error);
 
 struct sipauth_nonce nonces_next(struct nonces *nonces);
 

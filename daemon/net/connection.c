@@ -126,7 +126,7 @@ static void handle_frame(struct connection *connection, enum sip_frame frame, sl
 static void on_readable(struct bufferevent *stream, void *context)
 {
     struct connection *connection = context;
-    const struct limits_config *limits = &connection->all->limits;
+    const struct limits_config *limits = connection->all->limits;
     struct evbuffer *input = bufferevent_get_input(stream);
     size_t available = evbuffer_get_length(input);
     slice pending = {(const char *)evbuffer_pullup(input, -1), available};
@@ -162,7 +162,7 @@ static void open_up(struct connection *connection)
     struct connections *all = connection->all;
 
     connection->state = OPEN;
-    timer_start(all->clock, &connection->timer, UINT64_C(1000) * all->limits.idle_timeout);
+    timer_start(all->clock, &connection->timer, UINT64_C(1000) * all->limits->idle_timeout);
     if (bufferevent_enable(connection->stream, EV_READ) != 0)
         wind_down(connection, BROKEN, 0);
 }
@@ -189,7 +189,7 @@ static void on_event(struct bufferevent *stream, short what, void *context)
 bool connection_start(struct connection *connection, int fd)
 {
     struct connections *all = connection->all;
-    const struct timeval write_timeout = {.tv_sec = all->limits.message_timeout};
+    const struct timeval write_timeout = {.tv_sec = all->limits->message_timeout};
 
     connection->timer.fire = on_timer;
     connection->stream = bufferevent_socket_new(all->events, fd, 0);

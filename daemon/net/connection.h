@@ -40,7 +40,8 @@ struct connection {
 struct connections {
     struct event_base *events;
     struct clock *clock;
-    struct limits_config limits;
+    const struct limits_config *limits;
+    size_t capacity;
     const struct receiver *receiver; /* NULL while they are all being freed */
     struct connection *reading;      /* whose messages are being handed over */
     struct mac *flow_hash;

@@ -71,7 +71,7 @@ static struct connection *add(struct connections *all, int fd, const struct flow
 {
     struct connection *connection = NULL;
 
-    if (all->by_flow.count >= all->limits.connections && !connections_evict(all))
+    if (all->by_flow.count >= all->capacity && !connections_evict(all))
         log_close(LEVEL_WARNING, flow, "limits.connections is reached");
     else if ((connection = malloc(sizeof(*connection))) == NULL)
         log_close(LEVEL_ERROR, flow, "out of memory");
@@ -171,15 +171,18 @@ void connections_keep_open(struct connections *all, const struct flow *flow, uin
 }
 
 struct connections *connections_new(struct event_base *events, struct clock *clock,
-                                    const struct limits_config *limits,
+                                    const struct limits_config *limits, size_t capacity,
                                     const struct receiver *receiver)
 {
     struct connections *all = malloc(sizeof(*all));
 
     if (all == NULL)
         return NULL;
-    *all = (struct connections){
-        .events = events, .clock = clock, .limits = *limits, .receiver = receiver};
+    *all = (struct connections){.events = events,
+                                .clock = clock,
+                                .limits = limits,
+                                .capacity = capacity,
+                                .receiver = receiver};
     TAILQ_INIT(&all->expendable);
     all->flow_hash = random_table_hash(random_system);
     if (all->flow_hash == NULL || !table_init(&all->by_flow) || !table_init(&all->by_owner)) {
@@ -205,4 +208,9 @@ void connections_free(struct connections *all)
     table_release(&all->by_owner);
     mac_free(all->flow_hash);
     free(all);
+}
+
+size_t connections_count(const struct connections *all)
+{
+    return all->by_flow.count;
 }

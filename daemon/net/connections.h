@@ -9,11 +9,13 @@
 struct event_base;
 struct connections;
 
-/* Copies `limits`; the other arguments must outlive the result. Returns NULL on failure. */
+/* The arguments must outlive the result. Returns NULL on failure. */
 struct connections *connections_new(struct event_base *events, struct clock *clock,
-                                    const struct limits_config *limits,
+                                    const struct limits_config *limits, size_t capacity,
                                     const struct receiver *receiver);
 void connections_free(struct connections *all);
+
+size_t connections_count(const struct connections *all);
 
 /* Takes ownership of an accepted socket, and closes it if there is no room. */
 void connections_adopt(struct connections *all, int fd, const struct flow *flow);

@@ -4,12 +4,13 @@
 #include <sys/resource.h>
 
 #include "net/acceptor.h"
+#include "net/activation.h"
 #include "net/resolver.h"
 #include "net/socket.h"
 #include "net/udp.h"
 
 /* Descriptors that connections must leave for listeners, databases and threads. */
-enum { RESERVED_FILES = LISTENERS_MAX + 32 };
+enum { RESERVED_FILES = LISTENERS_MAX + 96 };
 
 struct net {
     const struct config *config;
@@ -43,8 +44,10 @@ static bool add_listener(struct net *net, const struct config *config,
                          const struct endpoint *endpoint, struct event_base *events,
                          struct clock *clock, const struct receiver *receiver, struct error *error)
 {
-    int fd = socket_listen(endpoint, error);
+    int fd = activation_take(endpoint);
 
+    if (fd < 0)
+        fd = socket_listen(endpoint, error);
     if (fd < 0)
         return false;
     if (endpoint->transport == TRANSPORT_UDP) {
@@ -68,16 +71,16 @@ struct net *net_open(const struct config *config, struct event_base *events, str
                      const struct receiver *receiver, struct error *error)
 {
     struct net *net = calloc(1, sizeof(*net));
-    struct limits_config limits = config->limits;
 
-    limits.connections = fit_connections(limits.connections);
     if (net != NULL) {
         net->config = config;
         net->resolver = resolver_new(events, &config->proxy);
-        net->connections = connections_new(events, clock, &limits, receiver);
+        net->connections = connections_new(events, clock, &config->limits,
+                                           fit_connections(config->limits.connections), receiver);
     }
     bool ready = (net != NULL && net->resolver != NULL && net->connections != NULL) ||
                  fail(error, "out of memory");
+    ready = ready && activation_check(config, error);
     for (size_t i = 0; ready && i < config->listen.count; i++)
         ready = add_listener(net, config, &config->listen.items[i], events, clock, receiver, error);
     if (ready)
@@ -173,4 +176,9 @@ void net_flush(struct net *net)
 {
     for (size_t i = 0; i < net->udp_count; i++)
         udp_flush(net->udp[i]);
+}
+
+size_t net_connection_count(const struct net *net)
+{
+    return connections_count(net->connections);
 }

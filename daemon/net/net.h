@@ -10,14 +10,16 @@ struct event_base;
 struct net;
 
 /*
- * Binds every listener. The arguments must outlive the result, and `receiver` must be filled in
- * before the loop runs. Returns NULL on failure.
+ * Binds every listener that systemd has not passed in. The arguments must outlive the result, and
+ * `receiver` must be filled in before the loop runs. Returns NULL on failure.
  */
 struct net *net_open(const struct config *config, struct event_base *events, struct clock *clock,
                      const struct receiver *receiver, struct error *error);
 void net_close(struct net *net);
 
 struct sender net_sender(struct net *net);
+
+size_t net_connection_count(const struct net *net);
 
 /* Sends the datagrams that have been queued. Call it before the loop sleeps. */
 void net_flush(struct net *net);

@@ -20,7 +20,7 @@ struct sender {
     /* Picks the listener that can reach a server: `listener`, unless that is NULL. */
     bool (*route)(void *context, const struct endpoint *server, const struct address *listener,
                   struct flow *flow);
-    /* Calls `done` once, perhaps at once, but never after the loop has ended. */
+    /* Calls `done` once: perhaps at once, and at the latest when the network is closed. */
     void (*resolve)(void *context, const char *name, name_listener *done, void *done_context);
     void *context;
 };

@@ -10,7 +10,7 @@ enum { ADDRESSES_MAX = 16 };
 struct lookup {
     LIST_ENTRY(lookup) link;
     struct evdns_getaddrinfo_request *request;
-    name_listener *done; /* NULL once the resolver is closing */
+    name_listener *done;
     void *context;
 };
 
@@ -37,10 +37,8 @@ void resolver_free(struct resolver *resolver)
     if (resolver == NULL)
         return;
     /* libevent frees a cancelled lookup only in its callback. */
-    LIST_FOREACH (lookup, &resolver->lookups, link) {
-        lookup->done = NULL;
+    LIST_FOREACH (lookup, &resolver->lookups, link)
         evdns_getaddrinfo_cancel(lookup->request);
-    }
     if (!LIST_EMPTY(&resolver->lookups))
         event_base_loop(resolver->events, EVLOOP_NONBLOCK);
     if (resolver->dns != NULL)
@@ -92,8 +90,7 @@ static void on_answer(int status, struct evutil_addrinfo *answers, void *context
     if (answers != NULL)
         evutil_freeaddrinfo(answers);
     LIST_REMOVE(lookup, link);
-    if (lookup->done != NULL)
-        lookup->done(lookup->context, addresses, count);
+    lookup->done(lookup->context, addresses, count);
     free(lookup);
 }
 

@@ -14,7 +14,7 @@ static bool socket_option(int fd, int level, int name, int value)
     return setsockopt(fd, level, name, &value, sizeof(value)) == 0;
 }
 
-static bool set_datagram_options(int fd, const struct address *address)
+bool socket_prepare_datagrams(int fd, const struct address *address)
 {
     if (!socket_option(fd, SOL_SOCKET, SO_RCVBUF, DATAGRAM_BUFFER_SIZE) ||
         !socket_option(fd, SOL_SOCKET, SO_SNDBUF, DATAGRAM_BUFFER_SIZE))
@@ -53,7 +53,7 @@ int socket_listen(const struct endpoint *endpoint, struct error *error)
     if (fd >= 0 &&
         (!endpoint->address.is_ipv6 || socket_option(fd, IPPROTO_IPV6, IPV6_V6ONLY, 1)) &&
         (is_stream ? socket_option(fd, SOL_SOCKET, SO_REUSEADDR, 1)
-                   : set_datagram_options(fd, &endpoint->address)) &&
+                   : socket_prepare_datagrams(fd, &endpoint->address)) &&
         bind(fd, &local.any, size) == 0 && (!is_stream || listen(fd, SOMAXCONN) == 0))
         return fd;
     const char *cause = explain(errno);

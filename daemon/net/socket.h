@@ -7,6 +7,9 @@
 /* A non-blocking socket that is bound and, for a stream, listening. Returns -1 on failure. */
 int socket_listen(const struct endpoint *endpoint, struct error *error);
 
+/* Sets the options of a UDP socket that is, or will be, bound to this address. */
+bool socket_prepare_datagrams(int fd, const struct address *address);
+
 /* Sets the options that every connection has. */
 bool socket_prepare_stream(int fd);
 

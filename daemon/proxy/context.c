@@ -122,6 +122,7 @@ void context_free(struct context *context)
         server_txn_release(context->txn);
     timer_stop(clock, &context->retry);
     LIST_REMOVE(context, link);
+    upstream_release(context->upstream);
     message_release(context->best);
     message_release(context->request);
     free(context);
@@ -132,7 +133,8 @@ static void note_answered(struct context *context, unsigned status)
     if (context->is_answered)
         return;
     context->is_answered = true;
-    context->proxy->parts.report(context->request, &context->verdict, status);
+    context->proxy->parts.report(context->proxy->parts.stats, context->request, &context->verdict,
+                                 status);
     close_context(context);
 }
 
@@ -142,6 +144,13 @@ static void reply(struct context *context, unsigned status)
         context->txn,
         &(struct sip_answer){status, status == 503 ? SLICE(RETRY_AFTER_HEADER) : SLICE("")});
     note_answered(context, status);
+}
+
+void context_abort(struct context *context)
+{
+    if (!context->is_answered)
+        context_refuse(context, verdict_explain(&context->verdict, REASON_OVERLOADED,
+                                                "the daemon is stopping"));
 }
 
 void context_refuse(struct context *context, enum reason reason)

@@ -29,7 +29,7 @@ struct branch {
 
 /* The bindings that a request is for. */
 struct callee {
-    const struct realm *realm;
+    struct verdict_text realm; /* its name; empty if there is none */
     char user[USER_NAME_MAX];
     size_t user_len;
     size_t names_tried; /* of the account's, after `user` itself */
@@ -48,6 +48,7 @@ struct context {
 
     /* Where targets come from: the token, an upstream or bindings. */
     struct upstream *upstream;
+    bool is_to_route;
     tried_set tried;
     struct callee callee;
     struct store_request lookup;
@@ -72,6 +73,8 @@ void context_add_branch(struct context *context, const struct target *target);
 /* Tries the upstream's next server. False if there is none. */
 bool context_next_server(struct context *context);
 void context_refuse(struct context *context, enum reason reason);
+/* Refuses it, and cancels its branches, unless it has been answered. */
+void context_abort(struct context *context);
 /* Call it last after any change: it sends the final response if that is due, and may free. */
 void context_settle(struct context *context);
 

@@ -86,7 +86,7 @@ static void write_record_route(struct writer *out, struct branch *branch)
     token.hop = hop_to_sender(context, SIP_RECORD_ROUTE);
     if (!slice_equal(outer, inner))
         token.flags |= TOKEN_HAS_TWIN;
-    if (context->upstream != NULL && context->upstream != proxy->pbx)
+    if (context->is_to_route)
         token.flags |= TOKEN_FOR_ROUTE;
     /* Terms that cannot be computed stay zero, which no request matches. */
     terms_compute(proxy->token_key, &branch->flow.peer,
@@ -149,7 +149,8 @@ static void write_routes(struct writer *out, const struct branch *branch)
 
 static void write_origin_for_pbx(struct writer *out, const struct context *context)
 {
-    const struct realm *realm = realm_by_name(context->proxy->parts.config, context->verdict.realm);
+    const struct realm *realm =
+        realm_by_name(context->proxy->parts.config, verdict_text(&context->verdict.realm));
     const struct flow *source = &context->request->flow;
 
     if (context->caller.ptr != NULL && realm != NULL) {

@@ -44,9 +44,8 @@ static struct upstream *find_upstream(const struct proxy *proxy, const struct ad
 /* NULL if no account has the name. */
 static const struct account *owner_of(const struct proxy *proxy, const struct callee *callee)
 {
-    if (callee->realm == NULL)
-        return NULL;
-    return account_by_name_or_alias(store_accounts(proxy->parts.store), callee->realm->name,
+    return account_by_name_or_alias(store_accounts(proxy->parts.store),
+                                    verdict_text(&callee->realm),
                                     (slice){callee->user, callee->user_len});
 }
 
@@ -54,7 +53,7 @@ static void set_callee(struct callee *callee, const struct realm *realm, slice e
 {
     struct writer user = WRITER_ON(callee->user);
 
-    callee->realm = realm;
+    verdict_text_set(&callee->realm, realm != NULL ? realm->name : SLICE(""));
     callee->user_len = percent_decode(&user, escaped_user) ? user.len : 0;
     callee->names_tried = 0;
 }
@@ -84,7 +83,7 @@ static void look_up_next_name(struct context *context)
     if (name.len > 0) {
         context->is_locating = true;
         store_bindings(context->proxy->parts.store,
-                       &(struct aor){context->callee.realm->name, name, owner->epoch},
+                       &(struct aor){verdict_text(&context->callee.realm), name, owner->epoch},
                        &context->lookup);
         return;
     }
@@ -207,7 +206,7 @@ static enum reason find_callee(const struct proxy *proxy, const struct admitted 
     const struct sip_uri *uri = &admitted->request->sip.uri;
 
     set_callee(callee, find_realm(proxy, admitted), uri->user);
-    if (callee->realm == NULL)
+    if (callee->realm.len == 0)
         return verdict_explain(admitted->verdict, REASON_DOMAIN_NOT_SERVED,
                                "%.*s is neither served nor in proxy.routes", SLICE_ARGS(uri->host));
     return owner_of(proxy, callee) != NULL
@@ -249,7 +248,8 @@ enum reason proxy_forward(struct proxy *proxy, const struct admitted *admitted)
         dialogs_end(proxy->dialogs, &dialog);
     keep_connection(proxy, admitted);
     context->verdict.reason = REASON_ACCEPTED;
-    context->upstream = upstream;
+    context->upstream = upstream != NULL ? upstream_hold(upstream) : NULL;
+    context->is_to_route = upstream != NULL && upstream != proxy->pbx;
     context->callee = callee;
     context->lookup.done = on_bindings;
     context->retry.fire = start_on_upstream;

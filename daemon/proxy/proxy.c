@@ -6,21 +6,40 @@
 #include "text/encoding.h"
 #include "txn/client.h"
 
-static bool open_upstreams(struct proxy *proxy)
+/* An upstream that has not changed is kept, with its addresses and their health. */
+static struct upstream *renew(struct proxy *proxy, struct upstream *old, const server_list *servers,
+                              bool is_pbx)
+{
+    return old != NULL && upstream_is_for(old, servers, is_pbx)
+               ? old
+               : upstream_new(&proxy->parts, servers, is_pbx);
+}
+
+/* Retires whichever of the two is not to be used. */
+static void choose(struct upstream **current, struct upstream *renewed, bool takes_renewed)
+{
+    if (renewed != *current)
+        upstream_retire(takes_renewed ? *current : renewed);
+    if (takes_renewed)
+        *current = renewed;
+}
+
+bool proxy_reconfigure(struct proxy *proxy)
 {
     const struct config *config = proxy->parts.config;
+    struct upstream *routes[ROUTES_MAX] = {0};
+    struct upstream *pbx = NULL;
+    bool is_whole = config->pbx.servers.count == 0 ||
+                    (pbx = renew(proxy, proxy->pbx, &config->pbx.servers, true)) != NULL;
 
-    if (config->pbx.servers.count > 0 &&
-        (proxy->pbx = upstream_new(&proxy->parts, &config->pbx.servers, true)) == NULL)
-        return false;
-    proxy->routes = calloc(config->proxy.routes.count + 1, sizeof(struct upstream *));
-    for (size_t i = 0; proxy->routes != NULL && i < config->proxy.routes.count; i++) {
-        proxy->routes[i] =
-            upstream_new(&proxy->parts, &config->proxy.routes.items[i].servers, false);
-        if (proxy->routes[i] == NULL)
-            return false;
+    for (size_t i = 0; is_whole && i < config->proxy.routes.count; i++) {
+        routes[i] = renew(proxy, proxy->routes[i], &config->proxy.routes.items[i].servers, false);
+        is_whole = routes[i] != NULL;
     }
-    return proxy->routes != NULL;
+    choose(&proxy->pbx, pbx, is_whole);
+    for (size_t i = 0; i < ROUTES_MAX; i++)
+        choose(&proxy->routes[i], routes[i], is_whole);
+    return is_whole;
 }
 
 static bool open_proxy(struct proxy *proxy, struct error *error)
@@ -30,7 +49,7 @@ static bool open_proxy(struct proxy *proxy, struct error *error)
         return false;
     proxy->hash_key = random_table_hash(proxy->parts.random);
     proxy->dialogs = dialogs_new(proxy->hash_key);
-    if (proxy->hash_key == NULL || proxy->dialogs == NULL || !open_upstreams(proxy))
+    if (proxy->hash_key == NULL || proxy->dialogs == NULL || !proxy_reconfigure(proxy))
         return fail(error, "cannot set up the proxy: out of memory, or OpenSSL failed");
     return true;
 }
@@ -59,14 +78,38 @@ void proxy_free(struct proxy *proxy)
         next = LIST_NEXT(context, link);
         context_free(context);
     }
-    for (size_t i = 0; proxy->routes != NULL && proxy->routes[i] != NULL; i++)
-        upstream_free(proxy->routes[i]);
-    free(proxy->routes);
-    upstream_free(proxy->pbx);
+    for (size_t i = 0; i < ROUTES_MAX; i++)
+        upstream_retire(proxy->routes[i]);
+    upstream_retire(proxy->pbx);
     free(proxy->dialogs);
     mac_free(proxy->hash_key);
     mac_free(proxy->token_key);
     free(proxy);
+}
+
+bool proxy_is_idle(const struct proxy *proxy)
+{
+    const struct context *context;
+
+    LIST_FOREACH (context, &proxy->contexts, link) {
+        if (!context->is_answered)
+            return false;
+    }
+    return true;
+}
+
+void proxy_abort(struct proxy *proxy)
+{
+    struct context *context;
+
+    LIST_FOREACH (context, &proxy->contexts, link)
+        context_abort(context);
+}
+
+void proxy_visit_pbx(const struct proxy *proxy, server_visitor *visit, void *context)
+{
+    if (proxy->pbx != NULL)
+        upstream_visit(proxy->pbx, visit, context);
 }
 
 bool proxy_is_pbx(const struct proxy *proxy, const struct flow *flow)

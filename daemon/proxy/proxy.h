@@ -2,7 +2,7 @@
 #ifndef PROXY_PROXY_H
 #define PROXY_PROXY_H
 
-#include "base/verdict.h"
+#include "base/stats.h"
 #include "proxy/token.h"
 #include "store/store.h"
 #include "txn/txn.h"
@@ -15,8 +15,10 @@ struct proxy_parts {
     struct sender sender;
     struct store *store; /* except this, which is closed first */
     struct txn_layer *txns;
+    struct stats *stats;
     /* Told of the final response to each request that proxy_forward() took. */
-    void (*report)(const struct message *request, const struct verdict *verdict, unsigned status);
+    void (*report)(struct stats *stats, const struct message *request,
+                   const struct verdict *verdict, unsigned status);
 };
 
 struct proxy;
@@ -24,6 +26,25 @@ struct proxy;
 /* Returns NULL on failure. */
 struct proxy *proxy_new(const struct proxy_parts *parts, struct error *error);
 void proxy_free(struct proxy *proxy);
+
+/* Follows the configuration after it has changed. False, with nothing changed, without memory. */
+bool proxy_reconfigure(struct proxy *proxy);
+
+/* Whether every request has had its final response. */
+bool proxy_is_idle(const struct proxy *proxy);
+/* Gives 503 to those that have not, and cancels their branches. */
+void proxy_abort(struct proxy *proxy);
+
+struct server_health {
+    slice name;
+    const struct address *address; /* NULL if the name has none */
+    bool is_up;
+};
+
+typedef void server_visitor(const struct server_health *server, void *context);
+
+/* Once for each address of each server of the PBX. */
+void proxy_visit_pbx(const struct proxy *proxy, server_visitor *visit, void *context);
 
 /* What a request may do, going by its source and its Route alone. */
 struct passage {

@@ -14,8 +14,8 @@ struct proxy {
     struct mac *token_key; /* outlasts a restart */
     struct mac *hash_key;  /* does not */
     struct dialogs *dialogs;
-    struct upstream *pbx;     /* NULL if there is none */
-    struct upstream **routes; /* one for each in the configuration */
+    struct upstream *pbx;                /* NULL if there is none */
+    struct upstream *routes[ROUTES_MAX]; /* as in the configuration; NULL after the last */
     LIST_HEAD(, context) contexts;
     char scratch[2 * SIP_MESSAGE_MAX]; /* for one message, until it is sent */
 };

@@ -26,7 +26,9 @@ struct peer {
 
 struct named_server {
     struct upstream *upstream;
-    const struct server_uri *uri;
+    struct server_uri uri; /* its text is below */
+    char text[SERVER_TEXT_MAX + 1];
+    char host[SERVER_TEXT_MAX + 1];
     struct peer *peers; /* its share of the upstream's */
     struct timer refresh;
     bool has_answer;
@@ -35,8 +37,10 @@ struct named_server {
 
 struct upstream {
     const struct proxy_parts *parts;
-    const struct address *listener; /* NULL for any */
-    uint64_t probe_interval;        /* milliseconds; 0 for no probes */
+    unsigned references;
+    bool is_retired;
+    struct address listener; /* its port is 0 for any */
+    uint64_t probe_interval; /* milliseconds; 0 for no probes */
     size_t server_count;
     struct named_server servers[SERVERS_MAX];
     struct peer peers[PEERS_MAX];
@@ -51,7 +55,7 @@ static void set_health(struct peer *peer, const char *why_down)
         return;
     peer->is_down = is_down;
     const struct log_field fields[] = {
-        {"server", peer->server->uri->text},
+        {"server", peer->server->uri.text},
         {"address", sipauth_text(address_text(&peer->flow.peer, text))},
         {"detail", sipauth_text(why_down)},
     };
@@ -80,7 +84,7 @@ static void write_probe(struct writer *out, const struct peer *peer, const struc
 {
     const struct config *config = peer->server->upstream->parts->config;
     const struct sip_uri target = {
-        .scheme = SIP_SCHEME_SIP, .host = peer->server->uri->host, .port = peer->server->uri->port};
+        .scheme = SIP_SCHEME_SIP, .host = peer->server->uri.host, .port = peer->server->uri.port};
 
     write_request_line(out, SLICE("OPTIONS"), &target);
     write_via_start(out, config, &peer->flow);
@@ -122,14 +126,14 @@ static void on_peer_timer(struct timer *timer)
     timer_start(parts->clock, timer, UINT64_C(1000) * parts->config->pbx.timeout);
 }
 
-static void clear_peer(struct peer *peer)
+static void stop_probing(struct peer *peer)
 {
     if (peer->server == NULL)
         return;
     if (peer->probe != NULL)
         client_txn_drop(peer->probe);
     timer_stop(peer->server->upstream->parts->clock, &peer->timer);
-    *peer = (struct peer){0};
+    peer->probe = NULL;
 }
 
 /* Returns whether the server has this address now. */
@@ -140,10 +144,10 @@ static bool add_address(struct named_server *server, struct address address)
     struct peer *place = NULL;
     struct flow flow;
 
-    address.port = server->uri->port;
+    address.port = server->uri.port;
     if (!parts->sender.route(parts->sender.context,
-                             &(struct endpoint){server->uri->transport, address},
-                             upstream->listener, &flow) ||
+                             &(struct endpoint){server->uri.transport, address},
+                             upstream->listener.port != 0 ? &upstream->listener : NULL, &flow) ||
         config_listens_at(parts->config, &flow, &address))
         return false;
     for (struct peer *peer = server->peers; peer < server->peers + ADDRESSES_PER_SERVER; peer++) {
@@ -179,13 +183,15 @@ static void on_resolved(void *context, const struct address *addresses, size_t c
     bool is_reachable = false;
 
     for (size_t i = 0; count > 0 && i < ADDRESSES_PER_SERVER; i++) {
-        if (!is_among(&server->peers[i].flow.peer, addresses, count))
-            clear_peer(&server->peers[i]);
+        if (is_among(&server->peers[i].flow.peer, addresses, count))
+            continue;
+        stop_probing(&server->peers[i]);
+        server->peers[i] = (struct peer){0};
     }
     for (size_t i = 0; i < count; i++)
         is_reachable |= add_address(server, addresses[i]);
     if (!is_reachable && !server->is_failing)
-        log_detail(LEVEL_WARNING, "server_unreachable", "%s: %s", server->uri->text.ptr,
+        log_detail(LEVEL_WARNING, "server_unreachable", "%s: %s", server->uri.text.ptr,
                    count == 0 ? "the name does not resolve"
                               : "no listener can reach it, or it is sipauthd itself");
     server->has_answer = true;
@@ -194,16 +200,61 @@ static void on_resolved(void *context, const struct address *addresses, size_t c
                 is_reachable ? REFRESH_MS : RETRY_MS);
 }
 
+/* The resolver cannot be called off, so a retired upstream is freed only once it has answered. */
+static void on_name_answer(void *context, const struct address *addresses, size_t count)
+{
+    struct named_server *server = context;
+
+    server->has_answer = true;
+    if (!server->upstream->is_retired)
+        on_resolved(server, addresses, count);
+    upstream_release(server->upstream);
+}
+
 static void on_refresh(struct timer *timer)
 {
     struct named_server *server = CONTAINER_OF(timer, struct named_server, refresh);
     const struct sender *sender = &server->upstream->parts->sender;
     struct address address;
 
-    if (address_parse_ip(server->uri->host, &address))
+    if (address_parse_ip(server->uri.host, &address)) {
         on_resolved(server, &address, 1);
-    else
-        sender->resolve(sender->context, server->uri->host.ptr, on_resolved, server);
+        return;
+    }
+    upstream_hold(server->upstream);
+    sender->resolve(sender->context, server->uri.host.ptr, on_name_answer, server);
+}
+
+static struct address listener_for(const struct pbx_config *pbx, bool is_pbx)
+{
+    return is_pbx ? pbx->listener.address : (struct address){0};
+}
+
+static uint64_t probe_interval_for(const struct pbx_config *pbx, bool is_pbx)
+{
+    return is_pbx ? UINT64_C(1000) * pbx->probe_interval : 0;
+}
+
+bool upstream_is_for(const struct upstream *upstream, const server_list *servers, bool is_pbx)
+{
+    const struct pbx_config *pbx = &upstream->parts->config->pbx;
+    struct address listener = listener_for(pbx, is_pbx);
+
+    for (size_t i = 0; i < servers->count && i < upstream->server_count; i++) {
+        if (!slice_equal(servers->items[i].text, upstream->servers[i].uri.text))
+            return false;
+    }
+    return servers->count == upstream->server_count &&
+           address_equal(&listener, &upstream->listener) &&
+           probe_interval_for(pbx, is_pbx) == upstream->probe_interval;
+}
+
+static void copy_uri(struct named_server *server, const struct server_uri *uri)
+{
+    slice_to_string(uri->text, server->text, sizeof(server->text));
+    slice_to_string(uri->host, server->host, sizeof(server->host));
+    server->uri = (struct server_uri){sipauth_text(server->text), sipauth_text(server->host),
+                                      uri->port, uri->transport};
 }
 
 struct upstream *upstream_new(const struct proxy_parts *parts, const server_list *servers,
@@ -215,30 +266,63 @@ struct upstream *upstream_new(const struct proxy_parts *parts, const server_list
     if (upstream == NULL)
         return NULL;
     upstream->parts = parts;
-    upstream->listener = is_pbx && pbx->listener.address.port != 0 ? &pbx->listener.address : NULL;
-    upstream->probe_interval = is_pbx ? UINT64_C(1000) * pbx->probe_interval : 0;
+    upstream->references = 1;
+    upstream->listener = listener_for(pbx, is_pbx);
+    upstream->probe_interval = probe_interval_for(pbx, is_pbx);
     upstream->server_count = servers->count;
     for (size_t i = 0; i < servers->count; i++) {
         upstream->servers[i] = (struct named_server){
             .upstream = upstream,
-            .uri = &servers->items[i],
             .peers = &upstream->peers[i * ADDRESSES_PER_SERVER],
             .refresh.fire = on_refresh,
         };
+        copy_uri(&upstream->servers[i], &servers->items[i]);
         on_refresh(&upstream->servers[i].refresh);
     }
     return upstream;
 }
 
-void upstream_free(struct upstream *upstream)
+struct upstream *upstream_hold(struct upstream *upstream)
+{
+    upstream->references++;
+    return upstream;
+}
+
+void upstream_release(struct upstream *upstream)
+{
+    if (upstream != NULL && --upstream->references == 0)
+        free(upstream);
+}
+
+void upstream_retire(struct upstream *upstream)
 {
     if (upstream == NULL)
         return;
+    upstream->is_retired = true;
+    upstream->probe_interval = 0;
     for (size_t i = 0; i < PEERS_MAX; i++)
-        clear_peer(&upstream->peers[i]);
+        stop_probing(&upstream->peers[i]);
     for (size_t i = 0; i < upstream->server_count; i++)
         timer_stop(upstream->parts->clock, &upstream->servers[i].refresh);
-    free(upstream);
+    upstream_release(upstream);
+}
+
+void upstream_visit(const struct upstream *upstream, server_visitor *visit, void *context)
+{
+    for (size_t i = 0; i < upstream->server_count; i++) {
+        const struct named_server *server = &upstream->servers[i];
+        bool has_address = false;
+
+        for (const struct peer *peer = server->peers; peer < server->peers + ADDRESSES_PER_SERVER;
+             peer++) {
+            has_address |= peer->server != NULL;
+            if (peer->server != NULL)
+                visit(&(struct server_health){server->uri.text, &peer->flow.peer, !peer->is_down},
+                      context);
+        }
+        if (!has_address)
+            visit(&(struct server_health){server->uri.text, NULL, false}, context);
+    }
 }
 
 static size_t peer_count(const struct upstream *upstream)

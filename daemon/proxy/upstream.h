@@ -7,12 +7,22 @@
 struct upstream;
 
 /*
- * Starts to resolve names and, for the PBX, to probe. The arguments must outlive it. Returns NULL
- * if memory runs out.
+ * Starts to resolve names and, for the PBX, to probe. It copies `servers`; `parts` must outlive it.
+ * Returns NULL if memory runs out.
  */
 struct upstream *upstream_new(const struct proxy_parts *parts, const server_list *servers,
                               bool is_pbx);
-void upstream_free(struct upstream *upstream);
+/* Stops all that, and gives up the reference from upstream_new(). Requests may still use it. */
+void upstream_retire(struct upstream *upstream);
+
+struct upstream *upstream_hold(struct upstream *upstream);
+/* Accepts NULL. */
+void upstream_release(struct upstream *upstream);
+
+/* Whether upstream_new() would make the same again. */
+bool upstream_is_for(const struct upstream *upstream, const server_list *servers, bool is_pbx);
+
+void upstream_visit(const struct upstream *upstream, server_visitor *visit, void *context);
 
 /* Which addresses one request has been sent to. It starts at 0. */
 typedef uint32_t tried_set;

@@ -7,7 +7,11 @@
 #include "store/account_db.h"
 
 /* A large import reaches the loop in batches that each take well under a millisecond. */
-enum { POLL_INTERVAL_MS = 200, BATCH_MAX = 2048 };
+enum {
+    POLL_INTERVAL_MS = 200,
+    BATCH_MAX = 2048,
+    REALM_LIST_SIZE = REALMS_MAX * (REALM_NAME_MAX + 1)
+};
 
 struct account_feed {
     const struct config *config;
@@ -21,19 +25,50 @@ struct account_feed {
     struct account_db *db;
     struct sipauth_hasher *hasher;
     int64_t revision;
+    char hashed_realms[REALM_LIST_SIZE]; /* the names of those with userhash, each with a newline */
+    size_t hashed_realms_len;
     struct account_entry *batch[BATCH_MAX];
     size_t batch_size;
     bool failed;
     struct error error;
 };
 
+/* The reader may not look at the configuration. If a reload changes this, it reads all again. */
+static void copy_hashed_realms(struct account_feed *feed)
+{
+    char space[REALM_LIST_SIZE];
+    struct writer names = WRITER_ON(space);
+
+    for (size_t i = 0; i < feed->config->realms.count; i++) {
+        if (!feed->config->realms.items[i].userhash)
+            continue;
+        write_slice(&names, feed->config->realms.items[i].name);
+        write_char(&names, '\n');
+    }
+    if (slice_equal(writer_text(&names), (slice){feed->hashed_realms, feed->hashed_realms_len}))
+        return;
+    memcpy(feed->hashed_realms, space, names.len);
+    feed->hashed_realms_len = names.len;
+    feed->revision = 0;
+}
+
+static bool is_hashed(const struct account_feed *feed, const char *realm)
+{
+    slice names = {feed->hashed_realms, feed->hashed_realms_len};
+
+    while (names.len > 0) {
+        if (slice_equal(slice_split(&names, '\n'), sipauth_text(realm)))
+            return true;
+    }
+    return false;
+}
+
 static bool add_to_batch(const struct account *account, bool removed, void *context,
                          struct error *error)
 {
     struct account_feed *feed = context;
-    const struct realm *realm = realm_by_name(feed->config, sipauth_text(account->realm));
     struct account_entry *entry =
-        account_entry_new(account, removed, realm != NULL && realm->userhash ? feed->hasher : NULL);
+        account_entry_new(account, removed, is_hashed(feed, account->realm) ? feed->hasher : NULL);
 
     if (entry == NULL)
         return fail(error, "cannot hold the account %s@%s in memory", account->name,
@@ -78,7 +113,10 @@ static void on_batch(void *context)
 
 static void on_poll(struct timer *timer)
 {
-    worker_start(CONTAINER_OF(timer, struct account_feed, poll)->reader);
+    struct account_feed *feed = CONTAINER_OF(timer, struct account_feed, poll);
+
+    copy_hashed_realms(feed);
+    worker_start(feed->reader);
 }
 
 static bool start(struct account_feed *feed, struct event_base *events, struct error *error)
@@ -90,6 +128,7 @@ static bool start(struct account_feed *feed, struct event_base *events, struct e
     feed->db = account_db_open(feed->config->state_dir.ptr, error);
     if (feed->db == NULL || !account_db_check(feed->db, error))
         return false;
+    copy_hashed_realms(feed);
     do {
         read_batch(feed);
     } while (apply_batch(feed));
@@ -130,4 +169,9 @@ void account_feed_close(struct account_feed *feed)
     account_db_close(feed->db);
     sipauth_hasher_free(feed->hasher);
     free(feed);
+}
+
+bool account_feed_is_failing(const struct account_feed *feed)
+{
+    return feed->was_failing;
 }

@@ -15,4 +15,6 @@ struct account_feed *account_feed_open(const struct config *config, struct event
                                        struct error *error);
 void account_feed_close(struct account_feed *feed);
 
+bool account_feed_is_failing(const struct account_feed *feed);
+
 #endif

@@ -184,6 +184,7 @@ void account_table_apply(struct account_table *table, struct account_entry *entr
 
         for (size_t i = 0; i < old->key_count; i++)
             table_remove(&table->index, &old->keys[i].link);
+        table->count--;
         census_remove(&table->census, &old->account);
         account_entry_free(old);
     }
@@ -191,6 +192,7 @@ void account_table_apply(struct account_table *table, struct account_entry *entr
         account_entry_free(entry);
         return;
     }
+    table->count++;
     census_add(&table->census, &entry->account);
     for (size_t i = 0; i < entry->key_count; i++)
         table_insert(&table->index, &entry->keys[i].link, entry->keys[i].link.hash);

@@ -10,6 +10,7 @@
 
 struct account_table {
     struct table index;
+    size_t count;
     struct census census;
 };
 

@@ -270,3 +270,8 @@ uint64_t journal_close(struct journal *journal)
     free(journal);
     return end;
 }
+
+bool journal_is_failing(const struct journal *journal)
+{
+    return journal->was_failing;
+}

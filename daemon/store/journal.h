@@ -29,4 +29,6 @@ bool journal_append(struct journal *journal, slice record, uint64_t *position);
 /* Lets later commits delete the records that are positioned before `position`. */
 void journal_trim(struct journal *journal, uint64_t position);
 
+bool journal_is_failing(const struct journal *journal);
+
 #endif

@@ -197,3 +197,8 @@ void sequences_close(struct sequences *sequences)
     sqlite3_close(sequences->db);
     free(sequences);
 }
+
+bool sequences_are_failing(const struct sequences *sequences)
+{
+    return sequences->was_failing;
+}

@@ -41,4 +41,6 @@ void sequences_close(struct sequences *sequences);
 void sequences_reserve(struct sequences *sequences, struct reservation *reservation);
 bool sequences_are_idle(const struct sequences *sequences);
 
+bool sequences_are_failing(const struct sequences *sequences);
+
 #endif

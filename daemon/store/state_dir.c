@@ -5,7 +5,9 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/file.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
+#include <sys/un.h>
 #include <unistd.h>
 
 #include "base/random.h"
@@ -68,14 +70,16 @@ int state_dir_lock(const char *state_dir, struct error *error)
 }
 
 /* By rename, so that a crash leaves the whole secret or none. */
-static bool make_secret(const char *state_dir, const char *path, void *secret, size_t size,
+bool state_secret_renew(const char *state_dir, const char *name, void *secret, size_t size,
                         struct error *error)
 {
+    char path[PATH_MAX];
     char draft[PATH_MAX];
 
     if (!random_system(secret, size))
         return fail(error, "OpenSSL has no random numbers");
-    if (!state_path(state_dir, "secret.new", draft, error))
+    if (!state_path(state_dir, name, path, error) ||
+        !state_path(state_dir, "secret.new", draft, error))
         return false;
     int fd = open(draft, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0600);
     if (fd < 0)
@@ -99,7 +103,7 @@ bool state_secret(const char *state_dir, const char *name, void *secret, size_t 
         return false;
     int fd = open(path, O_RDONLY | O_CLOEXEC);
     if (fd < 0)
-        return errno == ENOENT ? make_secret(state_dir, path, secret, size, error)
+        return errno == ENOENT ? state_secret_renew(state_dir, name, secret, size, error)
                                : fail_on(path, error);
     bool whole = read(fd, secret, size) == (ssize_t)size && read(fd, &extra, 1) == 0;
     close(fd);
@@ -107,4 +111,53 @@ bool state_secret(const char *state_dir, const char *name, void *secret, size_t 
         return fail(error, "%s is damaged: it must have %zu bytes. Remove it to get a new one",
                     path, size);
     return state_file_prepare(path, error);
+}
+
+/* A socket's path can have only 107 bytes, so a longer one goes through the directory's descriptor.
+ */
+static int open_control(const char *state_dir, bool is_server, struct error *error)
+{
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    int directory = open(state_dir, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    int fd = directory < 0
+                 ? -1
+                 : socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | (is_server ? SOCK_NONBLOCK : 0), 0);
+    bool is_open = fd >= 0;
+
+    if ((size_t)snprintf(address.sun_path, sizeof(address.sun_path), "%s/control", state_dir) >=
+        sizeof(address.sun_path))
+        snprintf(address.sun_path, sizeof(address.sun_path), "/proc/self/fd/%d/control", directory);
+    if (is_open && is_server)
+        is_open = (unlink(address.sun_path) == 0 || errno == ENOENT) && fchmod(fd, 0600) == 0 &&
+                  bind(fd, (struct sockaddr *)&address, sizeof(address)) == 0 &&
+                  listen(fd, SOMAXCONN) == 0;
+    else if (is_open)
+        is_open = connect(fd, (struct sockaddr *)&address, sizeof(address)) == 0;
+    int problem = errno;
+    if (!is_open)
+        error_set(error, "%s/control: %s", state_dir, strerror(problem));
+    if (!is_open && fd >= 0)
+        close(fd);
+    if (directory >= 0)
+        close(directory);
+    errno = problem;
+    return is_open ? fd : -1;
+}
+
+int state_control_listen(const char *state_dir, struct error *error)
+{
+    return open_control(state_dir, true, error);
+}
+
+int state_control_connect(const char *state_dir, struct error *error)
+{
+    return open_control(state_dir, false, error);
+}
+
+void state_control_remove(const char *state_dir)
+{
+    char path[PATH_MAX];
+
+    if (snprintf(path, sizeof(path), "%s/control", state_dir) < (int)sizeof(path))
+        unlink(path);
 }

@@ -20,4 +20,14 @@ int state_dir_lock(const char *state_dir, struct error *error);
 bool state_secret(const char *state_dir, const char *name, void *secret, size_t size,
                   struct error *error);
 
+/* Replaces such a secret with a new one, which it also gives. A crash leaves the old or the new. */
+bool state_secret_renew(const char *state_dir, const char *name, void *secret, size_t size,
+                        struct error *error);
+
+/* The control socket. Each returns a descriptor, or -1. Hold the lock to listen. */
+int state_control_listen(const char *state_dir, struct error *error);
+void state_control_remove(const char *state_dir);
+/* Leaves errno at ECONNREFUSED or ENOENT if the daemon is not running. */
+int state_control_connect(const char *state_dir, struct error *error);
+
 #endif

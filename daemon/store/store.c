@@ -34,7 +34,7 @@ struct change {
 STAILQ_HEAD(change_queue, change);
 
 struct store {
-    const char *state_dir;
+    const struct config *config;
     int lock_fd;
     struct clock *clock;
     struct account_table accounts;
@@ -112,23 +112,25 @@ void store_bindings(struct store *store, const struct aor *aor, struct store_req
         request->done(request, STORE_OVERLOADED, SLICE(""));
 }
 
+static bool is_live(const struct store *store, struct record record)
+{
+    struct binding binding;
+
+    if (!binding_next(&record.bindings, clock_unix(store->clock), &binding))
+        return false;
+    const struct account *owner =
+        account_by_name_or_alias(&store->accounts, record.aor.realm, record.aor.user);
+    return owner != NULL && owner->epoch == record.aor.epoch;
+}
+
 /*
  * A dead record needs no tombstone: it is judged the same way when it is read again, and the
  * journal is trimmed from its start, so no older record of that address can outlast it.
  */
 static bool drop_if_dead(struct store *store, struct binding_entry *entry)
 {
-    if (entry->waiting > 0)
+    if (entry->waiting > 0 || is_live(store, stored_record_read(entry->committed)))
         return false;
-    struct record record = stored_record_read(entry->committed);
-    struct binding binding;
-    if (binding_next(&record.bindings, clock_unix(store->clock), &binding)) {
-        const struct account *owner =
-            account_by_name_or_alias(&store->accounts, record.aor.realm, record.aor.user);
-
-        if (owner != NULL && owner->epoch == record.aor.epoch)
-            return false;
-    }
     binding_table_remove(&store->bindings, entry);
     return true;
 }
@@ -221,6 +223,34 @@ static void on_sweep(struct timer *timer)
     timer_start(store->clock, timer, SWEEP_INTERVAL_MS);
 }
 
+struct scan {
+    const struct store *store;
+    void (*visit)(const struct record *record, void *context);
+    void *context;
+};
+
+static void scan_link(struct table_link *link, void *context)
+{
+    const struct scan *scan = context;
+    const struct stored_record *committed =
+        CONTAINER_OF(link, struct binding_entry, link)->committed;
+
+    if (committed == NULL)
+        return;
+    struct record record = stored_record_read(committed);
+    if (is_live(scan->store, record))
+        scan->visit(&record, scan->context);
+}
+
+bool store_scan(const struct store *store, size_t *cursor, size_t count,
+                void (*visit)(const struct record *record, void *context), void *context)
+{
+    table_visit(&store->bindings.index, *cursor, count, scan_link,
+                &(struct scan){store, visit, context});
+    *cursor += count;
+    return *cursor < store->bindings.index.bucket_count;
+}
+
 static bool on_replay(slice record, uint64_t position, void *context)
 {
     return binding_table_replay(record, position, &((struct store *)context)->bindings);
@@ -236,10 +266,11 @@ static bool load(struct store *store, const struct config *config, struct event_
     store->feed = account_feed_open(config, events, store->clock, &store->accounts, error);
     if (store->feed == NULL)
         return false;
-    store->journal = journal_open(store->state_dir, events, store->clock, &listener, error);
+    store->journal =
+        journal_open(store->config->state_dir.ptr, events, store->clock, &listener, error);
     timer_start(store->clock, &store->sweep, SWEEP_INTERVAL_MS);
     if (store->journal != NULL)
-        store->sequences = sequences_open(store->state_dir, events, error);
+        store->sequences = sequences_open(store->config->state_dir.ptr, events, error);
     return store->sequences != NULL;
 }
 
@@ -252,11 +283,11 @@ struct store *store_open(const struct config *config, struct event_base *events,
         error_set(error, "out of memory");
         return NULL;
     }
-    store->state_dir = config->state_dir.ptr;
+    store->config = config;
     store->clock = clock;
     store->sweep.fire = on_sweep;
     STAILQ_INIT(&store->waiting);
-    store->lock_fd = state_dir_lock(store->state_dir, error);
+    store->lock_fd = state_dir_lock(store->config->state_dir.ptr, error);
     if (store->lock_fd >= 0 && load(store, config, events, error))
         return store;
     store_close(store);
@@ -284,10 +315,16 @@ bool store_is_idle(const struct store *store)
     return store->waiting_count == 0 && sequences_are_idle(store->sequences);
 }
 
+bool store_is_failing(const struct store *store)
+{
+    return journal_is_failing(store->journal) || account_feed_is_failing(store->feed) ||
+           sequences_are_failing(store->sequences);
+}
+
 bool store_secret(struct store *store, const char *name, void *secret, size_t size,
                   struct error *error)
 {
-    return state_secret(store->state_dir, name, secret, size, error);
+    return state_secret(store->config->state_dir.ptr, name, secret, size, error);
 }
 
 struct mac *store_key(struct store *store, const char *name, struct error *error)

@@ -23,7 +23,10 @@ void store_close(struct store *store);
 /* Whether no request is waiting. */
 bool store_is_idle(const struct store *store);
 
-/* A random secret that outlasts restarts. Only for start-up: it may block. */
+/* Whether the last use of a database failed. */
+bool store_is_failing(const struct store *store);
+
+/* A random secret that outlasts restarts. It may block, so it is not for the request path. */
 bool store_secret(struct store *store, const char *name, void *secret, size_t size,
                   struct error *error);
 
@@ -53,6 +56,13 @@ struct store_request {
 
 /* Edits of one address are atomic, and finish in the order in which they were asked for. */
 void store_bindings(struct store *store, const struct aor *aor, struct store_request *request);
+
+/*
+ * Visits about `count` of the addresses that have a binding, in no order. `cursor` starts at 0 and
+ * moves along. Returns whether there are more. Changes between two calls may or may not be seen.
+ */
+bool store_scan(const struct store *store, size_t *cursor, size_t count,
+                void (*visit)(const struct record *record, void *context), void *context);
 
 /* Its `done` is called once the numbers are on the disk, so that no crash can repeat them. */
 void store_reserve_sqn(struct store *store, struct reservation *reservation);

@@ -52,6 +52,11 @@ static void set_method(struct sip_message *message, slice name)
     }
 }
 
+slice sip_method_name(enum sip_method method)
+{
+    return method == SIP_OTHER_METHOD ? SLICE("other") : METHOD_NAMES[method];
+}
+
 static bool starts_like_version(slice text)
 {
     return slice_equal_nocase(slice_head(text, 4), SLICE("SIP/"));

@@ -70,6 +70,9 @@ struct sip_message {
  */
 enum sip_fault sip_parse(slice text, struct sip_message *message);
 
+/* Static text; `other` for a method that we do not tell apart. */
+slice sip_method_name(enum sip_method method);
+
 /* `index` is below `header_count`. */
 struct sip_header sip_header_at(const struct sip_message *message, size_t index);
 

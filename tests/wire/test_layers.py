@@ -19,7 +19,8 @@ MAY_INCLUDE = {
     "daemon/gate": COMMON | {"net", "store"},
     "daemon/registrar": COMMON | {"net", "store"},
     "daemon/proxy": COMMON | {"net", "store", "txn"},
-    "daemon/core": COMMON | {"net", "store", "txn", "gate", "registrar", "proxy"},
+    "daemon/admin": COMMON | {"net", "store", "gate", "proxy"},
+    "daemon/core": COMMON | {"net", "store", "txn", "gate", "registrar", "proxy", "admin"},
     "daemon/ctl": COMMON | {"store"},
 }
 

@@ -1,0 +1,31 @@
+/* What an administrator sees and does while the daemon runs: the control socket and HTTP. */
+#ifndef ADMIN_ADMIN_H
+#define ADMIN_ADMIN_H
+
+#include "base/stats.h"
+#include "gate/gate.h"
+#include "net/net.h"
+#include "proxy/proxy.h"
+
+/* What these point to must outlive the admin, except the store, which is closed first. */
+struct admin_parts {
+    const struct config *config;
+    struct event_base *events;
+    struct clock *clock;
+    struct store *store;
+    const struct net *net;
+    const struct txn_layer *txns;
+    struct gate *gate;
+    const struct proxy *proxy;
+    const struct stats *stats;
+    bool (*reload)(void *context, struct error *error);
+    void *context;
+};
+
+struct admin;
+
+/* Hold the state directory's lock. Returns NULL on failure. */
+struct admin *admin_open(const struct admin_parts *parts, struct error *error);
+void admin_close(struct admin *admin);
+
+#endif

@@ -1,0 +1,204 @@
+/*
+ * The control socket. Its protocol is private to sipauthctl of the same version. A request is a
+ * command and its arguments, one on each line, and then an empty line; lines end in CRLF. The reply
+ * is `ok`, LF and a JSON object, or `error`, LF and a sentence.
+ */
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "admin/state.h"
+#include "base/container.h"
+#include "base/escape.h"
+#include "sip/uri.h"
+
+bool control_admit(int fd)
+{
+    struct ucred peer;
+    socklen_t size = sizeof(peer);
+
+    return getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &size) == 0 &&
+           (peer.uid == geteuid() || peer.uid == 0);
+}
+
+static slice next_argument(slice *arguments)
+{
+    slice line = slice_split(arguments, '\n');
+
+    return slice_head(line, slice_find(line, '\r'));
+}
+
+static void reply_error(struct visit *visit, const char *text)
+{
+    visit_reply(visit, SLICE("error\n"), sipauth_text(text));
+}
+
+static void reply_outcome(struct visit *visit, bool is_done, const struct error *error)
+{
+    if (is_done)
+        visit_reply(visit, SLICE("ok\n"), SLICE("{}"));
+    else
+        reply_error(visit, error->text);
+}
+
+static void write_json_number(struct writer *out, const char *name, uint64_t number)
+{
+    write_literal(out, ", \"");
+    write_string(out, name);
+    write_literal(out, "\": ");
+    write_number(out, number);
+}
+
+static void write_server(const struct server_health *server, void *context)
+{
+    struct writer *out = context;
+    char address[ADDRESS_TEXT_SIZE];
+
+    write_string(out, out->data[out->len - 1] == '[' ? "{\"server\": " : ", {\"server\": ");
+    write_json_string(out, server->name);
+    write_literal(out, ", \"address\": ");
+    if (server->address != NULL)
+        write_json_string(out, sipauth_text(address_text(server->address, address)));
+    else
+        write_literal(out, "null");
+    write_string(out, server->is_up ? ", \"up\": true}" : ", \"up\": false}");
+}
+
+static void send_status(void *context, struct visit *visit, const struct survey *survey)
+{
+    struct admin *admin = context;
+    const struct admin_parts *parts = &admin->parts;
+    struct writer out = WRITER_ON(admin->reply);
+
+    write_literal(&out, "{\"version\": \"" SIPAUTH_VERSION "\"");
+    write_json_number(&out, "pid", (uint64_t)getpid());
+    write_json_number(&out, "uptime",
+                      survey->now > admin->started ? survey->now - admin->started : 0);
+    write_json_number(&out, "accounts", store_accounts(parts->store)->count);
+    write_json_number(&out, "bindings", survey->binding_count);
+    write_json_number(&out, "connections", net_connection_count(parts->net));
+    write_json_number(&out, "transactions", txn_count(parts->txns));
+    write_string(&out,
+                 store_is_failing(parts->store) ? ", \"store_ok\": false" : ", \"store_ok\": true");
+    write_literal(&out, ", \"pbx\": [");
+    proxy_visit_pbx(parts->proxy, write_server, &out);
+    write_literal(&out, "]}");
+    visit_reply(visit, SLICE("ok\n"), writer_text(&out));
+}
+
+static void serve_status(struct admin *admin, struct visit *visit, slice arguments)
+{
+    (void)arguments;
+    if (!surveys_start(&admin->surveys, &(struct survey_query){0}, visit, send_status, admin))
+        reply_error(visit, "out of memory");
+}
+
+static void serve_reload(struct admin *admin, struct visit *visit, slice arguments)
+{
+    struct error error;
+
+    (void)arguments;
+    reply_outcome(visit, admin->parts.reload(admin->parts.context, &error), &error);
+}
+
+/* sipauthctl has written the new secret, since that means waiting for the disk. */
+static void serve_rotate(struct admin *admin, struct visit *visit, slice arguments)
+{
+    struct error error;
+
+    (void)arguments;
+    reply_outcome(visit, gate_reread_secret(admin->parts.gate, admin->parts.store, &error), &error);
+}
+
+struct removal {
+    struct store_request request;
+    struct visit *visit;
+    slice contact; /* in the visit's request; empty for all */
+    uint32_t now;
+    size_t removed;
+};
+
+static bool is_same_contact(slice stored, slice given)
+{
+    struct sip_uri a;
+    struct sip_uri b;
+
+    return given.len == 0 ||
+           (sip_uri_parse(stored, &a) && sip_uri_parse(given, &b) && sip_uri_equal(&a, &b));
+}
+
+static bool remove_bindings(struct store_request *request, slice bindings,
+                            struct writer *replacement)
+{
+    struct removal *removal = CONTAINER_OF(request, struct removal, request);
+    struct binding binding;
+
+    removal->removed = 0;
+    while (binding_next(&bindings, removal->now, &binding)) {
+        if (is_same_contact(binding.uri, removal->contact))
+            removal->removed++;
+        else
+            write_binding(replacement, &binding);
+    }
+    return removal->removed > 0;
+}
+
+static void on_removed(struct store_request *request, enum store_result result, slice bindings)
+{
+    struct removal *removal = CONTAINER_OF(request, struct removal, request);
+    char space[64];
+    struct writer out = WRITER_ON(space);
+
+    (void)bindings;
+    write_literal(&out, "{\"removed\": ");
+    write_number(&out, removal->removed);
+    write_char(&out, '}');
+    if (result == STORE_DONE)
+        visit_reply(removal->visit, SLICE("ok\n"), writer_text(&out));
+    else
+        reply_error(removal->visit, "the store is unavailable, and nothing has changed");
+    free(removal);
+}
+
+/* The arguments are the realm, the user and, if only one is to go, its Contact. */
+static void serve_unregister(struct admin *admin, struct visit *visit, slice arguments)
+{
+    slice realm = next_argument(&arguments);
+    slice user = next_argument(&arguments);
+    const struct account *owner =
+        account_by_name_or_alias(store_accounts(admin->parts.store), realm, user);
+    struct removal *removal = owner == NULL ? NULL : malloc(sizeof(*removal));
+
+    if (removal == NULL) {
+        reply_error(visit,
+                    owner == NULL ? "the daemon knows no such name or alias" : "out of memory");
+        return;
+    }
+    *removal = (struct removal){{remove_bindings, on_removed},
+                                visit,
+                                next_argument(&arguments),
+                                clock_unix(admin->parts.clock),
+                                0};
+    store_bindings(admin->parts.store, &(struct aor){realm, user, owner->epoch}, &removal->request);
+}
+
+void control_serve(void *admin, struct visit *visit, slice request)
+{
+    static const struct {
+        const char *name;
+        void (*serve)(struct admin *admin, struct visit *visit, slice arguments);
+    } COMMANDS[] = {
+        {"status", serve_status},
+        {"reload", serve_reload},
+        {"rotate", serve_rotate},
+        {"unregister", serve_unregister},
+    };
+    slice name = next_argument(&request);
+
+    for (size_t i = 0; i < COUNT_OF(COMMANDS); i++) {
+        if (slice_equal(name, sipauth_text(COMMANDS[i].name))) {
+            COMMANDS[i].serve(admin, visit, request);
+            return;
+        }
+    }
+    reply_error(visit, "the daemon does not know this command; is it an older version?");
+}

@@ -1,0 +1,221 @@
+/* The status page. It has no script and no outside asset, and all text goes through write_html().
+ */
+#include "admin/state.h"
+#include "base/escape.h"
+
+/* So that the worst that phones can send still fits REPLY_MAX. */
+enum { CELL_MAX = 120, BINDINGS_SHOWN = 200 };
+
+static const char HEAD[] =
+    "<!doctype html>\n<html lang=en><meta charset=utf-8><title>sipauthd</title>\n"
+    "<meta name=viewport content=\"width=device-width\"><link rel=icon href=\"data:,\">\n"
+    "<style>\n"
+    ":root{color-scheme:light dark;--dim:#6b7280;--rule:#8884;--good:#15803d;--bad:#dc2626;"
+    "--bar:#60a5fa}\n"
+    "body{font:14px/1.45 system-ui,sans-serif;max-width:78rem;margin:1.5rem auto;padding:0 1rem}\n"
+    "h1{font-size:1.5rem;margin:0}h2{font-size:1.1rem;margin:1.6rem 0 .5rem}\n"
+    "small,th,dt,.dim{color:var(--dim);font-weight:400}\n"
+    "dl{display:flex;flex-wrap:wrap;gap:.5rem 2.5rem}dd{margin:0;font-size:1.4rem}\n"
+    "table{border-collapse:collapse;width:100%}\n"
+    "th,td{text-align:left;vertical-align:top;padding:.25rem 1rem .25rem 0;"
+    "border-bottom:1px solid var(--rule);overflow-wrap:anywhere}\n"
+    ".short,th{white-space:nowrap}.good{color:var(--good)}.bad{color:var(--bad)}\n"
+    "svg{width:100%}line{stroke:var(--rule)}text{fill:var(--dim);font-size:12px}\n"
+    ".requests{fill:var(--bar);color:var(--bar)}.refusals{fill:var(--bad);color:var(--bad)}\n"
+    "input,button{font:inherit;padding:.2rem .5rem}form{margin-bottom:.5rem}\n"
+    "</style>\n";
+
+static void write_cell(struct writer *out, const char *class, slice text)
+{
+    write_literal(out, "<td class=\"");
+    write_string(out, class);
+    write_literal(out, "\">");
+    write_html(out, slice_head(text, CELL_MAX));
+    write_string(out, text.len > CELL_MAX ? "&hellip;" : "");
+}
+
+static void write_duration(struct writer *out, uint32_t seconds)
+{
+    static const struct {
+        uint32_t seconds;
+        const char *name;
+    } UNITS[] = {{86400, " d"}, {3600, " h"}, {60, " min"}, {1, " s"}};
+    size_t unit = 0;
+
+    while (unit + 1 < COUNT_OF(UNITS) && seconds < 2 * UNITS[unit].seconds)
+        unit++;
+    write_number(out, seconds / UNITS[unit].seconds);
+    write_string(out, UNITS[unit].name);
+}
+
+static uint32_t seconds_since(uint32_t then, uint32_t now)
+{
+    return now > then ? now - then : 0;
+}
+
+static void write_source_cell(struct writer *out, const struct flow *flow)
+{
+    write_literal(out, "<td class=short>");
+    write_address(out, &flow->peer);
+    write_literal(out, " <small>");
+    write_string(out, transport_name(flow->transport));
+    write_literal(out, "</small>");
+}
+
+static void write_figure(struct writer *out, const char *name, uint64_t number)
+{
+    write_literal(out, "<div><dt>");
+    write_string(out, name);
+    write_literal(out, "<dd>");
+    write_number(out, number);
+    write_literal(out, "</div>");
+}
+
+static void write_summary(struct writer *out, const struct admin *admin,
+                          const struct survey *survey)
+{
+    const struct admin_parts *parts = &admin->parts;
+
+    write_literal(out, "<h1>sipauthd <small>" SIPAUTH_VERSION ", up ");
+    write_duration(out, seconds_since(admin->started, survey->now));
+    write_literal(out, "</small></h1>\n<dl>");
+    write_figure(out, "Accounts", store_accounts(parts->store)->count);
+    write_figure(out, "Registered addresses", survey->address_count);
+    write_figure(out, "Bindings", survey->binding_count);
+    write_figure(out, "Connections", net_connection_count(parts->net));
+    write_figure(out, "Transactions", txn_count(parts->txns));
+    write_string(out, store_is_failing(parts->store)
+                          ? "<div><dt>Store<dd class=bad>failing</div></dl>\n"
+                          : "<div><dt>Store<dd class=good>ok</div></dl>\n");
+    write_literal(
+        out, "<h2>Traffic <small>in each 10 seconds: <span class=requests>&#9632;</span> requests,"
+             " of which <span class=refusals>&#9632;</span> refused</small></h2>\n");
+    write_traffic_plot(out, parts->stats);
+}
+
+static void write_server(const struct server_health *server, void *context)
+{
+    struct writer *out = context;
+    char address[ADDRESS_TEXT_SIZE];
+
+    write_literal(out, "\n<tr>");
+    write_cell(out, "", server->name);
+    write_cell(out, "",
+               server->address != NULL ? sipauth_text(address_text(server->address, address))
+                                       : SLICE("none"));
+    write_cell(out, server->is_up ? "good" : "bad", server->is_up ? SLICE("up") : SLICE("down"));
+}
+
+static void write_pbx(struct writer *out, const struct admin *admin)
+{
+    if (admin->parts.config->pbx.servers.count == 0)
+        return;
+    write_literal(out, "<h2>PBX</h2>\n<table id=pbx><tr><th>Server<th>Address<th>Health");
+    proxy_visit_pbx(admin->parts.proxy, write_server, out);
+    write_literal(out, "</table>\n");
+}
+
+static void write_refusals(struct writer *out, const struct stats *stats, uint32_t now)
+{
+    const struct refusal *refusal;
+
+    write_literal(out, "<h2>Recent refusals</h2>\n");
+    if (stats_refusal(stats, 0) == NULL) {
+        write_literal(out, "<p class=dim>None since the start.\n");
+        return;
+    }
+    write_literal(
+        out, "<table "
+             "id=refusals><tr><th>When<th>Source<th>Request<th>User<th>Reason<th>Client<th>Detail");
+    for (size_t age = 0; (refusal = stats_refusal(stats, age)) != NULL; age++) {
+        write_literal(out, "\n<tr><td class=short>");
+        write_duration(out, seconds_since(refusal->time, now));
+        write_literal(out, " ago");
+        write_source_cell(out, &refusal->flow);
+        write_cell(out, "short", sip_method_name(refusal->method));
+        write_literal(out, " <small>");
+        write_number(out, refusal->status);
+        write_literal(out, "</small>");
+        write_cell(out, "", verdict_text(&refusal->verdict.user));
+        write_cell(out, "short bad", sipauth_text(reason_info(refusal->verdict.reason)->name));
+        write_cell(out, "", verdict_text(&refusal->client));
+        write_cell(out, "", verdict_text(&refusal->verdict.detail));
+    }
+    write_literal(out, "</table>\n");
+}
+
+/* Returns how many addresses it has shown. */
+static size_t write_binding_rows(struct writer *out, const struct survey *survey)
+{
+    struct binding binding;
+    size_t rows = 0;
+    size_t shown = 0;
+
+    write_literal(out,
+                  "<table id=bindings><tr><th>Address<th>Source<th>Client<th>Algorithm<th>Expires "
+                  "in<th>Contact");
+    for (; shown < survey->page_count && rows < BINDINGS_SHOWN; shown++) {
+        slice bindings = survey->page[shown]->bindings;
+
+        for (; binding_next(&bindings, survey->now, &binding); rows++) {
+            write_literal(out, "\n<tr>");
+            write_cell(out, "", survey->page[shown]->name);
+            write_source_cell(out, &binding.flow);
+            write_cell(out, "", binding.user_agent);
+            write_cell(out, "short", binding.algorithm);
+            write_literal(out, "<td class=short>");
+            write_duration(out, binding.expires - survey->now);
+            write_cell(out, "dim", binding.uri);
+        }
+    }
+    write_literal(out, "</table>\n");
+    return shown;
+}
+
+static void write_page_link(struct writer *out, const struct survey *survey, slice after,
+                            const char *text)
+{
+    write_literal(out, " &middot; <a href=\"?q=");
+    write_url_value(out, sipauth_text(survey->query.search));
+    write_literal(out, "&amp;after=");
+    write_url_value(out, after);
+    write_literal(out, "\">");
+    write_string(out, text);
+    write_literal(out, "</a>");
+}
+
+static void write_bindings(struct writer *out, const struct survey *survey)
+{
+    write_literal(out,
+                  "<h2>Registered</h2>\n<form><input type=search name=q size=36 aria-label=Search"
+                  " placeholder=\"Address, source, client or algorithm\" value=\"");
+    write_html(out, sipauth_text(survey->query.search));
+    write_literal(out, "\"> <button>Search</button></form>\n");
+    if (survey->page_count == 0) {
+        write_string(out, survey->address_count == 0 ? "<p class=dim>Nobody is registered.\n"
+                                                     : "<p class=dim>Nothing matches.\n");
+        return;
+    }
+    size_t shown = write_binding_rows(out, survey);
+    write_literal(out, "<p id=paging>Addresses ");
+    write_number(out, survey->before_count + 1);
+    write_literal(out, " to ");
+    write_number(out, survey->before_count + shown);
+    write_literal(out, " of ");
+    write_number(out, survey->match_count);
+    if (survey->before_count > 0)
+        write_page_link(out, survey, SLICE(""), "First");
+    if (survey->before_count + shown < survey->match_count)
+        write_page_link(out, survey, survey->page[shown - 1]->name, "Next");
+    write_char(out, '\n');
+}
+
+void write_page(struct writer *out, const struct admin *admin, const struct survey *survey)
+{
+    write_string(out, HEAD);
+    write_summary(out, admin, survey);
+    write_pbx(out, admin);
+    write_bindings(out, survey);
+    write_refusals(out, admin->parts.stats, survey->now);
+    write_literal(out, "</html>\n");
+}

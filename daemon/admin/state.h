@@ -1,0 +1,31 @@
+/* Private to admin/. */
+#ifndef ADMIN_STATE_H
+#define ADMIN_STATE_H
+
+#include "admin/admin.h"
+#include "admin/desk.h"
+#include "admin/survey.h"
+
+enum { REPLY_MAX = 1024 * 1024 };
+
+struct admin {
+    struct admin_parts parts;
+    uint32_t started; /* Unix time */
+    struct desk *control;
+    struct desk *http; /* NULL if it is off */
+    struct surveys surveys;
+    char reply[REPLY_MAX]; /* for one, until it is sent */
+};
+
+/* control.c and http.c: a `struct desk_service` each. */
+bool control_admit(int fd);
+void control_serve(void *admin, struct visit *visit, slice request);
+void http_serve(void *admin, struct visit *visit, slice request);
+
+/* metrics.c: Prometheus's text format. page.c: HTML. Each is for a survey that has finished. */
+void write_metrics(struct writer *out, const struct admin *admin, const struct survey *survey);
+void write_page(struct writer *out, const struct admin *admin, const struct survey *survey);
+/* plot.c: an SVG element. */
+void write_traffic_plot(struct writer *out, const struct stats *stats);
+
+#endif
