@@ -86,6 +86,7 @@ daemon_parts = static_library(
     'store/account_db.c',
     'store/account_feed.c',
     'store/account_table.c',
+    'store/backup.c',
     'store/binding_table.c',
     'store/census.c',
     'store/database.c',

@@ -1,7 +1,7 @@
 /*
  * The control socket. Its protocol is private to sipauthctl of the same version. A request is a
- * command and its arguments, one on each line, and then an empty line; lines end in CRLF. The reply
- * is `ok`, LF and a JSON object, or `error`, LF and a sentence.
+ * command, a line for each argument that starts with `=`, and an empty line; lines end in CRLF. The
+ * reply is `ok`, LF and a JSON object, or `error`, LF and a sentence.
  */
 #include <stdlib.h>
 #include <unistd.h>
@@ -24,7 +24,8 @@ static slice next_argument(slice *arguments)
 {
     slice line = slice_split(arguments, '\n');
 
-    return slice_head(line, slice_find(line, '\r'));
+    line = slice_head(line, slice_find(line, '\r'));
+    return slice_starts_with(line, SLICE("=")) ? slice_skip(line, 1) : line;
 }
 
 static void reply_error(struct visit *visit, const char *text)

@@ -16,6 +16,7 @@ enum option_id {
     OPTION_ALGORITHMS,
     OPTION_ALIAS,
     OPTION_REMOVE_ALIAS,
+    OPTION_CONTACT,
     OPTION_FORMAT,
     OPTION_REALM,
     OPTION_AUTH_INT,
@@ -72,6 +73,7 @@ struct operand {
     const char *name;
     value_check *check; /* may be NULL */
     bool is_optional;
+    bool is_file;
 };
 
 struct command {

@@ -3,10 +3,12 @@
 #include "ctl/account_edit.h"
 #include "ctl/account_name.h"
 #include "ctl/account_secret.h"
+#include "ctl/backup.h"
 #include "ctl/bindings.h"
 #include "ctl/derive.h"
 #include "ctl/import/import.h"
 #include "ctl/probe/probe.h"
+#include "ctl/service.h"
 #include "ctl/user_change.h"
 #include "ctl/user_show.h"
 
@@ -77,6 +79,9 @@ const struct command_option OPTIONS[OPTION_COUNT] = {
             .help = "Take an alias away",
             .repeats = true,
         },
+    [OPTION_CONTACT] = {.name = "--contact",
+                        .value_name = "URI",
+                        .help = "Only the binding with this Contact"},
     [OPTION_FORMAT] =
         {
             .name = "--format",
@@ -116,10 +121,11 @@ const struct command_option OPTIONS[OPTION_COUNT] = {
     (OPTION_BIT(OPTION_PASSWORD_STDIN) | OPTION_BIT(OPTION_HASH_STDIN) |                           \
      OPTION_BIT(OPTION_AKA_STDIN) | OPTION_BIT(OPTION_SCHEME))
 
-static const struct operand ACCOUNT = {"NAME@REALM", account_name_check, false};
-static const struct operand OPTIONAL_ACCOUNT = {"NAME@REALM", account_name_check, true};
-static const struct operand INPUT_FILE = {"FILE", NULL, false};
-static const struct operand SIP_ADDRESS = {"USER@DOMAIN", NULL, false};
+static const struct operand ACCOUNT = {.name = "NAME@REALM", .check = account_name_check};
+static const struct operand OPTIONAL_ACCOUNT = {
+    .name = "NAME@REALM", .check = account_name_check, .is_optional = true};
+static const struct operand USER_FILE = {.name = "FILE", .is_file = true};
+static const struct operand SIP_ADDRESS = {.name = "USER@DOMAIN"};
 
 static bool always(const struct call *call)
 {
@@ -203,13 +209,51 @@ const struct command COMMANDS[] = {
         .run = bindings_show,
     },
     {
+        .name = "unregister",
+        .summary = "Remove the bindings of an address",
+        .details = "The phone comes back at its next refresh, unless the account is disabled.",
+        .operand = &ACCOUNT,
+        .options = OPTION_BIT(OPTION_CONTACT) | OPTION_BIT(OPTION_JSON),
+        .run = service_unregister,
+    },
+    {
+        .name = "status",
+        .summary = "Show how the running daemon is doing",
+        .options = OPTION_BIT(OPTION_JSON),
+        .run = service_status,
+    },
+    {
+        .name = "reload",
+        .summary = "Have the daemon read its config again",
+        .run = service_reload,
+    },
+    {
+        .name = "rotate-secret",
+        .summary = "Replace the nonce secret, without refusing anyone",
+        .run = service_rotate_secret,
+    },
+    {
+        .name = "backup",
+        .summary = "Write accounts, bindings and secrets to one file",
+        .details = "The daemon may be running. A FILE of - is standard output.",
+        .operand = &USER_FILE,
+        .run = backup_write,
+    },
+    {
+        .name = "restore",
+        .summary = "Replace the state with a backup",
+        .details = "The daemon must be stopped. A FILE of - is standard input.",
+        .operand = &USER_FILE,
+        .run = backup_restore,
+    },
+    {
         .name = "import",
         .summary = "Add the accounts in a file",
         .details = "Adds all of them or none, and leaves existing accounts as they are. A FILE of\n"
                    "- is standard input. --realm is for rows that name no realm, and is needed\n"
                    "only if the config has several.",
         .print_more_help = import_print_formats,
-        .operand = &INPUT_FILE,
+        .operand = &USER_FILE,
         .options = OPTION_BIT(OPTION_FORMAT) | OPTION_BIT(OPTION_REALM) |
                    OPTION_BIT(OPTION_DRY_RUN) | OPTION_BIT(OPTION_JSON),
         .run = import_accounts,

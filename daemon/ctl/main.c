@@ -4,6 +4,7 @@
 #include "ctl/arguments.h"
 #include "ctl/help.h"
 #include "ctl/output.h"
+#include "ctl/owner.h"
 
 enum exit_status { STATUS_DONE, STATUS_FAILED, STATUS_WRONG_CALL };
 
@@ -16,7 +17,10 @@ static bool run_command(const struct call *call, struct error *error)
 
     if (config == NULL)
         return path == NULL && fail(error, "%s (-c FILE names another config)", error->text);
-    bool done = call->command->run(call, config, error);
+    const struct operand *operand = call->command->operand;
+    bool done = owner_become(config->state_dir.ptr, operand != NULL && operand->is_file, error) &&
+                call->command->run(call, config, error);
+    owner_leave();
     configuration_free(config);
     return done;
 }

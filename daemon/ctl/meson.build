@@ -3,8 +3,10 @@ ctl_sources = files(
   'account_name.c',
   'account_secret.c',
   'arguments.c',
+  'backup.c',
   'bindings.c',
   'commands.c',
+  'control.c',
   'derive.c',
   'help.c',
   'import/csv.c',
@@ -15,6 +17,7 @@ ctl_sources = files(
   'json.c',
   'main.c',
   'output.c',
+  'owner.c',
   'probe/link.c',
   'probe/probe.c',
   'probe/realms.c',
@@ -22,10 +25,13 @@ ctl_sources = files(
   'probe/report.c',
   'probe/transaction.c',
   'secret.c',
+  'service.c',
   'user_change.c',
+  'user_file.c',
   'user_show.c',
 )
 ctl_deps = [
+  dependency('libarchive'),
   cc.find_library('csv', has_headers: ['csv.h']),
   dependency('jansson', version: '>= 2.11'),
 ]

@@ -9,7 +9,7 @@
 
 enum { SCRUB_WAIT_MS = 500 };
 
-static const struct database_kind ACCOUNTS = {
+const struct database_kind ACCOUNTS_DATABASE = {
     .file_name = "accounts.db",
     .application_id = 0x53415541, /* SAUA */
     .migrations = ACCOUNTS_MIGRATIONS,
@@ -95,7 +95,7 @@ struct account_db *account_db_open(const char *state_dir, struct error *error)
         error_set(error, "out of memory");
         return NULL;
     }
-    db->sqlite = database_open(state_dir, &ACCOUNTS, error);
+    db->sqlite = database_open(state_dir, &ACCOUNTS_DATABASE, error);
     bool ready = db->sqlite != NULL;
     for (size_t i = 0; ready && i < STATEMENTS; i++)
         ready = database_prepare(db->sqlite, SQL[i], &db->statements[i], error);

@@ -21,6 +21,8 @@ struct database_kind {
     const char *settings; /* PRAGMAs for each connection */
 };
 
+extern const struct database_kind ACCOUNTS_DATABASE, BINDINGS_DATABASE, SEQUENCES_DATABASE;
+
 /*
  * Makes or migrates the file as needed. Refuses, and leaves untouched, one that is newer or is not
  * ours. The connection waits up to five seconds for a lock, and is for one thread at a time.

@@ -3,7 +3,7 @@
 #include "store/database.h"
 #include "store/record.h"
 
-static const struct database_kind BINDINGS = {
+const struct database_kind BINDINGS_DATABASE = {
     .file_name = "bindings.db",
     .application_id = 0x53415542, /* SAUB */
     .migrations = BINDINGS_MIGRATIONS,
@@ -14,7 +14,7 @@ static const struct database_kind BINDINGS = {
 
 sqlite3 *journal_file_open(const char *state_dir, struct error *error)
 {
-    return database_open(state_dir, &BINDINGS, error);
+    return database_open(state_dir, &BINDINGS_DATABASE, error);
 }
 
 void write_row_record(struct writer *row, slice record)

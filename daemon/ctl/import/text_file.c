@@ -1,10 +1,11 @@
 #include "ctl/import/text_file.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <iconv.h>
 #include <openssl/crypto.h>
 #include <unistd.h>
+
+#include "ctl/user_file.h"
 
 #include "text/encoding.h"
 
@@ -166,22 +167,20 @@ static bool read_lines(struct text_file *file, struct error *error)
 
 bool text_file_read(const char *path, line_visitor *visit, void *context, struct error *error)
 {
-    bool is_stdin = strcmp(path, "-") == 0;
     struct text_file file = {
         .name = text_file_name(path),
-        .fd = is_stdin ? STDIN_FILENO : open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY),
+        .fd = user_file_open(path, error),
         .visit = visit,
         .context = context,
         .line_number = 1,
     };
 
     if (file.fd < 0)
-        return fail(error, "%s: %s", path, strerror(errno));
+        return false;
     bool visited = read_lines(&file, error);
     if (file.encoding != NULL)
         iconv_close(file.converter);
-    if (!is_stdin)
-        close(file.fd);
+    close(file.fd);
     OPENSSL_cleanse(&file, sizeof(file));
     return visited;
 }

@@ -1,0 +1,55 @@
+#include "ctl/user_file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "ctl/owner.h"
+
+int user_file_open(const char *path, struct error *error)
+{
+    owner_leave();
+    int fd = strcmp(path, "-") == 0 ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
+                                    : open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY);
+    owner_resume();
+    if (fd < 0)
+        error_set(error, "%s: %s", path, strerror(errno));
+    return fd;
+}
+
+bool private_file_begin(struct private_file *file, const char *path, struct error *error)
+{
+    struct stat status;
+
+    *file = (struct private_file){.fd = STDOUT_FILENO, .path = path};
+    if (strcmp(path, "-") == 0)
+        return !isatty(file->fd) ||
+               fail(error, "the output holds secrets, and will not go to a terminal");
+    if (snprintf(file->draft, sizeof(file->draft), "%s.XXXXXX", path) >= PATH_MAX)
+        return fail(error, "%s: the path is too long", path);
+    owner_leave();
+    bool is_special = lstat(path, &status) == 0 && !S_ISREG(status.st_mode);
+    file->fd = is_special ? -1 : mkostemp(file->draft, O_CLOEXEC);
+    owner_resume();
+    return file->fd >= 0 ||
+           fail(error, "%s: %s", path,
+                is_special ? "not a regular file; - is standard output" : strerror(errno));
+}
+
+bool private_file_end(struct private_file *file, bool is_whole, struct error *error)
+{
+    if (file->draft[0] == '\0')
+        return is_whole;
+    owner_leave();
+    bool is_kept = is_whole && ((fsync(file->fd) == 0 && rename(file->draft, file->path) == 0) ||
+                                fail(error, "%s: %s", file->path, strerror(errno)));
+    if (!is_kept)
+        unlink(file->draft);
+    owner_resume();
+    close(file->fd);
+    return is_kept;
+}
