@@ -1,5 +1,7 @@
 """Fixtures for every black-box test. Whatever they start is stopped and checked afterwards."""
+import shutil
 from contextlib import ExitStack, closing
+from functools import cache
 from itertools import count
 
 import pytest
@@ -46,14 +48,26 @@ def make_daemon(cleanup, ports, tmp_path):
     return make
 
 
+@pytest.fixture(scope="session")
+def state_with(tmp_path_factory):
+    """state_with(*users) gives a state directory to copy, which is far cheaper than adding them."""
+
+    @cache
+    def make(*users):
+        never_started = Daemon(tmp_path_factory.mktemp("accounts") / "daemon", 5060)
+        never_started.import_users(users)
+        return never_started.state_dir
+
+    return make
+
+
 @pytest.fixture
-def serve(make_daemon):
+def serve(make_daemon, state_with):
     """serve(**settings) gives a running Daemon with the accounts in `users`."""
 
     def start(users=("alice",), **settings):
         daemon = make_daemon(**settings)
-        for name in users:
-            daemon.add_user(name)
+        shutil.copytree(state_with(*users), daemon.state_dir)
         return daemon.start()
 
     return start

@@ -1,16 +1,13 @@
 """Fixtures for the tests of the proxy."""
 import pytest
 
-from support.daemon import Daemon
 from support.office import USERS, Office
 
 
 @pytest.fixture(scope="session")
-def accounts(tmp_path_factory):
+def accounts(state_with):
     """A state directory that holds only the accounts of an Office."""
-    never_started = Daemon(tmp_path_factory.mktemp("accounts") / "daemon", 5060)
-    never_started.import_users(USERS)
-    return never_started.state_dir
+    return state_with(*USERS)
 
 
 @pytest.fixture
