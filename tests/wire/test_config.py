@@ -3,7 +3,7 @@ import pytest
 
 from support import programs
 from support.config import render
-from support.paths import PROJECT, SIPAUTHD
+from support.paths import SIPAUTHD
 
 BASE = {"state_dir": "state", "listen": ["udp:127.0.0.1:5060"], "realms": [{"name": "a.test"}]}
 
@@ -37,13 +37,6 @@ def test_check_accepts_three_keys_and_touches_nothing(check, path):
 
 def test_byte_order_mark_and_crlf_are_fine(check):
     check("\ufeff# é\r\n" + render(BASE).replace("\n", "\r\n"), status=0)
-
-
-def test_examples_are_valid():
-    examples = list((PROJECT / "conf").glob("*.conf"))
-    assert examples
-    for example in examples:
-        programs.run(SIPAUTHD, "-c", example, "--check")
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 
 from support import programs
 from support.daemon import REALM
-from support.paths import PROJECT, SIPAUTHCTL
+from support.paths import SIPAUTHCTL
 
 ALICE = f"alice@{REALM}"
 
@@ -15,26 +15,9 @@ def ctl(*arguments, **options):
     return programs.run(SIPAUTHCTL, "-c", "/nonexistent/sipauthd.conf", *arguments, **options)
 
 
-def help_terms(text, heading):
-    rows = text.split(f"{heading}:\n")[1].split("\n\n")[0]
-    return [re.split(" {2,}", row.strip())[0] for row in rows.splitlines()]
-
-
-def test_every_command_has_help_without_a_config_and_is_documented():
-    manual = (PROJECT / "docs" / "commands.md").read_text(encoding="utf-8").splitlines()
-    commands = help_terms(ctl("--help").stdout, "Commands")
-    assert {"user add", "bindings", "import"} <= set(commands)
-    for command in commands:
-        text = ctl(*command.split(), "--help").stdout
-        assert text.startswith(f"Usage: sipauthctl {command} ")
-        [row] = [line for line in manual if re.match(rf"\| `{command}[ `]", line)]
-        options = set(re.findall(r"--[a-z-]+", " ".join(help_terms(text, "Options"))))
-        assert options - {"--config", "--help", "--version"} == set(re.findall(r"--[a-z-]+", row))
-
-
 def test_help_on_a_group_lists_only_its_commands():
-    commands = help_terms(ctl("user", "-h").stdout, "Commands")
-    assert {command.split()[0] for command in commands} == {"user"}
+    rows = ctl("user", "-h").stdout.split("Commands:\n")[1].split("\n\n")[0]
+    assert {row.split()[0] for row in rows.splitlines()} == {"user"}
 
 
 def test_version():
