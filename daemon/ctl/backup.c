@@ -87,7 +87,7 @@ bool backup_write(const struct call *call, const struct config *config, struct e
     struct private_file file;
     char draft[PATH_MAX];
 
-    if (!private_file_begin(&file, call->operand, error))
+    if (!backup_check_source(state_dir, error) || !private_file_begin(&file, call->operand, error))
         return false;
     bool is_whole = backup_draft_new(state_dir, draft, error);
     if (is_whole) {

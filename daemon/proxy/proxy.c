@@ -12,7 +12,7 @@ static struct upstream *renew(struct proxy *proxy, struct upstream *old, const s
 {
     return old != NULL && upstream_is_for(old, servers, is_pbx)
                ? old
-               : upstream_new(&proxy->parts, servers, is_pbx);
+               : upstream_new(&proxy->parts, servers, is_pbx, old);
 }
 
 /* Retires whichever of the two is not to be used. */

@@ -257,8 +257,19 @@ static void copy_uri(struct named_server *server, const struct server_uri *uri)
                                       uri->port, uri->transport};
 }
 
+/* Or a PBX with a name would be a stranger, in the middle of its calls, until DNS has answered. */
+static void inherit_addresses(struct named_server *server, const struct upstream *old)
+{
+    for (size_t i = 0; old != NULL && i < PEERS_MAX; i++) {
+        const struct peer *peer = &old->peers[i];
+
+        if (peer->server != NULL && slice_equal(peer->server->uri.text, server->uri.text))
+            add_address(server, peer->flow.peer);
+    }
+}
+
 struct upstream *upstream_new(const struct proxy_parts *parts, const server_list *servers,
-                              bool is_pbx)
+                              bool is_pbx, const struct upstream *old)
 {
     const struct pbx_config *pbx = &parts->config->pbx;
     struct upstream *upstream = calloc(1, sizeof(*upstream));
@@ -277,6 +288,7 @@ struct upstream *upstream_new(const struct proxy_parts *parts, const server_list
             .refresh.fire = on_refresh,
         };
         copy_uri(&upstream->servers[i], &servers->items[i]);
+        inherit_addresses(&upstream->servers[i], old);
         on_refresh(&upstream->servers[i].refresh);
     }
     return upstream;

@@ -8,10 +8,11 @@ struct upstream;
 
 /*
  * Starts to resolve names and, for the PBX, to probe. It copies `servers`; `parts` must outlive it.
- * Returns NULL if memory runs out.
+ * It starts with the addresses that `old`, which may be NULL, has for the same servers. Returns
+ * NULL if memory runs out.
  */
 struct upstream *upstream_new(const struct proxy_parts *parts, const server_list *servers,
-                              bool is_pbx);
+                              bool is_pbx, const struct upstream *old);
 /* Stops all that, and gives up the reference from upstream_new(). Requests may still use it. */
 void upstream_retire(struct upstream *upstream);
 

@@ -15,9 +15,13 @@
 static const struct database_kind *const DATABASES[] = {&ACCOUNTS_DATABASE, &BINDINGS_DATABASE,
                                                         &SEQUENCES_DATABASE};
 
-/* The secrets follow the databases. */
-const char *const BACKUP_FILES[] = {
-    "accounts.db", "bindings.db", "sequences.db", "secret", "route-secret", "decoy-secret", NULL};
+/*
+ * The secrets may be missing, so they go first: an archive that is cut short then lacks a database.
+ * The nonce secret is left out, or a restore would undo its rotation.
+ */
+enum { SECRET_COUNT = 2 };
+const char *const BACKUP_FILES[] = {"route-secret", "decoy-secret", "accounts.db",
+                                    "bindings.db",  "sequences.db", NULL};
 
 static const char *const SUFFIXES[] = {"", "-wal", "-shm"};
 
@@ -25,6 +29,14 @@ static bool join(char path[PATH_MAX], const char *directory, const char *name, c
 {
     errno = ENAMETOOLONG;
     return snprintf(path, PATH_MAX, "%s/%s%s", directory, name, suffix) < PATH_MAX;
+}
+
+bool backup_check_source(const char *state_dir, struct error *error)
+{
+    char path[PATH_MAX];
+
+    return (join(path, state_dir, ACCOUNTS_DATABASE.file_name, "") && access(path, F_OK) == 0) ||
+           fail(error, "there is nothing to back up: %s: %s", path, strerror(errno));
 }
 
 bool backup_draft_new(const char *state_dir, char draft[PATH_MAX], struct error *error)
@@ -72,7 +84,7 @@ bool backup_take(const char *state_dir, const char *draft, struct error *error)
         if (!copy_database(state_dir, DATABASES[i], draft, error))
             return false;
     }
-    for (const char *const *name = BACKUP_FILES + COUNT_OF(DATABASES); *name != NULL; name++) {
+    for (const char *const *name = BACKUP_FILES; name < BACKUP_FILES + SECRET_COUNT; name++) {
         if (!join(from, state_dir, *name, "") || !join(to, draft, *name, "") ||
             (link(from, to) != 0 && errno != ENOENT))
             return fail(error, "%s/%s: %s", state_dir, *name, strerror(errno));
@@ -88,14 +100,14 @@ static bool check_draft(const char *draft, struct error *error)
     for (size_t i = 0; BACKUP_FILES[i] != NULL; i++) {
         bool exists = join(path, draft, BACKUP_FILES[i], "") && stat(path, &status) == 0;
 
-        if (i >= COUNT_OF(DATABASES)) {
+        if (i < SECRET_COUNT) {
             if (exists && status.st_size != MAC_KEY_SIZE)
                 return fail(error, "its %s is damaged", BACKUP_FILES[i]);
             continue;
         }
         if (!exists || status.st_size == 0)
             return fail(error, "it has no %s", BACKUP_FILES[i]);
-        sqlite3 *db = database_open(draft, DATABASES[i], error);
+        sqlite3 *db = database_open(draft, DATABASES[i - SECRET_COUNT], error);
         bool is_sound = db != NULL && database_check(db, error);
         sqlite3_close(db);
         if (!is_sound)
@@ -130,17 +142,35 @@ static bool sync_directory(const char *path, struct error *error)
     return is_synced;
 }
 
+/* Any other failure is a file that is missing or damaged, which is what a restore is for. */
+static bool wait_for_account_writers(const char *state_dir, struct error *error)
+{
+    char path[PATH_MAX];
+    sqlite3 *db = NULL;
+    bool is_busy = join(path, state_dir, ACCOUNTS_DATABASE.file_name, "") &&
+                   sqlite3_open_v2(path, &db, SQLITE_OPEN_READWRITE, NULL) == SQLITE_OK &&
+                   sqlite3_busy_timeout(db, DATABASE_LOCK_WAIT_MS) == SQLITE_OK &&
+                   sqlite3_exec(db, "BEGIN IMMEDIATE", NULL, NULL, NULL) == SQLITE_BUSY;
+
+    sqlite3_close(db);
+    return !is_busy || fail(error, "another command is changing the accounts");
+}
+
 bool backup_install(const char *state_dir, const char *draft, struct error *error)
 {
     char aside[PATH_MAX];
+    char marker[PATH_MAX];
 
     if (!check_draft(draft, error) || !sequences_catch_up(draft, state_dir, error))
         return fail(error, "the backup is not usable, and nothing has changed: %s", error->text);
-    if (!state_path(state_dir, "before-restore", aside, error))
+    if (!wait_for_account_writers(state_dir, error) ||
+        !state_path(state_dir, "before-restore.XXXXXX", aside, error) ||
+        !state_path(state_dir, RESTORE_MARKER, marker, error))
         return false;
-    backup_draft_remove(aside);
-    if (mkdir(aside, 0700) != 0 && errno != EEXIST)
-        return fail(error, "%s: %s", aside, strerror(errno));
-    return move_files(state_dir, aside, error) && move_files(draft, state_dir, error) &&
-           sync_directory(state_dir, error);
+    if (mkdtemp(aside) == NULL)
+        return fail(error, "%s: %s", state_dir, strerror(errno));
+    return state_file_prepare(marker, error) && sync_directory(state_dir, error) &&
+           move_files(state_dir, aside, error) && move_files(draft, state_dir, error) &&
+           sync_directory(state_dir, error) &&
+           (unlink(marker) == 0 || fail(error, "%s: %s", marker, strerror(errno)));
 }

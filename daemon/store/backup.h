@@ -9,13 +9,17 @@
 /* What a backup may hold. It ends with NULL. */
 extern const char *const BACKUP_FILES[];
 
+/* An empty backup of a wrong or unmounted directory must not replace a good one. */
+bool backup_check_source(const char *state_dir, struct error *error);
+
 bool backup_draft_new(const char *state_dir, char draft[PATH_MAX], struct error *error);
 void backup_draft_remove(const char *draft);
 
 /* Each database is copied as it was at one moment, even while the daemon writes. */
 bool backup_take(const char *state_dir, const char *draft, struct error *error);
 
-/* Checks the whole draft first. What it replaces moves to `before-restore`. Hold the lock. */
+/* Checks the whole draft first. What it replaces moves to a new directory beside it. Hold the lock.
+ */
 bool backup_install(const char *state_dir, const char *draft, struct error *error);
 
 #endif

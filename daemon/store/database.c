@@ -1,6 +1,7 @@
 #include "store/database.h"
 
 #include <string.h>
+#include <unistd.h>
 
 #include "store/state_dir.h"
 
@@ -156,6 +157,11 @@ sqlite3 *database_open(const char *state_dir, const struct database_kind *kind, 
     char path[PATH_MAX];
     sqlite3 *db = NULL;
 
+    if (state_path(state_dir, RESTORE_MARKER, path, error) && access(path, F_OK) == 0) {
+        error_set(error, "a restore into %s is under way, or was interrupted and must be run again",
+                  state_dir);
+        return NULL;
+    }
     /* SQLite gives its -wal and -shm files the mode of the database. */
     if (!state_path(state_dir, kind->file_name, path, error) || !state_file_prepare(path, error))
         return NULL;

@@ -27,7 +27,7 @@ def test_backup_under_load_restores_on_another_machine(daemon, alice, backup, ma
     assert not list(daemon.state_dir.glob("draft*"))
     other = make_daemon()
     other.ctl("restore", backup)
-    for name in ("secret", "route-secret", "decoy-secret"):
+    for name in ("route-secret", "decoy-secret"):
         assert (other.state_dir / name).read_bytes() == (daemon.state_dir / name).read_bytes()
     assert list(other.start().phone().query()) == [alice.contact]
 
@@ -39,7 +39,9 @@ def test_restore_needs_a_stopped_daemon_and_keeps_what_it_replaces(daemon, backu
     daemon.kill()
     daemon.ctl("restore", backup)
     assert [each["name"] for each in daemon.ctl_json("user", "list")] == ["alice"]
-    before = make_daemon(state_dir=daemon.state_dir / "before-restore")
+    [aside] = daemon.state_dir.glob("before-restore.*")
+    daemon.ctl("restore", backup)
+    before = make_daemon(state_dir=aside)
     assert [each["name"] for each in before.ctl_json("user", "list")] == ["alice", "bob"]
 
 
@@ -89,7 +91,8 @@ def test_a_bad_backup_changes_nothing(daemon, backup, tmp_path):
         packed(**{"accounts.db": None}),
         packed(**{"accounts.db": files["bindings.db"]}),
         packed(**{"accounts.db": files["accounts.db"][:5000]}),
-        packed(secret=b"short"),
+        packed(**{"route-secret": b"short"}),
+        whole[:1024],
     ]:
         backup.write_bytes(data)
         assert daemon.ctl("restore", backup, status=1).stderr
@@ -103,3 +106,16 @@ def test_a_failed_backup_leaves_the_last_one(daemon, backup, tmp_path):
     (daemon.state_dir / "bindings.db").write_bytes(b"junk" * 2000)
     assert "bindings.db" in daemon.ctl("backup", backup, status=1).stderr
     assert backup.read_text() == "the last one" and not list(tmp_path.glob("backup.tar.*"))
+    shutil.rmtree(daemon.state_dir)
+    assert "nothing to back up" in daemon.ctl("backup", backup, status=1).stderr
+    assert backup.read_text() == "the last one" and not daemon.state_dir.exists()
+
+
+def test_an_interrupted_restore_must_be_run_again(daemon, backup):
+    daemon.stop()
+    daemon.ctl("backup", backup)
+    (daemon.state_dir / "restoring").touch()
+    (daemon.state_dir / "accounts.db").unlink()
+    assert "interrupted" in daemon.run(status=1).stderr
+    daemon.ctl("restore", backup)
+    assert daemon.start().phone().register().status == 200
