@@ -36,6 +36,9 @@ strict_warnings = [
 subdir('lib')
 subdir('db')
 subdir('daemon')
+subdir('systemd')
+subdir('docs/man')
+subdir('completions')
 if get_option('tests')
   subdir('tests/unit')
 endif

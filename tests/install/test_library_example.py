@@ -1,21 +1,21 @@
-"""The program in docs/library.md, built as that page says against the installed library."""
+"""The program in docs/library.md, built as that page says against the packaged library."""
 import re
 
 from support.digest import Credentials, parse_parameters
 from support.message import Message
-from support.paths import BUILD, PROJECT
+from support.paths import PROJECT
 from support.phone import PASSWORD
 from support.programs import ENVIRONMENT, run
 
 
-def test_example_compiles_and_answers(tmp_path):
+def test_example_compiles_and_answers(workshop, tmp_path):
     page = (PROJECT / "docs" / "library.md").read_text(encoding="utf-8")
     [source] = re.findall(r"^```c\n(.*?)^```", page, re.M | re.S)
     [command] = re.findall(r"^cc .*", page, re.M)
     (tmp_path / "answer.c").write_text(source, encoding="utf-8")
 
     root = tmp_path / "root"
-    run("meson", "install", "-C", BUILD, "--no-rebuild", "--destdir", root)
+    run("meson", "install", "-C", "--no-rebuild", "--destdir", root)
     [description] = root.rglob("sipauth.pc")
     [library] = root.rglob("libsipauth.so")
     environment = {
@@ -24,7 +24,6 @@ def test_example_compiles_and_answers(tmp_path):
         "PKG_CONFIG_SYSROOT_DIR": str(root),
         "LD_LIBRARY_PATH": str(library.parent),
     }
-    # The library under test has the sanitizers, so the program needs them too.
     flags = "-Wall -Wextra -Werror -fsanitize=address,undefined"
     run("sh", "-c", f"{command} {flags}", cwd=tmp_path, env=environment)
 

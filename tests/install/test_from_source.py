@@ -1,7 +1,8 @@
-"""./quickstart, from the first run on a fresh checkout to later ones."""
+"""From the sources: ./quickstart in a fresh clone, and meson in that clone and in its tarball."""
 import contextlib
 import os
 import re
+import shutil
 import stat
 import subprocess
 
@@ -12,24 +13,34 @@ from support.paths import PROJECT
 from support.phone import Phone
 from support.transport import Udp
 from support.wait import wait_until
+from workshop import BUILD_TIMEOUT
 
-BUILD_TIMEOUT = 480
+INSTALLED = [
+    "libsipauth.so",
+    "sipauth.pc",
+    "include/sipauth/digest.h",
+    "man8/sipauthd.8",
+    "completions/sipauthctl",
+    "sipauthd.service",
+]
 
 
 @contextlib.contextmanager
-def quickstart(checkout, *options):
+def quickstart(workshop, checkout, *options):
     """Yields what it has printed by the time the daemon is ready."""
     path = checkout.parent / "output"
     with path.open("wb") as output:
         command = [checkout / "quickstart", *map(str, options)]
-        process = subprocess.Popen(command, cwd=checkout.parent, stdout=output, stderr=output)
+        process = subprocess.Popen(
+            command, cwd=checkout.parent, env=workshop.environment, stdout=output, stderr=output
+        )
 
     def is_ready():
         assert process.poll() is None, path.read_text()
         return "info: ready" in path.read_text()
 
     try:
-        wait_until(is_ready, "quickstart to build and start", BUILD_TIMEOUT, interval=0.05)
+        wait_until(is_ready, "quickstart to build and start", BUILD_TIMEOUT, interval=0.1)
         yield path.read_text()
     finally:
         status = programs.stop(process)
@@ -47,12 +58,11 @@ def register_as_printed(output, user, **fields):
         return Phone(endpoint, user, printed_accounts(output)[user], domain).register(**fields)
 
 
-def test_first_run_and_later_ones(checkout, ports):
-    """One test, because each would need a build of its own."""
+def assert_first_run_and_later_ones(workshop, checkout, ports):
     port, other_port = ports.take(), ports.take()
     config = checkout / "lab/sipauthd.conf"
 
-    with quickstart(checkout, "--port", port) as output:
+    with workshop.turn("compiler"), quickstart(workshop, checkout, "--port", port) as output:
         accounts = printed_accounts(output)
         assert f"127.0.0.1:{port}" in output
         assert len(set(accounts.values())) == 2
@@ -61,7 +71,8 @@ def test_first_run_and_later_ones(checkout, ports):
     assert stat.S_IMODE((checkout / "lab/passwords").stat().st_mode) == 0o600
 
     config.write_text(config.read_text() + "registrar = { min_expires = 77; };\n")
-    with quickstart(checkout, "--address", "127.0.0.2", f"--port={other_port}") as output:
+    elsewhere = "--address", "127.0.0.2", f"--port={other_port}"
+    with quickstart(workshop, checkout, *elsewhere) as output:
         assert f"127.0.0.2:{other_port}" in output
         assert printed_accounts(output) == accounts
         assert "sip:first@192.0.2.1" in register_as_printed(output, "alice").contacts
@@ -70,29 +81,55 @@ def test_first_run_and_later_ones(checkout, ports):
     edited = config.read_text().replace('[ "lab", ', '[ "lab", "pbx.test", ')
     config.write_text(edited)
     programs.run(checkout / "build/daemon/sipauthctl", "-c", config, "user", "remove", "bob@lab")
-    with quickstart(checkout, "--address", "127.0.0.2", "--port", other_port) as output:
+    with quickstart(workshop, checkout, *elsewhere) as output:
         assert "Keeping your own domains" in output
         assert list(printed_accounts(output)) == ["alice"]
     assert config.read_text() == edited
 
-    with quickstart(checkout, "--dir", "other lab", "--port", port) as output:
+    with quickstart(workshop, checkout, "--dir", "other lab", "--port", port) as output:
         assert printed_accounts(output)["alice"] != accounts["alice"]
         assert register_as_printed(output, "alice").status == 200
     assert (checkout.parent / "other lab/sipauthd.conf").is_file()
+
+
+def assert_installation_works(root, daemon):
+    for name in INSTALLED:
+        assert list(root.rglob(name)), f"{name} is not installed"
+    [daemon.sipauthd] = root.rglob("*bin/sipauthd")
+    [daemon.sipauthctl] = root.rglob("*bin/sipauthctl")
+    daemon.add_user("alice")
+    assert daemon.start().phone().register().status == 200
+
+
+def test_clone_and_its_tarball(workshop, checkout, ports, make_daemon, tmp_path, monkeypatch):
+    """One test, because each part would need a build of its own."""
+    monkeypatch.chdir(tmp_path)
+    assert_first_run_and_later_ones(workshop, checkout, ports)
+
+    build = checkout / "build"
+    workshop.run("meson", "install", "-C", build, "--destdir", tmp_path / "from-clone")
+    workshop.run("meson", "dist", "-C", build, "--no-tests", "--formats=gztar")
+    workshop.run("tar", "-xf", *build.glob("meson-dist/*.tar.gz"))
+    shutil.rmtree(checkout)
+    assert_installation_works(tmp_path / "from-clone", make_daemon())
+
+    [sources] = tmp_path.glob("sipauthd-*")
+    workshop.run("meson", "setup", "build", "--buildtype=release", cwd=sources)
+    workshop.run("meson", "install", "--destdir", tmp_path / "from-tarball", cwd=sources / "build")
+    shutil.rmtree(sources)
+    assert_installation_works(tmp_path / "from-tarball", make_daemon())
 
 
 def test_help():
     assert "--address" in programs.run(PROJECT / "quickstart", "--help").stdout
 
 
-@pytest.mark.parametrize(
-    "options",
-    ["--bogus", "--port", "--port 0", "--port 65536", "--address pbx.test", "--address 0.0.0.0"],
-)
-def test_wrong_call_changes_nothing(checkout, options):
-    result = programs.run(checkout / "quickstart", *options.split(), status=2)
-    assert options.split()[0] in result.stderr
-    assert not (checkout / "build").exists() and not (checkout / "lab").exists()
+def test_wrong_call_changes_nothing(checkout):
+    ports = "--port", "--port 0", "--port 65536"
+    for options in "--bogus", *ports, "--address pbx.test", "--address 0.0.0.0":
+        result = programs.run(checkout / "quickstart", *options.split(), status=2)
+        assert options.split()[0] in result.stderr
+        assert not (checkout / "build").exists() and not (checkout / "lab").exists()
 
 
 @pytest.mark.parametrize("user_id, prefix", [(0, ""), (1000, "sudo ")])
