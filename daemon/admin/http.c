@@ -115,8 +115,8 @@ static bool has_token(const struct http_config *config, slice authorization)
     return is_right;
 }
 
-/* Leaves `value` empty if the parameter is missing, broken or too long. */
-static void read_parameter(slice query, slice name, char *value, size_t size)
+/* Leaves `value` alone if the parameter is missing. False if it is broken or too long. */
+static bool read_parameter(slice query, slice name, char *value, size_t size)
 {
     while (query.len > 0) {
         slice pair = slice_split(&query, '&');
@@ -131,9 +131,16 @@ static void read_parameter(slice query, slice name, char *value, size_t size)
             is_whole = percent_decode(&decoded, slice_split(&pair, '+'));
             write_string(&decoded, has_space ? " " : "");
         }
-        value[is_whole ? decoded.len : 0] = '\0';
-        return;
+        value[decoded.len] = '\0';
+        return is_whole && !decoded.overflowed && strlen(value) == decoded.len;
     }
+    return true;
+}
+
+static bool read_query(slice text, struct survey_query *query)
+{
+    return read_parameter(text, SLICE("q"), query->search, sizeof(query->search)) &&
+           read_parameter(text, SLICE("after"), query->after, sizeof(query->after));
 }
 
 static void send_metrics(void *context, struct visit *visit, const struct survey *survey)
@@ -166,12 +173,11 @@ static void route_request(struct admin *admin, struct visit *visit,
             respond(visit, "200 OK", PLAIN_TEXT, SLICE("ok\n"));
         return;
     }
-    if (query.wants_page) {
-        read_parameter(request->query, SLICE("q"), query.search, sizeof(query.search));
-        read_parameter(request->query, SLICE("after"), query.after, sizeof(query.after));
-    }
     if (!query.wants_page && !slice_equal(request->path, SLICE("/metrics")))
         respond(visit, "404 Not Found", PLAIN_TEXT, SLICE("There are /, /metrics and /healthz.\n"));
+    else if (query.wants_page && !read_query(request->query, &query))
+        respond(visit, "400 Bad Request", PLAIN_TEXT,
+                SLICE("The search or the page's start is too long, or wrongly escaped.\n"));
     else if (!surveys_start(&admin->surveys, &query, visit,
                             query.wants_page ? send_page : send_metrics, admin))
         respond(visit, "503 Service Unavailable", PLAIN_TEXT, SLICE("Out of memory.\n"));

@@ -12,11 +12,12 @@ static const char HEAD[] =
     "<style>\n"
     ":root{color-scheme:light dark;--dim:#6b7280;--rule:#8884;--good:#15803d;--bad:#dc2626;"
     "--bar:#60a5fa}\n"
+    "@media(prefers-color-scheme:dark){:root{--dim:#9ca3af;--good:#4ade80;--bad:#f87171}}\n"
     "body{font:14px/1.45 system-ui,sans-serif;max-width:78rem;margin:1.5rem auto;padding:0 1rem}\n"
     "h1{font-size:1.5rem;margin:0}h2{font-size:1.1rem;margin:1.6rem 0 .5rem}\n"
     "small,th,dt,.dim{color:var(--dim);font-weight:400}\n"
     "dl{display:flex;flex-wrap:wrap;gap:.5rem 2.5rem}dd{margin:0;font-size:1.4rem}\n"
-    "table{border-collapse:collapse;width:100%}\n"
+    "table{border-collapse:collapse;width:100%}#pbx{width:auto}#pbx td{padding-right:3rem}\n"
     "th,td{text-align:left;vertical-align:top;padding:.25rem 1rem .25rem 0;"
     "border-bottom:1px solid var(--rule);overflow-wrap:anywhere}\n"
     ".short,th{white-space:nowrap}.good{color:var(--good)}.bad{color:var(--bad)}\n"
@@ -179,16 +180,16 @@ static void write_page_link(struct writer *out, const struct survey *survey, sli
     write_url_value(out, sipauth_text(survey->query.search));
     write_literal(out, "&amp;after=");
     write_url_value(out, after);
-    write_literal(out, "\">");
+    write_literal(out, "#registered\">");
     write_string(out, text);
     write_literal(out, "</a>");
 }
 
 static void write_bindings(struct writer *out, const struct survey *survey)
 {
-    write_literal(out,
-                  "<h2>Registered</h2>\n<form><input type=search name=q size=36 aria-label=Search"
-                  " placeholder=\"Address, source, client or algorithm\" value=\"");
+    write_literal(out, "<h2 id=registered>Registered</h2>\n<form action=#registered>"
+                       "<input type=search name=q size=36 aria-label=Search"
+                       " placeholder=\"Address, source, client or algorithm\" value=\"");
     write_html(out, sipauth_text(survey->query.search));
     write_literal(out, "\"> <button>Search</button></form>\n");
     if (survey->page_count == 0) {
