@@ -1,10 +1,15 @@
 """What the log says, and that nothing from the wire can forge it."""
+import json
 import os
+from datetime import datetime
 
 import pytest
 
 from support.daemon import REALM
+from support.log import parse_line
 from support.phone import PASSWORD
+from support.reload import hang_up, reload
+from support.wait import wait_until
 
 
 @pytest.mark.parametrize("transport", ["udp", "tcp"])
@@ -107,16 +112,114 @@ def test_flood_of_refusals_is_counted_instead_of_written(daemon, alice):
     assert len(daemon.log.find("refused")) + counted == sent
 
 
-def test_log_that_nobody_reads_does_not_hold_up_requests(make_daemon, cleanup):
+def test_flood_of_junk_does_not_hide_a_guess(daemon, alice):
+    junk = alice.request(authorization="Basic x")
+    guesser = daemon.phone(password="wrong")
+    for _ in range(20):
+        guess = guesser.authorized()
+        for _ in range(200):
+            assert alice.exchange(junk).status == 401
+        assert guesser.exchange(guess).status == 401
+    daemon.stop()
+    assert len(daemon.log.find("refused", reason="wrong_password")) == 20
+
+
+@pytest.fixture
+def stalled(make_daemon, cleanup):
+    """A daemon whose log is a pipe that nobody reads, and the end that it can be read from."""
     daemon = make_daemon()
     pipe = daemon.directory / "pipe"
     os.mkfifo(pipe)
     reader = cleanup.enter_context(open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb", 0))
     # head copies the ready line to the usual log, and then nothing reads the pipe any more.
     daemon.start(wrapper=["sh", "-c", 'head -n 1 "$0" & exec "$@" 2>"$0"', pipe])
+    return daemon, reader
+
+
+def refuse(daemon, count):
+    """Each line is about 1 KB, so that 1,500 fill the pipe and the daemon's own queues."""
     phone = daemon.phone()
-    request = phone.request(authorization="Basic x", user_agent="x" * 200)
-    assert {phone.exchange(request).status for _ in range(1000)} == {401}
+    request = phone.request(authorization="Basic x", user_agent="\x85" * 100)
+    assert {phone.exchange(request).status for _ in range(count)} == {401}
+
+
+def test_log_that_nobody_reads_does_not_hold_up_requests(stalled):
+    daemon, reader = stalled
+    refuse(daemon, 1500)
     assert b"not_digest" in reader.read(4096)
     reader.close()
-    assert {phone.exchange(request).status for _ in range(10)} == {401}
+    refuse(daemon, 10)
+
+
+def test_log_that_nobody_reads_does_not_hold_up_a_reload_or_the_exit(stalled):
+    daemon, _ = stalled
+    refuse(daemon, 1500)
+    daemon.ctl("reload")
+    daemon.stop()
+
+
+def test_reader_that_comes_back_gets_whole_lines_and_a_count_of_the_rest(stalled):
+    daemon, reader = stalled
+    refuse(daemon, 1500)
+    received = bytearray()
+
+    def is_all_accounted_for():
+        while more := reader.read(1 << 16):
+            received.extend(more)
+        lines = [parse_line(text.decode()) for text in received.split(b"\n")[:-1]]
+        written = sum(line.fields.get("reason") == "not_digest" for line in lines)
+        lost = sum(int(line["lines"]) for line in lines if line.event == "suppressed")
+        assert all(line.event for line in lines)
+        return lost > 0 and written + lost == 1500
+
+    wait_until(is_all_accounted_for, "every line to be written or counted")
+
+
+def test_json_keeps_hostile_text_inside_its_field(daemon):
+    reload(daemon, log={"format": "json"})
+    clients = {
+        b'","event":"forged","x":"': '","event":"forged","x":"',
+        b"back\\": "back\\",
+        b"a\tb": "a\tb",
+        "é\x85\u2028\U0001f4de".encode(): "é\x85\u2028\U0001f4de",
+        b"\xff\xed\xa0\x80": "\ufffd" * 4,
+        b"x" * 199 + "é".encode(): "x" * 199 + "\ufffd",
+    }
+    phone = daemon.phone(password="wrong")
+    for client in clients:
+        request = bytes(phone.authorized(user_agent="CLIENT")).replace(b"CLIENT", client)
+        assert phone.exchange(request).status == 401
+    forger = daemon.phone(login='x\n{"event":"forged"}\x1b\x00')
+    assert forger.answer(forger.challenge(), extended_name=True).status in (400, 401)
+    daemon.stop()
+    lines = [json.loads(line.text) for line in daemon.log.lines if not line.event]
+    assert daemon.log.text.isascii() and daemon.log.text.replace("\n", "").isprintable()
+    assert [line["event"] for line in lines] == ["reloaded", *["refused"] * 7, "stopped"]
+    assert [line["client"] for line in lines[1:7]] == list(clients.values())
+    assert {type(value) for line in lines for value in line.values()} == {str}
+    assert (lines[1]["level"], lines[1]["source"]) == ("notice", phone.endpoint.address)
+    assert datetime.strptime(lines[1]["time"], "%Y-%m-%dT%H:%M:%SZ")
+
+
+def test_journal_gets_a_priority_and_no_time(make_daemon):
+    daemon = make_daemon(log={"level": "debug"})
+    script = 'JOURNAL_STREAM=$(stat -L -c %d:%i /proc/$$/fd/2) exec "$@"'
+    daemon.start(wrapper=["sh", "-c", script, "sh"])
+    assert daemon.phone().register().status == 401
+    daemon.config_path.write_text("{")
+    hang_up(daemon)
+    wait_until(lambda: "reload_failed" in daemon.log.text, "the error")
+    reload(daemon, log={"format": "json"})
+    *text, last = daemon.log.text.splitlines()
+    assert [line.split()[:2] for line in text if not line.startswith("<4>warning: ")] == [
+        ["<6>info:", "ready"],
+        ["<7>debug:", "challenged"],
+        ["<5>notice:", "refused"],
+        ["<3>error:", "reload_failed"],
+    ]
+    assert (last[:3], json.loads(last[3:])["event"]) == ("<6>", "reloaded")
+
+
+def test_stream_that_is_not_the_journal_keeps_the_time(make_daemon):
+    daemon = make_daemon().start(wrapper=["env", "JOURNAL_STREAM=1:1"])
+    assert daemon.log.find("ready", "info")
