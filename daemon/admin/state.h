@@ -20,7 +20,7 @@ struct admin {
 /* control.c and http.c: a `struct desk_service` each. */
 bool control_admit(int fd);
 void control_serve(void *admin, struct visit *visit, slice request);
-void http_serve(void *admin, struct visit *visit, slice request);
+void http_serve(void *context, struct visit *visit, slice text);
 
 /* metrics.c: Prometheus's text format. page.c: HTML. Each is for a survey that has finished. */
 void write_metrics(struct writer *out, const struct admin *admin, const struct survey *survey);

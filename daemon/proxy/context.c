@@ -69,10 +69,20 @@ static struct txn_quota quota_of(const struct admitted *admitted)
         .eighths = 2};
 }
 
+static slice domain_of(const struct config *config, const struct aor *caller)
+{
+    const struct realm *realm = caller != NULL ? realm_by_name(config, caller->realm) : NULL;
+
+    if (realm == NULL)
+        return SLICE_ABSENT;
+    return realm_has_domain(realm, realm->name) ? realm->name : realm->domains.items[0];
+}
+
 struct context *context_new(struct proxy *proxy, const struct admitted *admitted)
 {
     slice caller = admitted->caller != NULL ? admitted->caller->user : SLICE_ABSENT;
-    size_t size = sizeof(struct context) + caller.len + admitted->proof.len;
+    slice domain = domain_of(proxy->parts.config, admitted->caller);
+    size_t size = sizeof(struct context) + caller.len + domain.len + admitted->proof.len;
     struct txn_quota quota = quota_of(admitted);
     bool has_room =
         admitted->request->sip.method == SIP_ACK || txn_has_room(proxy->parts.txns, &quota);
@@ -90,6 +100,7 @@ struct context *context_new(struct proxy *proxy, const struct admitted *admitted
     };
     char *space = context->text;
     context->caller = copy_text(&space, caller);
+    context->caller_domain = copy_text(&space, domain);
     context->proof = copy_text(&space, admitted->proof);
     STAILQ_INIT(&context->branches);
     LIST_INSERT_HEAD(&proxy->contexts, context, link);

@@ -42,7 +42,8 @@ struct context {
     struct server_txn *txn; /* NULL for an ACK */
     struct passage passage;
     struct verdict verdict;
-    slice caller; /* the verified user, or absent; in `text` */
+    slice caller;        /* the verified user, or absent; in `text` */
+    slice caller_domain; /* likewise */
     uint64_t caller_epoch;
     slice proof; /* in `text` */
 

@@ -149,16 +149,13 @@ static void write_routes(struct writer *out, const struct branch *branch)
 
 static void write_origin_for_pbx(struct writer *out, const struct context *context)
 {
-    const struct realm *realm =
-        realm_by_name(context->proxy->parts.config, verdict_text(&context->verdict.realm));
     const struct flow *source = &context->request->flow;
 
-    if (context->caller.ptr != NULL && realm != NULL) {
+    if (context->caller.ptr != NULL && context->caller_domain.ptr != NULL) {
         write_literal(out, "P-Asserted-Identity: <sip:");
         write_uri_user(out, context->caller);
         write_char(out, '@');
-        write_slice(out,
-                    realm_has_domain(realm, realm->name) ? realm->name : realm->domains.items[0]);
+        write_slice(out, context->caller_domain);
         write_literal(out, ">\r\n");
     }
     write_literal(out, "X-Source-Address: ");
@@ -255,7 +252,9 @@ void write_forwarded(struct writer *out, struct branch *branch, const struct bra
         write_path(out, branch);
         write_supported_with_path(out, request);
     }
-    if (!context->passage.is_from_pbx && proxy_is_pbx(context->proxy, &branch->target.hop.flow))
+    /* A reload may have replaced the PBX that this request is failing over within. */
+    if (!context->passage.is_from_pbx && ((context->upstream != NULL && !context->is_to_route) ||
+                                          proxy_is_pbx(context->proxy, &branch->target.hop.flow)))
         write_origin_for_pbx(out, context);
     for (size_t i = 0; i < request->header_count; i++) {
         struct sip_header header = sip_header_at(request, i);

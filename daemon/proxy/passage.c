@@ -44,9 +44,9 @@ struct token proxy_token_for(const struct proxy *proxy, const struct flow *flow,
     return token;
 }
 
-static bool find_token(struct proxy *proxy, const struct sip_message *request,
-                       struct passage *passage)
+static bool find_token(struct proxy *proxy, const struct message *message, struct passage *passage)
 {
+    const struct sip_message *request = &message->sip;
     struct sip_cursor routes = sip_cursor(request, SIP_ROUTE);
     struct dialog_id dialog = dialog_of(request);
     struct token *token = &passage->token;
@@ -61,8 +61,10 @@ static bool find_token(struct proxy *proxy, const struct sip_message *request,
     if (!token_parse(route.uri.user, token))
         return false;
     /* Where the PBX records its route, a phone sees the PBX's tokens too. */
-    if (((token->flags & TOKEN_FOR_PBX) != 0 && !passage->is_from_pbx) ||
-        ((token->flags & TOKEN_IS_PATH) == 0 && request->to.tag.ptr == NULL))
+    bool is_for_dialog = (token->flags & TOKEN_IS_PATH) == 0;
+    if (((token->flags & TOKEN_FOR_PBX) != 0 && !passage->is_from_pbx &&
+         !(is_for_dialog && proxy_was_pbx(proxy, &message->flow))) ||
+        (is_for_dialog && request->to.tag.ptr == NULL))
         return false;
     if ((token->flags & TOKEN_HAS_TWIN) != 0)
         passage->own_routes++;
@@ -107,7 +109,7 @@ void proxy_inspect(struct proxy *proxy, const struct message *request, struct pa
     bool may_start = method_may_start_something(sip->method);
 
     *passage = (struct passage){.is_from_pbx = proxy_is_pbx(proxy, &request->flow)};
-    passage->has_token = find_token(proxy, sip, passage);
+    passage->has_token = find_token(proxy, request, passage);
     passage->is_up = passage->has_token && dialogs_is_up(proxy->dialogs, &dialog);
     if (passage->is_from_pbx) {
         passage->is_free = passage->has_token || sip->method != SIP_ACK;

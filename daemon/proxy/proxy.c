@@ -24,6 +24,23 @@ static void choose(struct upstream **current, struct upstream *renewed, bool tak
         *current = renewed;
 }
 
+static void remember_pbx(struct proxy *proxy)
+{
+    upstream_release(proxy->former_pbxes[FORMER_PBXES_MAX - 1]);
+    for (size_t i = FORMER_PBXES_MAX - 1; i > 0; i--)
+        proxy->former_pbxes[i] = proxy->former_pbxes[i - 1];
+    proxy->former_pbxes[0] = upstream_hold(proxy->pbx);
+}
+
+bool proxy_was_pbx(const struct proxy *proxy, const struct flow *flow)
+{
+    for (size_t i = 0; i < FORMER_PBXES_MAX && proxy->former_pbxes[i] != NULL; i++) {
+        if (upstream_has_flow(proxy->former_pbxes[i], flow))
+            return true;
+    }
+    return false;
+}
+
 bool proxy_reconfigure(struct proxy *proxy)
 {
     const struct config *config = proxy->parts.config;
@@ -36,6 +53,8 @@ bool proxy_reconfigure(struct proxy *proxy)
         routes[i] = renew(proxy, proxy->routes[i], &config->proxy.routes.items[i].servers, false);
         is_whole = routes[i] != NULL;
     }
+    if (is_whole && proxy->pbx != NULL && pbx != proxy->pbx)
+        remember_pbx(proxy);
     choose(&proxy->pbx, pbx, is_whole);
     for (size_t i = 0; i < ROUTES_MAX; i++)
         choose(&proxy->routes[i], routes[i], is_whole);
@@ -80,6 +99,8 @@ void proxy_free(struct proxy *proxy)
     }
     for (size_t i = 0; i < ROUTES_MAX; i++)
         upstream_retire(proxy->routes[i]);
+    for (size_t i = 0; i < FORMER_PBXES_MAX; i++)
+        upstream_release(proxy->former_pbxes[i]);
     upstream_retire(proxy->pbx);
     free(proxy->dialogs);
     mac_free(proxy->hash_key);

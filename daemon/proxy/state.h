@@ -7,14 +7,15 @@
 #include "proxy/proxy.h"
 #include "proxy/upstream.h"
 
-enum { LOOP_MARK_LENGTH = 8, BREADTH_MAX = 60 };
+enum { LOOP_MARK_LENGTH = 8, BREADTH_MAX = 60, FORMER_PBXES_MAX = 8 };
 
 struct proxy {
     struct proxy_parts parts;
     struct mac *token_key; /* outlasts a restart */
     struct mac *hash_key;  /* does not */
     struct dialogs *dialogs;
-    struct upstream *pbx;                /* NULL if there is none */
+    struct upstream *pbx;                            /* NULL if there is none */
+    struct upstream *former_pbxes[FORMER_PBXES_MAX]; /* that reloads replaced, newest first */
     struct upstream *routes[ROUTES_MAX]; /* as in the configuration; NULL after the last */
     LIST_HEAD(, context) contexts;
     char scratch[2 * SIP_MESSAGE_MAX]; /* for one message, until it is sent */
@@ -22,6 +23,9 @@ struct proxy {
 
 /* Whether what comes on this flow is trusted as the PBX's. */
 bool proxy_is_pbx(const struct proxy *proxy, const struct flow *flow);
+
+/* Such a peer is no longer trusted, but may finish the calls that it is in. */
+bool proxy_was_pbx(const struct proxy *proxy, const struct flow *flow);
 
 /* hop_toward(), but never to a port that is the PBX's or ours. */
 struct hop proxy_hop(const struct proxy *proxy, const struct flow *flow, uint16_t via_port,
