@@ -101,23 +101,21 @@ def assert_installation_works(root, daemon):
     assert daemon.start().phone().register().status == 200
 
 
-def test_clone_and_its_tarball(workshop, checkout, ports, make_daemon, tmp_path, monkeypatch):
+def test_clone(workshop, checkout, ports, make_daemon, tmp_path, monkeypatch):
     """One test, because each part would need a build of its own."""
     monkeypatch.chdir(tmp_path)
     assert_first_run_and_later_ones(workshop, checkout, ports)
-
-    build = checkout / "build"
-    workshop.run("meson", "install", "-C", build, "--destdir", tmp_path / "from-clone")
-    workshop.run("meson", "dist", "-C", build, "--no-tests", "--formats=gztar")
-    workshop.run("tar", "-xf", *build.glob("meson-dist/*.tar.gz"))
+    workshop.run("meson", "install", "-C", checkout / "build", "--destdir", tmp_path / "root")
     shutil.rmtree(checkout)
-    assert_installation_works(tmp_path / "from-clone", make_daemon())
+    assert_installation_works(tmp_path / "root", make_daemon())
 
-    [sources] = tmp_path.glob("sipauthd-*")
-    workshop.run("meson", "setup", "build", "--buildtype=release", cwd=sources)
-    workshop.run("meson", "install", "--destdir", tmp_path / "from-tarball", cwd=sources / "build")
-    shutil.rmtree(sources)
-    assert_installation_works(tmp_path / "from-tarball", make_daemon())
+
+def test_tarball(workshop, make_daemon, tmp_path, monkeypatch):
+    """Uses the meson build that the package's build has made in the unpacked tarball."""
+    monkeypatch.chdir(tmp_path)
+    [build] = workshop.packages().glob("sipauthd-*/obj-*")
+    workshop.run("meson", "install", "-C", build, "--no-rebuild", "--destdir", tmp_path / "root")
+    assert_installation_works(tmp_path / "root", make_daemon())
 
 
 def test_help():

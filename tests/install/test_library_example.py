@@ -15,7 +15,8 @@ def test_example_compiles_and_answers(workshop, tmp_path):
     (tmp_path / "answer.c").write_text(source, encoding="utf-8")
 
     root = tmp_path / "root"
-    run("meson", "install", "-C", "--no-rebuild", "--destdir", root)
+    for deb in workshop.packages().glob("libsipauth*.deb"):
+        run("dpkg-deb", "--extract", deb, root)
     [description] = root.rglob("sipauth.pc")
     [library] = root.rglob("libsipauth.so")
     environment = {

@@ -2,7 +2,6 @@
 import contextlib
 import fcntl
 import os
-import shutil
 from pathlib import Path
 
 from support.paths import PROJECT
@@ -31,11 +30,13 @@ class Workshop:
             "CC": str(Path(__file__).with_name("cached-cc")),
             "CCACHE_DIR": str(directory / "ccache"),
             "CCACHE_DEPEND": "1",
+            "CCACHE_NOCOMPRESS": "1",
+            "CCACHE_NOSTATS": "1",
             # Every build starts from files written a moment ago, and debhelper sets a locale.
-            "CCACHE_SLOPPINESS": "include_file_ctime,include_file_mtime,locale",
+            "CCACHE_SLOPPINESS": "include_file_ctime,include_file_mtime,locale,system_headers",
             "DEB_CFLAGS_SET": "",
             "DEB_CPPFLAGS_SET": "",
-            "DEB_BUILD_OPTIONS": "noautodbgsym",
+            "DEB_BUILD_OPTIONS": "noautodbgsym nocheck",
             "DPKG_DEB_COMPRESSOR_TYPE": "gzip",
         }
 
@@ -71,12 +72,15 @@ class Workshop:
         return destination
 
     def packages(self):
-        """The directory with the .deb files and the .changes file."""
+        """A directory with an unpacked release tarball, and the packages built from that."""
 
         def build(directory):
-            sources = self.clone(directory / "sipauthd")
+            clone = self.clone(directory / "clone")
+            self.run("meson", "setup", "build", cwd=clone)
+            self.run("meson", "dist", "-C", "build", "--no-tests", "--formats=gztar", cwd=clone)
+            self.run("tar", "-xf", *clone.glob("build/meson-dist/*.tar.gz"), cwd=directory)
+            [sources] = directory.glob("sipauthd-*")
             with self.turn("compiler"):
                 self.run("dpkg-buildpackage", "--build=binary", "--no-sign", cwd=sources)
-            shutil.rmtree(sources)
 
         return self._once("packages", build)
