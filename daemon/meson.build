@@ -93,6 +93,7 @@ daemon_parts = static_library(
     'store/journal.c',
     'store/journal_file.c',
     'store/record.c',
+    'store/sequence_file.c',
     'store/sequences.c',
     'store/snapshot.c',
     'store/state_dir.c',

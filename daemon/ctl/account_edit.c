@@ -1,5 +1,7 @@
 #include "ctl/account_edit.h"
 
+#include "text/encoding.h"
+
 static bool check_name(const char *kind, slice name, struct error *error)
 {
     const char *problem = user_name_problem(name);
@@ -112,12 +114,40 @@ bool edit_add_alias(struct account_edit *edit, slice alias, struct error *error)
     return !list.overflowed || fail(error, "an account can have at most %d aliases", ALIASES_MAX);
 }
 
+/* No alias has a colon, so `:XX` can stand for a byte that would part words. */
+void write_listed_alias(struct writer *out, slice alias)
+{
+    for (size_t i = 0; i < alias.len; i++) {
+        if (parts_words(alias.ptr[i])) {
+            write_char(out, ':');
+            write_hex(out, &alias.ptr[i], 1);
+        } else {
+            write_char(out, alias.ptr[i]);
+        }
+    }
+}
+
+static slice read_listed_alias(slice word, struct writer *alias)
+{
+    while (word.len > 0) {
+        char byte;
+        bool is_escape = word.ptr[0] == ':' &&
+                         hex_decode(slice_head(slice_skip(word, 1), 2), &byte, 1) &&
+                         parts_words(byte);
+
+        write_slice(alias, (slice){is_escape ? &byte : word.ptr, 1});
+        word = slice_skip(word, is_escape ? 3 : 1);
+    }
+    return writer_text(alias);
+}
+
 bool edit_add_aliases(struct account_edit *edit, slice aliases, struct error *error)
 {
-    slice alias;
+    char space[USER_NAME_MAX + 1]; /* so that one that is too long still is */
+    slice word;
 
-    while (next_word(&aliases, &alias)) {
-        if (!edit_add_alias(edit, alias, error))
+    while (next_word(&aliases, &word)) {
+        if (!edit_add_alias(edit, read_listed_alias(word, &WRITER_ON(space)), error))
             return false;
     }
     return true;

@@ -29,8 +29,9 @@ bool edit_set_algorithms(struct account_edit *edit, slice names, struct error *e
 
 /* Does nothing if the account has the alias already. */
 bool edit_add_alias(struct account_edit *edit, slice alias, struct error *error);
-/* Words, each one alias. */
+/* Words, each one alias as write_listed_alias() writes it. */
 bool edit_add_aliases(struct account_edit *edit, slice aliases, struct error *error);
+void write_listed_alias(struct writer *out, slice alias);
 bool edit_remove_alias(struct account_edit *edit, slice alias, struct error *error);
 
 /* Fails if no algorithm is offered by the realm, allowed by the account and has a hash. */

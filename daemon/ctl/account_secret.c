@@ -89,7 +89,7 @@ static bool take_hash_name(slice *word, enum sipauth_hash *hash)
     return false;
 }
 
-static bool add_hash(struct account *account, slice word, struct error *error)
+static bool add_hash(struct account *account, enum name_form form, slice word, struct error *error)
 {
     uint8_t ha1[SIPAUTH_HASH_MAX];
     enum sipauth_hash hash;
@@ -97,30 +97,52 @@ static bool add_hash(struct account *account, slice word, struct error *error)
     if (!take_hash_name(&word, &hash))
         return fail(error, "that is no hash that we know: give {SSHA}..., $6$... or the like, or "
                            "an H(A1) as MD5:HEX, SHA-256:HEX or SHA-512-256:HEX");
-    if (account_ha1(account, NAME_PLAIN, hash) != NULL)
+    if (account_ha1(account, form, hash) != NULL)
         return fail(error, "there are two %s hashes", hash_name(hash));
     bool decoded = hex_decode(word, ha1, sipauth_hash_size(hash));
     if (decoded)
-        account_set_ha1(account, NAME_PLAIN, hash, ha1);
+        account_set_ha1(account, form, hash, ha1);
     OPENSSL_cleanse(ha1, sizeof(ha1));
     return decoded || fail(error, "the %s hash must be %zu hex digits", hash_name(hash),
                            2 * sipauth_hash_size(hash));
+}
+
+bool edit_add_hashes(struct account_edit *edit, enum name_form form, slice hashes,
+                     struct error *error)
+{
+    slice word;
+
+    while (next_word(&hashes, &word)) {
+        if (!add_hash(&edit->account, form, word, error))
+            return false;
+    }
+    return true;
 }
 
 bool edit_set_hashes(struct account_edit *edit, struct sipauth_hasher *hasher, slice hashes,
                      struct error *error)
 {
     struct sipauth_derived derived;
-    slice word;
 
     if (sipauth_scheme_read(slice_trim(hashes), &derived))
         return set_derived(edit, hasher, &derived, error);
     replace_secret(edit, false);
-    while (next_word(&hashes, &word)) {
-        if (!add_hash(&edit->account, word, error))
-            return false;
-    }
-    return edit->account.stored != 0 || fail(error, "there is no hash");
+    return edit_add_hashes(edit, NAME_PLAIN, hashes, error) &&
+           (edit->account.stored != 0 || fail(error, "there is no hash"));
+}
+
+bool edit_name_scheme(struct account_edit *edit, slice name, slice param, struct error *error)
+{
+    enum sipauth_scheme scheme = sipauth_scheme_find(name);
+
+    if (scheme == SIPAUTH_SCHEME_PLAIN)
+        return true;
+    if (scheme == SIPAUTH_SCHEME_UNKNOWN || !scheme_param_is_valid(scheme, param) ||
+        !slice_to_string(param, edit->scheme_param, sizeof(edit->scheme_param)))
+        return fail(error, "the scheme is unknown, or its parameter is not valid");
+    edit->account.scheme = (uint8_t)scheme;
+    edit->account.scheme_param = edit->scheme_param;
+    return true;
 }
 
 bool sim_parse(struct sipauth_hasher *hasher, const struct sim_text *text, struct sim *sim,

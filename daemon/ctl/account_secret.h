@@ -14,6 +14,12 @@ bool edit_set_scheme_password(struct account_edit *edit, struct sipauth_hasher *
 bool edit_set_hashes(struct account_edit *edit, struct sipauth_hasher *hasher, slice hashes,
                      struct error *error);
 
+/* These two add to such words: hashes for a form of the login, and the scheme that all were made
+ * with. */
+bool edit_add_hashes(struct account_edit *edit, enum name_form form, slice hashes,
+                     struct error *error);
+bool edit_name_scheme(struct account_edit *edit, slice name, slice param, struct error *error);
+
 /* A SIM's values as they are written. Those that were not given are absent. */
 struct sim_text {
     slice k;

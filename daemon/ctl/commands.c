@@ -6,6 +6,8 @@
 #include "ctl/backup.h"
 #include "ctl/bindings.h"
 #include "ctl/derive.h"
+#include "ctl/export.h"
+#include "ctl/import/formats.h"
 #include "ctl/import/import.h"
 #include "ctl/probe/probe.h"
 #include "ctl/service.h"
@@ -86,9 +88,25 @@ const struct command_option OPTIONS[OPTION_COUNT] = {
         {
             .name = "--format",
             .value_name = "FORMAT",
-            .help = "The file's format",
+            .help = "The file's format, if it is not recognised",
             .check = import_format_check,
         },
+    [OPTION_ENCODING] = {.name = "--encoding",
+                         .value_name = "NAME",
+                         .help = "The file's encoding, such as WINDOWS-1252"},
+    [OPTION_ASSUME] = {.name = "--assume",
+                       .value_name = "WORD",
+                       .help = "Settle what an error calls ambiguous",
+                       .repeats = true},
+    [OPTION_UPDATE] = {.name = "--update", .help = "Change existing accounts too"},
+    [OPTION_SYNC] = {.name = "--sync",
+                     .help = "Update, and remove accounts that have left this source"},
+    [OPTION_SOURCE] = {.name = "--source",
+                       .value_name = "NAME",
+                       .help = "Know the source by NAME, and not by the file's path"},
+    [OPTION_SKIP_INVALID] = {.name = "--skip-invalid",
+                             .help = "Warn of invalid entries, and take the rest"},
+    [OPTION_SIM_KEYS] = {.name = "--sim-keys", .help = "Include the keys of SIMs"},
     [OPTION_REALM] = {.name = "--realm", .value_name = "REALM", .help = "The realm to work on"},
     [OPTION_AUTH_INT] = {.name = "--auth-int", .help = "Prefer qop=auth-int"},
     [OPTION_ALLOW_DES] =
@@ -104,7 +122,7 @@ const struct command_option OPTIONS[OPTION_COUNT] = {
             .check = probe_timeout_check,
         },
     [OPTION_SHOW_SECRETS] = {.name = "--show-secrets", .help = "Show H(A1), A3 and RES too"},
-    [OPTION_DRY_RUN] = {.name = "--dry-run", .help = "Check and count, but change nothing"},
+    [OPTION_DRY_RUN] = {.name = "--dry-run", .help = "List what would be done, and change nothing"},
     [OPTION_JSON] = {.name = "--json", .help = "Print JSON"},
     [OPTION_CONFIG] =
         {
@@ -249,14 +267,25 @@ const struct command COMMANDS[] = {
     {
         .name = "import",
         .summary = "Add the accounts in a file",
-        .details = "Adds all of them or none, and leaves existing accounts as they are. A FILE of\n"
-                   "- is standard input. --realm is for rows that name no realm, and is needed\n"
-                   "only if the config has several.",
+        .details =
+            "Adds all of them or none. A FILE of - is standard input. --realm is for entries\n"
+            "that name no realm, and is needed only if the config has several.",
         .print_more_help = import_print_formats,
         .operand = &USER_FILE,
-        .options = OPTION_BIT(OPTION_FORMAT) | OPTION_BIT(OPTION_REALM) |
-                   OPTION_BIT(OPTION_DRY_RUN) | OPTION_BIT(OPTION_JSON),
+        .options = OPTION_BIT(OPTION_FORMAT) | OPTION_BIT(OPTION_ENCODING) |
+                   OPTION_BIT(OPTION_ASSUME) | OPTION_BIT(OPTION_UPDATE) | OPTION_BIT(OPTION_SYNC) |
+                   OPTION_BIT(OPTION_SOURCE) | OPTION_BIT(OPTION_SKIP_INVALID) |
+                   OPTION_BIT(OPTION_REALM) | OPTION_BIT(OPTION_DRY_RUN) | OPTION_BIT(OPTION_JSON),
+        .check = import_check,
         .run = import_accounts,
+    },
+    {
+        .name = "export",
+        .summary = "Write the accounts, with their hashes, as CSV for import",
+        .details = "Only you can read the file. A FILE of - is standard output.",
+        .operand = &USER_FILE,
+        .options = OPTION_BIT(OPTION_SIM_KEYS) | OPTION_BIT(OPTION_REALM),
+        .run = export_accounts,
     },
     {
         .name = "derive",

@@ -30,6 +30,7 @@ struct account {
     const char *scheme_param; /* NULL for the plain scheme */
     uint64_t epoch;           /* bindings are valid only while they carry this value */
     algorithm_set algorithms; /* 0 allows all that the realm does or, with a SIM, AKAv1-MD5 */
+    uint32_t origin;          /* what it was imported from, or 0: see account_db_origin() */
     bool disabled;
     bool has_sim;
     uint8_t scheme; /* an enum sipauth_scheme: the hashes are of its A3 */

@@ -21,7 +21,7 @@ const struct database_kind ACCOUNTS_DATABASE = {
 #define STORED_COLUMNS                                                                             \
     "realm, name, disabled, epoch, algorithms, ha1_md5, ha1_sha256, ha1_sha512_256,"               \
     " ha1b_md5, ha1b_sha256, ha1b_sha512_256, pwd_algo, pwd_param, aka_k, aka_opc, aka_amf, "      \
-    "aka_sqn"
+    "aka_sqn, origin"
 
 enum column {
     COLUMN_REVISION,
@@ -37,6 +37,7 @@ enum column {
     COLUMN_OPC,
     COLUMN_AMF,
     COLUMN_SQN,
+    COLUMN_ORIGIN,
     COLUMN_REMOVED,
     COLUMN_ALIASES,
 };
@@ -56,6 +57,8 @@ enum statement {
     REMOVE,
     ADD_ALIAS,
     DROP_ALIASES,
+    ORIGIN,
+    NEXT_FROM,
     STATEMENTS
 };
 
@@ -71,10 +74,14 @@ static const char *const SQL[STATEMENTS] = {
               " UNION ALL SELECT name FROM accounts"
               " WHERE ?2 <> ?3 AND realm = ?1 AND name = ?2 AND NOT removed",
     [PUT] = "REPLACE INTO accounts (" STORED_COLUMNS ")"
-            " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
     [REMOVE] = "REPLACE INTO accounts (realm, name, removed) VALUES (?1, ?2, 1)",
     [ADD_ALIAS] = "REPLACE INTO aliases (realm, alias, account) VALUES (?1, ?2, ?3)",
     [DROP_ALIASES] = "DELETE FROM aliases WHERE realm = ?1 AND account = ?2",
+    [ORIGIN] =
+        "INSERT INTO origins (name) VALUES (?1) ON CONFLICT DO UPDATE SET name = name RETURNING id",
+    [NEXT_FROM] = SELECT_ACCOUNTS
+    "WHERE revision > ?1 AND origin = ?2 AND NOT removed ORDER BY revision LIMIT 1",
 };
 
 struct account_db {
@@ -123,7 +130,8 @@ bool account_db_check(struct account_db *db, struct error *error)
 
 bool account_db_begin(struct account_db *db, struct error *error)
 {
-    return database_run(db->sqlite, "BEGIN IMMEDIATE", error);
+    /* The cache grows only as it is used, and lets a large import keep its index in memory. */
+    return database_run(db->sqlite, "PRAGMA cache_size = -49152; BEGIN IMMEDIATE", error);
 }
 
 bool account_db_commit(struct account_db *db, struct error *error)
@@ -213,6 +221,7 @@ static bool read_account(struct account_db *db, sqlite3_stmt *row, struct error 
         .name = db->name,
         .aliases = db->aliases,
         .epoch = (uint64_t)sqlite3_column_int64(row, COLUMN_EPOCH),
+        .origin = (uint32_t)sqlite3_column_int64(row, COLUMN_ORIGIN),
         .disabled = sqlite3_column_int(row, COLUMN_DISABLED) != 0,
     };
     if (slice_to_string(column_bytes(row, COLUMN_REALM), db->realm, sizeof(db->realm)) &&
@@ -348,6 +357,7 @@ static bool write_row(struct account_db *db, const struct account *account, stru
         sqlite3_bind_int(put, COLUMN_AMF, account->sim.amf);
         sqlite3_bind_int64(put, COLUMN_SQN, (int64_t)account->sim.sqn);
     }
+    sqlite3_bind_int64(put, COLUMN_ORIGIN, account->origin);
     sqlite3_bind_int(put, COLUMN_DISABLED, account->disabled);
     sqlite3_bind_int64(put, COLUMN_EPOCH, (int64_t)account->epoch);
     bind_text(put, COLUMN_ALGORITHMS, algorithms.len > 0 ? writer_text(&algorithms) : SLICE_ABSENT);
@@ -398,4 +408,45 @@ enum db_result account_db_remove(struct account_db *db, const char *realm, const
                               !write_aliases(db, realm, sipauth_text(name), SLICE(""), error)))
         return DB_FAILED;
     return result;
+}
+
+bool account_db_origin(struct account_db *db, const char *name, uint32_t *origin,
+                       struct error *error)
+{
+    sqlite3_stmt *query = db->statements[ORIGIN];
+
+    bind_text(query, 1, sipauth_text(name));
+    bool is_found = sqlite3_step(query) == SQLITE_ROW || database_fail(db->sqlite, error);
+    *origin = (uint32_t)sqlite3_column_int64(query, 0);
+    sqlite3_reset(query);
+    return is_found;
+}
+
+/* One row at a time, since the table changes on the way. */
+bool account_db_remove_from(struct account_db *db, uint32_t origin,
+                            bool (*has_left)(void *context, slice realm, slice name), void *context,
+                            struct error *error)
+{
+    sqlite3_stmt *query = db->statements[NEXT_FROM];
+    char realm[REALM_NAME_MAX + 1];
+    char name[USER_NAME_MAX + 1];
+
+    sqlite3_bind_int64(query, 2, origin);
+    for (int64_t revision = 0;;) {
+        sqlite3_bind_int64(query, 1, revision);
+        int step = sqlite3_step(query);
+        if (step != SQLITE_ROW) {
+            bool is_over = step == SQLITE_DONE || database_fail(db->sqlite, error);
+
+            sqlite3_reset(query);
+            return is_over;
+        }
+        revision = sqlite3_column_int64(query, COLUMN_REVISION);
+        slice_to_string(column_bytes(query, COLUMN_REALM), realm, sizeof(realm));
+        slice_to_string(column_bytes(query, COLUMN_NAME), name, sizeof(name));
+        sqlite3_reset(query);
+        if (has_left(context, sipauth_text(realm), sipauth_text(name)) &&
+            account_db_remove(db, realm, name, error) != DB_DONE)
+            return false;
+    }
 }

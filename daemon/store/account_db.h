@@ -41,6 +41,14 @@ enum db_result account_db_put(struct account_db *db, const struct account *accou
 enum db_result account_db_remove(struct account_db *db, const char *realm, const char *name,
                                  struct error *error);
 
+/* The number of an import's source, which is made if it is new. */
+bool account_db_origin(struct account_db *db, const char *name, uint32_t *origin,
+                       struct error *error);
+/* Removes those accounts of that source for which `has_left` is true. */
+bool account_db_remove_from(struct account_db *db, uint32_t origin,
+                            bool (*has_left)(void *context, slice realm, slice name), void *context,
+                            struct error *error);
+
 /* A visitor makes no call on the handle. It returns false to fail the walk, and sets the error. */
 typedef bool account_visitor(const struct account *account, bool removed, void *context,
                              struct error *error);

@@ -38,9 +38,6 @@ struct sequences *sequences_open(const char *state_dir, struct event_base *event
 /* Fails the reservations that are still waiting. Their `done` must not ask for another. */
 void sequences_close(struct sequences *sequences);
 
-/* Moves a restored file's counts past what has been issued since. Neither may be in use. */
-bool sequences_catch_up(const char *restored_dir, const char *state_dir, struct error *error);
-
 void sequences_reserve(struct sequences *sequences, struct reservation *reservation);
 bool sequences_are_idle(const struct sequences *sequences);
 

@@ -25,8 +25,7 @@ static const slice COLUMN_NAMES[COLUMN_COUNT] = {
 };
 
 struct sheet {
-    entry_visitor *visit;
-    void *context;
+    const struct import_source *source;
     size_t width; /* 0 until the header is read */
     bool has[COLUMN_COUNT];
     size_t position[COLUMN_COUNT];
@@ -107,8 +106,7 @@ static bool read_account(const struct sheet *sheet, const struct csv_row *row, s
                     "them from the file or, if they are part of the password, from the header",
                     row->file, row->line);
     const struct import_entry entry = {
-        .file = row->file,
-        .line = row->line,
+        .place = {row->file, row->line},
         .name = slice_trim(cell(sheet, row, COLUMN_USERNAME)),
         .realm = slice_trim(cell(sheet, row, COLUMN_REALM)),
         .password = cell(sheet, row, COLUMN_PASSWORD),
@@ -116,7 +114,7 @@ static bool read_account(const struct sheet *sheet, const struct csv_row *row, s
         .aliases = cell(sheet, row, COLUMN_ALIAS),
         .algorithms = slice_trim(cell(sheet, row, COLUMN_ALGORITHMS)),
     };
-    return sheet->visit(&entry, sheet->context, error);
+    return import_take(sheet->source, &entry, error);
 }
 
 static bool read_row(const struct csv_row *row, void *context, struct error *error)
@@ -126,12 +124,18 @@ static bool read_row(const struct csv_row *row, void *context, struct error *err
     return sheet->width == 0 ? read_header(sheet, row, error) : read_account(sheet, row, error);
 }
 
-bool import_read_csv(const char *path, entry_visitor *visit, void *context, struct error *error)
+static bool read_csv(const struct import_source *source, struct error *error)
 {
-    struct sheet sheet = {.visit = visit, .context = context};
+    struct sheet sheet = {.source = source};
 
-    if (!csv_rows_read(path, read_row, &sheet, error))
+    if (!csv_rows_read(&source->input, read_row, &sheet, error))
         return false;
     return sheet.width > 0 ||
-           fail(error, "%s: the file is empty; " HEADER_NEEDED, text_file_name(path));
+           fail(error, "%s: the file is empty; " HEADER_NEEDED, source->input.name);
 }
+static bool yes(const struct import_sample *s)
+{
+    (void)s;
+    return true;
+}
+const struct import_format CSV_FORMAT = {"csv", "", yes, read_csv};

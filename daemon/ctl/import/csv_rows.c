@@ -121,7 +121,8 @@ static bool take_line(const struct text_line *line, void *context, struct error 
     return reader->visit(&reader->row, reader->context, error);
 }
 
-bool csv_rows_read(const char *path, row_visitor *visit, void *context, struct error *error)
+bool csv_rows_read(const struct text_source *source, row_visitor *visit, void *context,
+                   struct error *error)
 {
     struct row_reader reader = {.visit = visit, .context = context};
 
@@ -131,7 +132,7 @@ bool csv_rows_read(const char *path, row_visitor *visit, void *context, struct e
     csv_set_space_func(&reader.parser, is_never_space);
     /* One block holds any field, so realloc() never leaves a copy of a password behind. */
     csv_set_blk_size(&reader.parser, ROW_SIZE_MAX + 1);
-    bool visited = text_file_read(path, take_line, &reader, error);
+    bool visited = text_file_read(source, take_line, &reader, error);
     if (visited && reader.in_row)
         visited = fail(error, "%s:%zu: a quote is never closed", reader.row.file, reader.row.line);
     if (reader.parser.entry_buf != NULL)

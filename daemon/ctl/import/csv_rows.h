@@ -5,8 +5,7 @@
 #ifndef CTL_IMPORT_CSV_ROWS_H
 #define CTL_IMPORT_CSV_ROWS_H
 
-#include "base/error.h"
-#include "text/slice.h"
+#include "ctl/import/text_file.h"
 
 enum { CSV_FIELDS_MAX = 512 };
 
@@ -22,6 +21,7 @@ struct csv_row {
 typedef bool row_visitor(const struct csv_row *row, void *context, struct error *error);
 
 /* Visits each row that holds more than spaces, in bounded memory that it wipes afterwards. */
-bool csv_rows_read(const char *path, row_visitor *visit, void *context, struct error *error);
+bool csv_rows_read(const struct text_source *source, row_visitor *visit, void *context,
+                   struct error *error);
 
 #endif

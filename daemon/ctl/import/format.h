@@ -2,31 +2,84 @@
 #ifndef CTL_IMPORT_FORMAT_H
 #define CTL_IMPORT_FORMAT_H
 
-#include "base/error.h"
-#include "text/slice.h"
+#include "ctl/account_secret.h"
+#include "ctl/import/text_file.h"
 
-/* One account as a file gives it. What the file does not say is empty. */
-struct import_entry {
+/* Where in which file. Line 0 is for a file that has no lines. */
+struct place {
     const char *file;
     size_t line;
-    slice name;
-    slice realm;
-    slice password;
-    slice hashes;     /* for edit_set_hashes() */
-    slice aliases;    /* for edit_add_aliases() */
-    slice algorithms; /* for edit_set_algorithms() */
 };
 
-/* Keeps no pointer into the entry. Its error names the file and the line. */
-typedef bool entry_visitor(const struct import_entry *entry, void *context, struct error *error);
+enum stated { UNSTATED, STATED_NO, STATED_YES };
 
+/* One account as a file gives it. What the file does not say is absent. */
+struct import_entry {
+    struct place place;
+    slice name;
+    slice realm;  /* a realm's name, which --realm does not override */
+    slice domain; /* a realm's name or one of its domains, which --realm does override */
+
+    /* One kind of secret; or a password and its hashes, which must then agree. */
+    slice password;
+    slice hashes;          /* for edit_set_hashes(): H(A1) values, or one stored hash of a scheme */
+    slice hashes_at_realm; /* H(A1) values for the login name@realm, beside `hashes` */
+    slice hash_realm;      /* what the H(A1) values were made for, if the file tells */
+    slice scheme;          /* with `scheme_param`, for H(A1) values that are of an A3 */
+    slice scheme_param;
+    struct sim_text sim;
+    bool lacks_sim_keys; /* an export's SIM account without its keys */
+
+    slice aliases;    /* for edit_add_aliases(); empty, and not absent, means none */
+    slice algorithms; /* for edit_set_algorithms() */
+    enum stated disabled;
+};
+
+/* What the options settle that a file leaves ambiguous. */
+struct import_hints {
+    enum stated is_des;       /* --assume des or plain: 13 characters that may be DES crypt */
+    enum stated is_sha256;    /* --assume SHA-256 or SHA-512-256: an H(A1) of 64 digits */
+    enum stated keeps_spaces; /* --assume spaces or padding: around a password */
+};
+
+/* One run of a reader. The three functions below keep no pointer to their arguments. */
+struct import_source {
+    struct text_source input;
+    struct import_hints hints;
+    struct import *import;
+};
+
+/* Each returns false when the reader must stop and fail, with the error set. */
+bool import_take(const struct import_source *source, const struct import_entry *entry,
+                 struct error *error);
 /*
- * Visits each entry of `path`, which is `-` for standard input, and stops at the first failure. It
- * wipes what it has read, and no error quotes the file: any field may be a misplaced secret.
+ * One entry is wrong, and `error` says how, without its place. It returns true with --skip-invalid.
+ * Give its name and realm or domain if they are known, so that --sync does not remove it.
  */
-typedef bool format_reader(const char *path, entry_visitor *visit, void *context,
-                           struct error *error);
+bool import_reject(const struct import_source *source, const struct import_entry *entry,
+                   struct error *error);
+/* One entry is sound but cannot log in: it is locked, has expired or has no password. */
+bool import_pass_over(const struct import_source *source, const struct import_entry *entry,
+                      const char *why, struct error *error);
 
-format_reader import_read_csv;
+/* The start of a file. */
+struct import_sample {
+    slice bytes;
+    slice text; /* as UTF-8 with LF line ends, as far as it can be decoded; the last line may be cut
+                 */
+};
+
+struct import_format {
+    const char *name;
+    const char *summary;
+    bool (*recognise)(const struct import_sample *sample);
+    /* It wipes what it has read, and no error quotes the file: any field may be a misplaced secret.
+     */
+    bool (*read)(const struct import_source *source, struct error *error);
+};
+
+/* formats.c has the order in which they are tried. */
+extern const struct import_format CSV_FORMAT, HTPASSWD_FORMAT, HTDIGEST_FORMAT, SHADOW_FORMAT,
+    LDIF_FORMAT, SUBSCRIBER_FORMAT, ASTERISK_FORMAT, FREESWITCH_FORMAT, SIM_FORMAT;
 
 #endif

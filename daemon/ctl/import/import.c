@@ -1,172 +1,267 @@
 #include "ctl/import/import.h"
 
-#include <openssl/crypto.h>
+#include <limits.h>
+#include <stdlib.h>
+#include <unistd.h>
 
-#include "base/suggest.h"
 #include "ctl/account_name.h"
-#include "ctl/account_secret.h"
 #include "ctl/arguments.h"
-#include "ctl/help.h"
-#include "ctl/import/format.h"
+#include "ctl/import/entry.h"
+#include "ctl/import/formats.h"
 #include "ctl/import/seen_names.h"
-#include "ctl/json.h"
-#include "ctl/output.h"
-
-enum { WARNINGS_MAX = 10 };
-
-/* The first is the default. */
-static const struct format {
-    const char *name;
-    const char *summary;
-    format_reader *read;
-} FORMATS[] = {
-    {"csv", "username,password; optional realm, alias, algorithms, ha1", import_read_csv},
-};
+#include "ctl/import/summary.h"
+#include "ctl/owner.h"
 
 struct import {
     const struct config *config;
-    const struct realm *default_realm; /* NULL if every entry must name its own */
+    const struct realm *chosen_realm; /* may be NULL */
+    bool updates;
+    bool syncs;
+    bool skips_invalid;
+    bool has_nameless_fault; /* so nobody can say which accounts have left the file */
+    uint32_t origin;
     struct account_db *db;
     struct sipauth_hasher *hasher;
     struct seen_names seen;
     struct account_edit edit;
-    size_t added;
-    size_t skipped;
-    size_t padded_passwords;
+    struct summary summary;
 };
 
-static const struct format *find_format(const char *name, struct error *error)
+static bool assume(struct import_hints *hints, const char *word, struct error *error)
 {
-    struct suggestion nearest = {.typed = name};
+    const struct {
+        enum stated *hint;
+        const char *yes;
+        const char *no;
+    } choices[] = {{&hints->is_des, "des", "plain"},
+                   {&hints->is_sha256, "SHA-256", "SHA-512-256"},
+                   {&hints->keeps_spaces, "spaces", "padding"}};
 
-    for (size_t i = 0; i < COUNT_OF(FORMATS); i++) {
-        if (name == NULL || slice_equal_nocase(sipauth_text(name), sipauth_text(FORMATS[i].name)))
-            return &FORMATS[i];
-        suggestion_offer(&nearest, FORMATS[i].name);
+    for (size_t i = 0; i < COUNT_OF(choices); i++) {
+        bool is_yes = slice_equal_nocase(sipauth_text(word), sipauth_text(choices[i].yes));
+
+        if (!is_yes && !slice_equal_nocase(sipauth_text(word), sipauth_text(choices[i].no)))
+            continue;
+        if (*choices[i].hint != UNSTATED)
+            return fail(error, "--assume takes only one of %s and %s", choices[i].yes,
+                        choices[i].no);
+        *choices[i].hint = is_yes ? STATED_YES : STATED_NO;
+        return true;
     }
-    error_set(error, "unknown format %s; did you mean %s?", name, nearest.best);
+    return fail(error,
+                "--assume takes des or plain, SHA-256 or SHA-512-256, and spaces or padding");
+}
+
+static bool read_hints(const struct call *call, struct import_hints *hints, struct error *error)
+{
+    size_t position = 0;
+    const char *word;
+
+    while ((word = call_next_value(call, OPTION_ASSUME, &position)) != NULL) {
+        if (!assume(hints, word, error))
+            return false;
+    }
+    return true;
+}
+
+bool import_check(const struct call *call, struct error *error)
+{
+    if (call_has(call, OPTION_SYNC) && !call_has(call, OPTION_SOURCE) &&
+        strcmp(call->operand, "-") == 0)
+        return fail(error, "--sync of standard input needs --source NAME");
+    return read_hints(call, &(struct import_hints){0}, error);
+}
+
+/* Returns the account's realm if the entry names one soundly, and otherwise NULL. */
+static const struct realm *identify(const struct import *import, const struct import_entry *entry,
+                                    struct error *error)
+{
+    const char *problem = user_name_problem(entry->name);
+
+    if (problem == NULL)
+        return entry_realm(entry, import->config, import->chosen_realm, error);
+    error_set(error, "the name %s", problem);
     return NULL;
 }
 
-bool import_format_check(const char *value, struct error *error)
+bool import_reject(const struct import_source *source, const struct import_entry *entry,
+                   struct error *error)
 {
-    return find_format(value, error) != NULL;
-}
+    struct import *import = source->import;
+    struct error unused;
 
-void import_print_formats(void)
-{
-    puts("\nFormats:");
-    for (size_t i = 0; i < COUNT_OF(FORMATS); i++)
-        help_print_row(FORMATS[i].name, FORMATS[i].summary);
-}
-
-static const struct realm *realm_of(const struct import *import, const struct import_entry *entry,
-                                    struct error *error)
-{
-    if (entry->realm.len > 0)
-        return realm_lookup_discreetly(import->config, entry->realm, error);
-    if (import->default_realm == NULL)
-        error_set(error, "the config has several realms; choose one with --realm");
-    return import->default_realm;
-}
-
-static bool has_hashes_of(const struct account *account, const struct account *other)
-{
-    for (enum sipauth_hash hash = 0; (size_t)hash < HASH_COUNT; hash++) {
-        const uint8_t *own = account_ha1(account, NAME_PLAIN, hash);
-        const uint8_t *wanted = account_ha1(other, NAME_PLAIN, hash);
-
-        if (wanted != NULL && CRYPTO_memcmp(own, wanted, sipauth_hash_size(hash)) != 0)
-            return false;
-    }
+    if (!import->skips_invalid)
+        return fail_at(&entry->place, error);
+    const struct realm *realm = identify(import, entry, &unused);
+    if (realm == NULL ||
+        (!seen_names_has(&import->seen, realm, entry->name) &&
+         !seen_names_add(&import->seen, realm, entry->name, entry->place.line, &unused)))
+        import->has_nameless_fault = true;
+    summary_warn(&import->summary, &entry->place, true, error->text);
+    summary_note(&import->summary, OUTCOME_INVALID, SLICE(""), SLICE(""));
     return true;
 }
 
-static bool apply_secrets(struct import *import, const struct import_entry *entry,
-                          struct error *error)
-{
-    struct account_edit *edit = &import->edit;
-
-    if (entry->hashes.len == 0)
-        return edit_set_password(edit, import->hasher, entry->password, error);
-    if (!edit_set_hashes(edit, import->hasher, entry->hashes, error))
-        return false;
-    if (entry->password.len == 0)
-        return true;
-    /* If the two disagree, nothing tells which of them the phone has. */
-    struct account hashed = edit->account;
-    bool applied = edit_set_password(edit, import->hasher, entry->password, error) &&
-                   (has_hashes_of(&edit->account, &hashed) ||
-                    fail(error, "the hash is not that of this name, realm and password"));
-    account_clear_secrets(&hashed);
-    return applied;
-}
-
-static bool build_account(struct import *import, const struct import_entry *entry,
-                          struct error *error)
-{
-    struct account_edit *edit = &import->edit;
-    const struct realm *realm = realm_of(import, entry, error);
-
-    return realm != NULL && edit_new(edit, realm, entry->name, error) &&
-           seen_names_add(&import->seen, realm, entry->name, entry->line, error) &&
-           apply_secrets(import, entry, error) && edit_add_aliases(edit, entry->aliases, error) &&
-           (entry->algorithms.len == 0 || edit_set_algorithms(edit, entry->algorithms, error)) &&
-           edit_check_usable(edit, error);
-}
-
-static bool store_account(struct import *import, struct error *error)
+static enum db_result store_edit(struct import *import, enum outcome outcome, struct error *error)
 {
     const struct account *account = &import->edit.account;
-    struct account *existing;
-    enum db_result result =
-        account_db_get(import->db, account->realm, sipauth_text(account->name), &existing, error);
+    enum db_result result = DB_DONE;
 
-    if (result == DB_DONE) {
-        import->skipped++;
+    if (outcome == OUTCOME_ADDED || outcome == OUTCOME_CHANGED)
+        result = account_db_put(import->db, account, error);
+    if (result == DB_DONE)
+        summary_note(&import->summary, outcome, sipauth_text(account->name),
+                     import->edit.realm->name);
+    return result;
+}
+
+static enum outcome outcome_for(const struct import *import, const struct account *stored)
+{
+    if (stored == NULL)
+        return OUTCOME_ADDED;
+    if (accounts_are_alike(&import->edit.account, stored))
+        return OUTCOME_UNCHANGED;
+    return import->updates ? OUTCOME_CHANGED : OUTCOME_SKIPPED;
+}
+
+static bool void_bindings(struct account_edit *edit, struct error *error)
+{
+    return account_new_epoch(&edit->account) || fail(error, "OpenSSL has no random numbers");
+}
+
+static enum db_result merge(struct import *import, const struct import_entry *entry,
+                            const struct realm *realm, struct error *error)
+{
+    struct account_edit *edit = &import->edit;
+    struct account *stored;
+
+    if (account_db_get(import->db, realm->name.ptr, entry->name, &stored, error) == DB_FAILED)
+        return DB_FAILED;
+    if (stored != NULL)
+        edit_copy(edit, realm, stored);
+    else if (edit_new(edit, realm, entry->name, error))
+        edit->account.origin = import->origin;
+    else
+        return DB_FAILED;
+    if (!entry_apply(entry, edit, import->hasher, error))
+        return DB_REFUSED;
+    if (stored != NULL && edit->account.disabled && !stored->disabled &&
+        !void_bindings(edit, error))
+        return DB_FAILED;
+    enum outcome outcome = outcome_for(import, stored);
+    enum db_result result = store_edit(import, outcome, error);
+    if (result == DB_DONE && outcome != OUTCOME_SKIPPED)
+        summary_note_abilities(&import->summary, edit);
+    return result;
+}
+
+bool import_take(const struct import_source *source, const struct import_entry *entry,
+                 struct error *error)
+{
+    struct import *import = source->import;
+
+    if (entry->lacks_sim_keys && !import->updates)
+        return import_pass_over(source, entry, "it is a SIM, and was exported without --sim-keys",
+                                error);
+    summary_show_progress(&import->summary, false);
+    const struct realm *realm = identify(import, entry, error);
+    if (realm == NULL ||
+        !seen_names_add(&import->seen, realm, entry->name, entry->place.line, error))
+        return import_reject(source, entry, error);
+    enum db_result result = merge(import, entry, realm, error);
+    if (result == DB_DONE && slice_trim(entry->password).len != entry->password.len)
+        summary_warn(&import->summary, &entry->place, false,
+                     "the password starts or ends with a space, which is kept");
+    return result == DB_DONE || (result == DB_REFUSED && import_reject(source, entry, error));
+}
+
+/* One that this source brought, and has locked since, must not keep its old password. */
+bool import_pass_over(const struct import_source *source, const struct import_entry *entry,
+                      const char *why, struct error *error)
+{
+    struct import *import = source->import;
+    const struct realm *realm = identify(import, entry, error);
+    struct account *stored = NULL;
+
+    summary_show_progress(&import->summary, false);
+    summary_warn(&import->summary, &entry->place, false, why);
+    if (realm == NULL) {
+        import->summary.counts[OUTCOME_NO_LOGIN]++;
         return true;
     }
-    if (result == DB_FAILED || account_db_put(import->db, account, error) != DB_DONE)
+    if (import->updates && !import->syncs &&
+        account_db_get(import->db, realm->name.ptr, entry->name, &stored, error) == DB_FAILED)
         return false;
-    import->added++;
-    return true;
+    if (stored == NULL || stored->disabled || stored->origin != import->origin ||
+        seen_names_has(&import->seen, realm, entry->name)) {
+        summary_note(&import->summary, OUTCOME_NO_LOGIN, entry->name, realm->name);
+        return true;
+    }
+    edit_copy(&import->edit, realm, stored);
+    import->edit.account.disabled = true;
+    return void_bindings(&import->edit, error) &&
+           store_edit(import, OUTCOME_CHANGED, error) == DB_DONE;
 }
 
-static void warn_if_padded(struct import *import, const struct import_entry *entry)
-{
-    if (slice_trim(entry->password).len == entry->password.len)
-        return;
-    if (++import->padded_passwords <= WARNINGS_MAX)
-        print_warning("%s:%zu: the password starts or ends with a space, which is kept",
-                      entry->file, entry->line);
-}
-
-static bool import_entry(const struct import_entry *entry, void *context, struct error *error)
+static bool has_left(void *context, slice realm_name, slice name)
 {
     struct import *import = context;
+    const struct realm *realm = realm_by_name(import->config, realm_name);
 
-    if (!build_account(import, entry, error) || !store_account(import, error))
-        return fail(error, "%s:%zu: %s", entry->file, entry->line, error->text);
-    warn_if_padded(import, entry);
+    /* One file may be imported into several realms, each with a run of its own. */
+    if (realm == NULL || (import->chosen_realm != NULL && realm != import->chosen_realm) ||
+        seen_names_has(&import->seen, realm, name))
+        return false;
+    summary_note(&import->summary, OUTCOME_REMOVED, name, realm_name);
     return true;
 }
 
-static bool import_open(struct import *import, const char *realm, struct error *error)
+static bool finish(struct import *import, const char *file, struct error *error)
 {
-    const struct config *config = import->config;
+    const size_t *counts = import->summary.counts;
 
-    if (realm != NULL) {
-        import->default_realm = realm_lookup(config, realm, error);
-        if (import->default_realm == NULL)
-            return false;
-    } else if (config->realms.count == 1) {
-        import->default_realm = &config->realms.items[0];
+    /* A dump that failed leaves a file without accounts, which must not empty the store. */
+    if (import->syncs &&
+        counts[OUTCOME_ADDED] + counts[OUTCOME_CHANGED] + counts[OUTCOME_UNCHANGED] == 0)
+        return fail(error, "%s has no usable account, and --sync would remove them all", file);
+    if (import->syncs && import->has_nameless_fault)
+        summary_warn(&import->summary, &(struct place){file, 0}, true,
+                     "nothing is removed, since an invalid entry has no readable name");
+    else if (import->syncs &&
+             !account_db_remove_from(import->db, import->origin, has_left, import, error))
+        return false;
+    return import->summary.is_dry_run || account_db_commit(import->db, error);
+}
+
+/* The same file is the same source, from whichever directory it is named. */
+static bool find_origin(struct import *import, const struct call *call, struct error *error)
+{
+    const char *name = call_value(call, OPTION_SOURCE);
+    char path[PATH_MAX];
+
+    if (name == NULL && strcmp(call->operand, "-") != 0) {
+        owner_leave();
+        name = realpath(call->operand, path);
+        owner_resume();
     }
+    if (name == NULL && import->syncs)
+        return fail(error, "--sync of a pipe needs --source NAME");
+    return account_db_origin(import->db, name != NULL ? name : "-", &import->origin, error);
+}
+
+static bool import_open(struct import *import, const struct call *call, struct error *error)
+{
+    const char *realm = call_value(call, OPTION_REALM);
+
+    if (realm != NULL &&
+        (import->chosen_realm = realm_lookup(import->config, realm, error)) == NULL)
+        return false;
     import->hasher = sipauth_hasher_new();
     if (import->hasher == NULL || !seen_names_init(&import->seen))
         return fail(error, "out of memory");
-    import->db = account_db_open(config->state_dir.ptr, error);
-    return import->db != NULL && account_db_begin(import->db, error);
+    import->db = account_db_open(import->config->state_dir.ptr, error);
+    return import->db != NULL && account_db_begin(import->db, error) &&
+           find_origin(import, call, error);
 }
 
 static void import_close(struct import *import)
@@ -177,31 +272,29 @@ static void import_close(struct import *import)
     sipauth_hasher_free(import->hasher);
 }
 
-static bool print_summary(const struct import *import, const struct call *call, struct error *error)
-{
-    bool is_dry_run = call_has(call, OPTION_DRY_RUN);
-
-    if (import->padded_passwords > WARNINGS_MAX)
-        print_warning("%zu more passwords start or end with a space",
-                      import->padded_passwords - WARNINGS_MAX);
-    if (call_has(call, OPTION_JSON))
-        return print_json(json_pack("{sI sI sb}", "added", (json_int_t)import->added, "skipped",
-                                    (json_int_t)import->skipped, "dry_run", is_dry_run),
-                          error);
-    printf("%s%zu added, %zu skipped as existing\n", is_dry_run ? "Dry run, nothing changed: " : "",
-           import->added, import->skipped);
-    return true;
-}
-
 /* A dry run does all but commit, so it finds the same conflicts as a real one. */
 bool import_accounts(const struct call *call, const struct config *config, struct error *error)
 {
-    const struct format *format = find_format(call_value(call, OPTION_FORMAT), error);
-    struct import import = {.config = config};
-    bool done = format != NULL && import_open(&import, call_value(call, OPTION_REALM), error) &&
-                format->read(call->operand, import_entry, &import, error) &&
-                (call_has(call, OPTION_DRY_RUN) || account_db_commit(import.db, error));
+    struct import import = {
+        .config = config,
+        .updates = call_has(call, OPTION_UPDATE) || call_has(call, OPTION_SYNC),
+        .syncs = call_has(call, OPTION_SYNC),
+        .skips_invalid = call_has(call, OPTION_SKIP_INVALID),
+        .summary = {.is_dry_run = call_has(call, OPTION_DRY_RUN),
+                    .as_json = call_has(call, OPTION_JSON)},
+    };
+    struct import_source source = {.import = &import};
 
+    if (!read_hints(call, &source.hints, error) ||
+        !text_source_open(&source.input, call->operand, call_value(call, OPTION_ENCODING), error))
+        return false;
+    import.summary.input = &source.input;
+    const struct import_format *format =
+        format_choose(call_value(call, OPTION_FORMAT), &source.input, error);
+    bool done = format != NULL && import_open(&import, call, error) &&
+                format->read(&source, error) && finish(&import, source.input.name, error);
+    summary_show_progress(&import.summary, true);
     import_close(&import);
-    return done && print_summary(&import, call, error);
+    close(source.input.fd);
+    return done && summary_print(&import.summary, format->name, error);
 }

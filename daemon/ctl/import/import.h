@@ -1,12 +1,10 @@
-/* The `import` command. */
+/* The `import` command: all the accounts of a file, in one transaction. */
 #ifndef CTL_IMPORT_IMPORT_H
 #define CTL_IMPORT_IMPORT_H
 
 #include "ctl/command.h"
 
-value_check import_format_check;
-void import_print_formats(void);
-
 command_action import_accounts;
+call_check import_check;
 
 #endif

@@ -28,8 +28,8 @@ void seen_names_release(struct seen_names *seen)
     table_release(&seen->table);
 }
 
-bool seen_names_add(struct seen_names *seen, const struct realm *realm, slice name, size_t line,
-                    struct error *error)
+static const struct seen_name *find(const struct seen_names *seen, const struct realm *realm,
+                                    slice name)
 {
     uint32_t hash = table_hash_name(realm->name, name);
     struct table_link *link = NULL;
@@ -38,14 +38,29 @@ bool seen_names_add(struct seen_names *seen, const struct realm *realm, slice na
         const struct seen_name *earlier = CONTAINER_OF(link, struct seen_name, link);
 
         if (earlier->realm == realm && slice_equal(sipauth_text(earlier->name), name))
-            return fail(error, "line %zu has the same account", earlier->line);
+            return earlier;
     }
+    return NULL;
+}
+
+bool seen_names_has(const struct seen_names *seen, const struct realm *realm, slice name)
+{
+    return find(seen, realm, name) != NULL;
+}
+
+bool seen_names_add(struct seen_names *seen, const struct realm *realm, slice name, size_t line,
+                    struct error *error)
+{
+    const struct seen_name *earlier = find(seen, realm, name);
+
+    if (earlier != NULL)
+        return fail(error, "line %zu has the same account", earlier->line);
     struct seen_name *added = malloc(sizeof(*added) + name.len + 1);
     if (added == NULL)
         return fail(error, "out of memory");
     added->realm = realm;
     added->line = line;
     slice_to_string(name, added->name, name.len + 1);
-    table_insert(&seen->table, &added->link, hash);
+    table_insert(&seen->table, &added->link, table_hash_name(realm->name, name));
     return true;
 }

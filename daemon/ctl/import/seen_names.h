@@ -17,4 +17,6 @@ void seen_names_release(struct seen_names *seen);
 bool seen_names_add(struct seen_names *seen, const struct realm *realm, slice name, size_t line,
                     struct error *error);
 
+bool seen_names_has(const struct seen_names *seen, const struct realm *realm, slice name);
+
 #endif

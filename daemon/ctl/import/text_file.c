@@ -3,13 +3,14 @@
 #include <errno.h>
 #include <iconv.h>
 #include <openssl/crypto.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "ctl/user_file.h"
-
 #include "text/encoding.h"
 
-enum { BLOCK_SIZE = 16384 };
+enum { BLOCK_SIZE = 16384, SPOOL_MAX = 1 << 30 };
 
 /* The first match counts, and the last row matches every file. */
 static const struct encoding {
@@ -28,19 +29,50 @@ struct text_file {
     void *context;
     const char *encoding; /* `converter` is open unless this is NULL */
     iconv_t converter;
+    bool is_lenient;
     bool at_end;
     bool after_cr;
     size_t line_number;
     size_t raw_length;
     size_t line_length;
     char raw[BLOCK_SIZE];
-    char converted[2 * BLOCK_SIZE]; /* UTF-8 is at most half as long again as UTF-16 */
+    char converted[4 * BLOCK_SIZE];
     char line[TEXT_LINE_MAX];
 };
 
-const char *text_file_name(const char *path)
+static bool spool(struct text_source *source, struct error *error)
 {
-    return strcmp(path, "-") == 0 ? "(standard input)" : path;
+    int copy = memfd_create("import", MFD_CLOEXEC);
+    char block[BLOCK_SIZE];
+    size_t size = 0;
+    ssize_t count = -1;
+
+    while (copy >= 0 && size <= SPOOL_MAX && (count = read(source->fd, block, sizeof(block))) > 0 &&
+           write(copy, block, (size_t)count) == count)
+        size += (size_t)count;
+    if (count != 0)
+        error_set(error, "%s: %s", source->name,
+                  size > SPOOL_MAX ? "over 1 GiB came through a pipe; give a file"
+                                   : strerror(errno));
+    OPENSSL_cleanse(block, sizeof(block));
+    close(source->fd);
+    if (count != 0 && copy >= 0)
+        close(copy);
+    source->fd = count == 0 ? copy : -1;
+    return count == 0;
+}
+
+bool text_source_open(struct text_source *source, const char *path, const char *encoding,
+                      struct error *error)
+{
+    bool is_stdin = strcmp(path, "-") == 0;
+    struct stat status;
+
+    *source = (struct text_source){is_stdin ? "(standard input)" : path, is_stdin ? NULL : path,
+                                   encoding, user_file_open(path, error)};
+    return source->fd >= 0 && ((fstat(source->fd, &status) == 0 && S_ISREG(status.st_mode) &&
+                                lseek(source->fd, 0, SEEK_CUR) == 0) ||
+                               spool(source, error));
 }
 
 static const char *text_problem(slice text)
@@ -63,9 +95,11 @@ static bool end_line(struct text_file *file, struct error *error)
     const char *problem = text_problem(line.text);
 
     file->line_length = 0;
-    if (problem != NULL)
-        return fail(error, "%s:%zu: %s; save the file as UTF-8 text, or convert it with iconv",
-                    line.file, line.number, problem);
+    if (problem != NULL && !file->is_lenient)
+        return fail(
+            error,
+            "%s:%zu: %s; name its encoding, as in --encoding WINDOWS-1252 or --encoding UTF-16LE",
+            line.file, line.number, problem);
     return file->visit(&line, file->context, error);
 }
 
@@ -110,20 +144,21 @@ static void consume(struct text_file *file, size_t count)
     memmove(file->raw, file->raw + count, file->raw_length);
 }
 
-static bool choose_encoding(struct text_file *file, struct error *error)
+/* A byte-order mark knows better than an option. */
+static bool choose_encoding(struct text_file *file, const char *named, struct error *error)
 {
     const struct encoding *encoding = ENCODINGS;
 
     while (!slice_starts_with((slice){file->raw, file->raw_length}, encoding->mark))
         encoding++;
     consume(file, encoding->mark.len);
-    if (encoding->name == NULL)
+    const char *name = encoding->mark.len > 0 ? encoding->name : named;
+    if (name == NULL)
         return true;
-    file->converter = iconv_open("UTF-8", encoding->name);
-    if ((intptr_t)file->converter == -1)
-        return fail(error, "%s: cannot convert %s: %s", file->name, encoding->name,
-                    strerror(errno));
-    file->encoding = encoding->name;
+    /* With a suffix such as //IGNORE, iconv would drop or replace what it cannot convert. */
+    if (strchr(name, '/') != NULL || (intptr_t)(file->converter = iconv_open("UTF-8", name)) == -1)
+        return fail(error, "%s: the encoding %s is unknown; iconv -l lists them", file->name, name);
+    file->encoding = name;
     return true;
 }
 
@@ -154,9 +189,11 @@ static bool take_block(struct text_file *file, struct error *error)
     return split_lines(file, block, error);
 }
 
-static bool read_lines(struct text_file *file, struct error *error)
+static bool read_lines(struct text_file *file, const char *encoding, struct error *error)
 {
-    if (!fill(file, error) || !choose_encoding(file, error))
+    if (lseek(file->fd, 0, SEEK_SET) != 0)
+        return fail(error, "%s: %s", file->name, strerror(errno));
+    if (!fill(file, error) || !choose_encoding(file, encoding, error))
         return false;
     while (file->raw_length > 0 || !file->at_end) {
         if (!take_block(file, error) || !fill(file, error))
@@ -165,22 +202,44 @@ static bool read_lines(struct text_file *file, struct error *error)
     return file->line_length == 0 || end_line(file, error);
 }
 
-bool text_file_read(const char *path, line_visitor *visit, void *context, struct error *error)
+static bool walk(const struct text_source *source, bool is_lenient, line_visitor *visit,
+                 void *context, struct error *error)
 {
     struct text_file file = {
-        .name = text_file_name(path),
-        .fd = user_file_open(path, error),
+        .name = source->name,
+        .fd = source->fd,
         .visit = visit,
         .context = context,
+        .is_lenient = is_lenient,
         .line_number = 1,
     };
+    bool visited = read_lines(&file, source->encoding, error);
 
-    if (file.fd < 0)
-        return false;
-    bool visited = read_lines(&file, error);
     if (file.encoding != NULL)
         iconv_close(file.converter);
-    close(file.fd);
     OPENSSL_cleanse(&file, sizeof(file));
     return visited;
+}
+
+bool text_file_read(const struct text_source *source, line_visitor *visit, void *context,
+                    struct error *error)
+{
+    return walk(source, false, visit, context, error);
+}
+
+static bool add_to_sample(const struct text_line *line, void *context, struct error *error)
+{
+    struct writer *sample = context;
+
+    (void)error;
+    write_slice(sample, slice_head(line->text, sample->capacity - sample->len));
+    write_char(sample, '\n');
+    return !sample->overflowed;
+}
+
+void text_file_sample(const struct text_source *source, struct writer *sample)
+{
+    struct error unused;
+
+    walk(source, true, add_to_sample, sample, &unused);
 }

@@ -1,0 +1,149 @@
+#include "ctl/import/entry.h"
+
+#include <openssl/crypto.h>
+
+#include "ctl/account_name.h"
+
+const struct realm *entry_realm(const struct import_entry *entry, const struct config *config,
+                                const struct realm *chosen, struct error *error)
+{
+    if (entry->realm.len > 0)
+        return realm_lookup_discreetly(config, entry->realm, error);
+    if (chosen != NULL)
+        return chosen;
+    const struct realm *realm =
+        realm_by_name(config, entry->password.len == 0 ? entry->hash_realm : SLICE_ABSENT);
+    if (realm == NULL)
+        realm = realm_by_name(config, entry->domain);
+    if (realm == NULL)
+        realm = realm_by_domain(config, entry->domain);
+    if (realm != NULL)
+        return realm;
+    /* Two domains of the file must not become one without being asked. */
+    if (entry->domain.len > 0)
+        error_set(error, "its domain is in no realm of the config; add it there, or choose a realm "
+                         "with --realm");
+    else if (config->realms.count > 1)
+        error_set(error, "the config has several realms; choose one with --realm");
+    return entry->domain.len == 0 && config->realms.count == 1 ? config->realms.items : NULL;
+}
+
+/* Whether `account` has each hash that `other` has. */
+static bool has_hashes_of(const struct account *account, const struct account *other)
+{
+    for (int i = 0; i < NAME_FORMS * HASH_COUNT; i++) {
+        enum name_form form = (enum name_form)(i / HASH_COUNT);
+        enum sipauth_hash hash = (enum sipauth_hash)(i % HASH_COUNT);
+        const uint8_t *own = account_ha1(account, form, hash);
+        const uint8_t *wanted = account_ha1(other, form, hash);
+
+        if (wanted != NULL &&
+            (own == NULL || CRYPTO_memcmp(own, wanted, sipauth_hash_size(hash)) != 0))
+            return false;
+    }
+    return true;
+}
+
+static bool is_for_other_realm(const struct import_entry *entry, const struct account_edit *edit)
+{
+    return entry->hash_realm.len > 0 && !slice_equal(entry->hash_realm, edit->realm->name);
+}
+
+static bool apply_hashes(const struct import_entry *entry, struct account_edit *edit,
+                         struct sipauth_hasher *hasher, struct error *error)
+{
+    if (is_for_other_realm(entry, edit))
+        return fail(error,
+                    "an H(A1) works only in the realm that it was made for, which is not %s; "
+                    "add a realm with the name that the file has, and your domain in its domains",
+                    edit->realm->name.ptr);
+    return edit_set_hashes(edit, hasher, entry->hashes, error) &&
+           edit_add_hashes(edit, NAME_WITH_REALM, entry->hashes_at_realm, error) &&
+           (entry->scheme.len == 0 ||
+            edit_name_scheme(edit, entry->scheme, entry->scheme_param, error));
+}
+
+/* If the two disagree, nothing tells which of them the phone has. */
+static bool apply_password_and_hashes(const struct import_entry *entry, struct account_edit *edit,
+                                      struct sipauth_hasher *hasher, struct error *error)
+{
+    if (!edit_set_hashes(edit, hasher, entry->hashes, error))
+        return false;
+    struct account hashed = edit->account;
+    bool applied = edit_set_password(edit, hasher, entry->password, error) &&
+                   (has_hashes_of(&edit->account, &hashed) ||
+                    fail(error, "the hash is not that of this name, realm and password"));
+    account_clear_secrets(&hashed);
+    return applied;
+}
+
+static bool apply_sim(const struct import_entry *entry, struct account_edit *edit,
+                      struct sipauth_hasher *hasher, struct error *error)
+{
+    bool had_sim = edit->account.has_sim;
+    uint64_t old_sqn = had_sim ? edit->account.sim.sqn : 0;
+    uint16_t old_amf = had_sim ? edit->account.sim.amf : 0;
+
+    if (entry->password.len > 0 || entry->hashes.len > 0)
+        return fail(error, "it has both a SIM's keys and a password");
+    if (!edit_set_sim(edit, hasher, &entry->sim, error))
+        return false;
+    if (edit->account.sim.sqn < old_sqn)
+        edit->account.sim.sqn = old_sqn;
+    if (had_sim && entry->sim.amf.ptr == NULL)
+        edit->account.sim.amf = old_amf;
+    return true;
+}
+
+static bool apply_secret(const struct import_entry *entry, struct account_edit *edit,
+                         struct sipauth_hasher *hasher, struct error *error)
+{
+    if (entry->sim.k.ptr != NULL)
+        return apply_sim(entry, edit, hasher, error);
+    if (entry->lacks_sim_keys)
+        return edit->account.has_sim ||
+               fail(error, "it is a SIM, and was exported without --sim-keys");
+    if (entry->password.len == 0 && entry->hashes.len > 0)
+        return apply_hashes(entry, edit, hasher, error);
+    if (entry->hashes.len == 0 || is_for_other_realm(entry, edit))
+        return edit_set_password(edit, hasher, entry->password, error);
+    return apply_password_and_hashes(entry, edit, hasher, error);
+}
+
+bool entry_apply(const struct import_entry *entry, struct account_edit *edit,
+                 struct sipauth_hasher *hasher, struct error *error)
+{
+    if (entry->aliases.ptr != NULL)
+        edit->aliases[0] = '\0';
+    if (entry->disabled != UNSTATED)
+        edit->account.disabled = entry->disabled == STATED_YES;
+    return apply_secret(entry, edit, hasher, error) &&
+           edit_add_aliases(edit, entry->aliases, error) &&
+           (entry->algorithms.len == 0 || edit_set_algorithms(edit, entry->algorithms, error)) &&
+           edit_check_usable(edit, error);
+}
+
+static bool owns_aliases_of(const struct account *account, const struct account *other)
+{
+    for (slice rest = sipauth_text(other->aliases); rest.len > 0;) {
+        if (!account_owns(account, slice_split(&rest, '\n')))
+            return false;
+    }
+    return true;
+}
+
+static bool have_same_secret(const struct account *a, const struct account *b)
+{
+    if (a->has_sim || b->has_sim)
+        return a->has_sim && b->has_sim && a->sim.sqn == b->sim.sqn && a->sim.amf == b->sim.amf &&
+               CRYPTO_memcmp(&a->sim.keys, &b->sim.keys, sizeof(a->sim.keys)) == 0;
+    return a->scheme == b->scheme &&
+           slice_equal(sipauth_text(a->scheme_param), sipauth_text(b->scheme_param)) &&
+           a->stored == b->stored && has_hashes_of(a, b);
+}
+
+bool accounts_are_alike(const struct account *a, const struct account *b)
+{
+    return a->disabled == b->disabled && a->algorithms == b->algorithms && have_same_secret(a, b) &&
+           owns_aliases_of(a, b) && owns_aliases_of(b, a);
+}

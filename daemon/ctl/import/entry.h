@@ -1,0 +1,19 @@
+/* From what a file says of an account to the account itself. No error holds a secret. */
+#ifndef CTL_IMPORT_ENTRY_H
+#define CTL_IMPORT_ENTRY_H
+
+#include "ctl/import/format.h"
+
+/* `chosen` is from --realm, and may be NULL. Returns NULL if the entry fits no realm. */
+const struct realm *entry_realm(const struct import_entry *entry, const struct config *config,
+                                const struct realm *chosen, struct error *error);
+
+/* Sets what the entry states, on a new account or on a copy of a stored one, and checks the whole.
+ */
+bool entry_apply(const struct import_entry *entry, struct account_edit *edit,
+                 struct sipauth_hasher *hasher, struct error *error);
+
+/* Whether storing one in place of the other would change nothing. */
+bool accounts_are_alike(const struct account *a, const struct account *b);
+
+#endif

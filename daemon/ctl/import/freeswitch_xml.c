@@ -1,0 +1,1 @@
+#include "ctl/import/format.h"

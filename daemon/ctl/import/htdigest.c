@@ -1,0 +1,7 @@
+#include "ctl/import/format.h"
+static bool no(const struct import_sample *s)
+{
+    (void)s;
+    return false;
+}
+const struct import_format HTDIGEST_FORMAT = {"htdigest", "", no, NULL};

@@ -1,0 +1,58 @@
+/* What an import tells: its progress, each entry that needs attention, and the totals. */
+#ifndef CTL_IMPORT_SUMMARY_H
+#define CTL_IMPORT_SUMMARY_H
+
+#include "auth/scheme.h"
+#include "ctl/import/format.h"
+#include "ctl/json.h"
+
+enum outcome {
+    OUTCOME_ADDED,
+    OUTCOME_CHANGED,
+    OUTCOME_REMOVED,
+    OUTCOME_UNCHANGED,
+    OUTCOME_SKIPPED,
+    OUTCOME_NO_LOGIN,
+    OUTCOME_INVALID,
+    OUTCOMES
+};
+
+enum { GROUPS_MAX = 64 };
+
+/* Accounts that can do the same. */
+struct group {
+    const struct realm *realm;
+    algorithm_set algorithms;
+    enum sipauth_scheme scheme;
+    size_t count;
+};
+
+/* Zero it, and set the first three. */
+struct summary {
+    const struct text_source *input;
+    bool is_dry_run;
+    bool as_json;
+    size_t counts[OUTCOMES];
+    size_t entries;
+    size_t warnings;
+    bool has_bar;
+    struct group groups[GROUPS_MAX];
+    size_t group_count;
+};
+
+/* Counts one account, and in a dry run lists it. */
+void summary_note(struct summary *summary, enum outcome outcome, slice name, slice realm);
+void summary_note_abilities(struct summary *summary, const struct account_edit *edit);
+/* Shows only the first few, unless `is_important`. */
+void summary_warn(struct summary *summary, const struct place *place, bool is_important,
+                  const char *text);
+
+/* Call it for each entry, and then once with `is_over` before anything else is printed. */
+void summary_show_progress(struct summary *summary, bool is_over);
+
+bool summary_print(const struct summary *summary, const char *format, struct error *error);
+
+/* Puts `FILE:LINE: ` in front, and returns false. */
+bool fail_at(const struct place *place, struct error *error);
+
+#endif

@@ -1,0 +1,73 @@
+#include "store/sequence_file.h"
+
+#include <stdlib.h>
+
+#include "sipauth/aka.h"
+#include "store/database.h"
+#include "store/state_dir.h"
+
+/* The present file knows best. For the SIMs that it lacks, or if it is damaged, a jump must do. */
+bool sequences_catch_up(const char *restored_dir, const char *state_dir, struct error *error)
+{
+    sqlite3 *db = database_open(restored_dir, &SEQUENCES_DATABASE, error);
+    sqlite3_stmt *attach = NULL;
+    char path[PATH_MAX];
+    struct error unused;
+    bool is_moved =
+        db != NULL && state_path(state_dir, SEQUENCES_DATABASE.file_name, path, error) &&
+        database_run(db, "UPDATE sequences SET next_seq = next_seq + (1 << 20)", error) &&
+        database_prepare(db, "ATTACH ? AS present", &attach, error);
+
+    if (is_moved && sqlite3_bind_text(attach, 1, path, -1, SQLITE_STATIC) == SQLITE_OK &&
+        database_step(attach, &unused))
+        database_run(db, "REPLACE INTO main.sequences SELECT * FROM present.sequences", &unused);
+    sqlite3_finalize(attach);
+    sqlite3_close(db);
+    return is_moved;
+}
+
+struct sequence_reader {
+    sqlite3 *db;
+    sqlite3_stmt *get;
+};
+
+struct sequence_reader *sequence_reader_open(const char *state_dir, struct error *error)
+{
+    struct sequence_reader *reader = calloc(1, sizeof(*reader));
+
+    if (reader == NULL)
+        error_set(error, "out of memory");
+    else if ((reader->db = database_open(state_dir, &SEQUENCES_DATABASE, error)) != NULL &&
+             database_prepare(reader->db,
+                              "SELECT next_seq FROM sequences WHERE realm = ? AND name = ?",
+                              &reader->get, error))
+        return reader;
+    sequence_reader_close(reader);
+    return NULL;
+}
+
+void sequence_reader_close(struct sequence_reader *reader)
+{
+    if (reader == NULL)
+        return;
+    sqlite3_finalize(reader->get);
+    sqlite3_close(reader->db);
+    free(reader);
+}
+
+bool sequence_reader_raise(struct sequence_reader *reader, const char *realm, const char *name,
+                           uint64_t *sqn, struct error *error)
+{
+    sqlite3_bind_text(reader->get, 1, realm, -1, SQLITE_STATIC);
+    sqlite3_bind_text(reader->get, 2, name, -1, SQLITE_STATIC);
+    int step = sqlite3_step(reader->get);
+    uint64_t next = step == SQLITE_ROW
+                        ? (uint64_t)sqlite3_column_int64(reader->get, 0) << SIPAUTH_AKA_IND_BITS
+                        : 0;
+    bool is_read = step == SQLITE_ROW || step == SQLITE_DONE || database_fail(reader->db, error);
+
+    sqlite3_reset(reader->get);
+    if (next > *sqn)
+        *sqn = next - 1;
+    return is_read;
+}

@@ -1,0 +1,20 @@
+/* sequences.db as sipauthctl uses it. */
+#ifndef STORE_SEQUENCE_FILE_H
+#define STORE_SEQUENCE_FILE_H
+
+#include <stdint.h>
+
+#include "base/error.h"
+
+/* Moves a restored file's counts past what has been issued since. Neither may be in use. */
+bool sequences_catch_up(const char *restored_dir, const char *state_dir, struct error *error);
+
+/* How far each SIM has got. Opening returns NULL on failure. */
+struct sequence_reader;
+struct sequence_reader *sequence_reader_open(const char *state_dir, struct error *error);
+void sequence_reader_close(struct sequence_reader *reader);
+/* Raises `sqn` to the last one that may have been issued. */
+bool sequence_reader_raise(struct sequence_reader *reader, const char *realm, const char *name,
+                           uint64_t *sqn, struct error *error);
+
+#endif

@@ -1,0 +1,8 @@
+-- The files and other sources that accounts were imported from, for `import --sync`.
+CREATE TABLE origins (
+    id INTEGER PRIMARY KEY,
+    name TEXT NOT NULL UNIQUE
+) STRICT;
+
+-- 0 for an account that was added by hand.
+ALTER TABLE accounts ADD COLUMN origin INTEGER NOT NULL DEFAULT 0;
