@@ -12,6 +12,7 @@ from pathlib import Path
 
 from support import config
 from support.log import Log
+from support.paths import BUILD
 from support.ports import Ports
 from support.wait import TIMEOUT, wait_until
 
@@ -28,7 +29,7 @@ HEAP_ALLOWANCE_KIB = 2048
 
 
 def read_options(arguments):
-    parser = argparse.ArgumentParser(prog="tests/bench/calls", description=__doc__)
+    parser = argparse.ArgumentParser(prog="tests/bench/measure calls", description=__doc__)
     parser.add_argument("--calls", type=int, default=20_000, help="default %(default)s")
     parser.add_argument("--rate", type=int, default=500, help="calls a second, default %(default)s")
     options = parser.parse_args(arguments)
@@ -139,7 +140,7 @@ class Run:
     def fail(self, problem):
         for path in [self.log.path, *self.directory.glob("*.errors")]:
             print(f"--- {path.name}\n{path.read_text(errors='replace')[-2000:]}", file=sys.stderr)
-        sys.exit(f"tests/bench/calls: {problem}")
+        sys.exit(f"tests/bench/measure calls: {problem}")
 
 
 def measure(baseline, run, options):
@@ -175,9 +176,9 @@ def measure(baseline, run, options):
         run.fail(", ".join(problems))
 
 
-def main(programs, *arguments):
+def main(*arguments):
     options = read_options(arguments)
-    programs = Path(programs).resolve()
+    programs = BUILD / "daemon"
     with ExitStack() as cleanup:
         directory = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="bench-")))
         ports = cleanup.enter_context(closing(Ports()))
