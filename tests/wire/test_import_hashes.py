@@ -208,7 +208,7 @@ def test_ldapsearch(stopped):
         + person("e")
         + f"dn: uid=backup,o=test\nobjectClass: account\nuid: backup\n{password}\n\n"
         + "# search reference\nref: ldap:///o=other\n\n"
-        + "# search result\nsearch: 3\nresult: 0 Success\npagedresults: cookie=\n\n# numEntries: 10\n"
+        + "# search result\nsearch: 3\nresult: 0 Success\npagedresults: cookie=\n"
     )
     result = run_import(stopped, content.replace("\n", "\r\n"))
     assert counts(result) == ("ldif", 4, 5, 0)
