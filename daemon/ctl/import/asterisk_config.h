@@ -1,0 +1,81 @@
+/*
+ * The syntax of Asterisk's configuration files: sections, templates, comments and includes. A fault
+ * in it ends the reading even with --skip-invalid, as later lines could land in the wrong section.
+ */
+#ifndef CTL_IMPORT_ASTERISK_CONFIG_H
+#define CTL_IMPORT_ASTERISK_CONFIG_H
+
+#include "base/table.h"
+#include "ctl/import/format.h"
+
+/* The keys that bear on accounts. All others are dropped as they are read. */
+enum asterisk_key {
+    KEY_AORS,
+    KEY_AUTH,
+    KEY_AUTH_TYPE,
+    KEY_CONTACT,
+    KEY_DEFAULT_AUTH_ALGORITHMS_UAS,
+    KEY_DEFAULT_REALM,
+    KEY_HOST,
+    KEY_MD5_CRED,
+    KEY_MD5SECRET,
+    KEY_OUTBOUND_AUTH,
+    KEY_PASSWORD,
+    KEY_PASSWORD_DIGEST,
+    KEY_REALM,
+    KEY_SECRET,
+    KEY_SUPPORTED_ALGORITHMS_UAS,
+    KEY_TYPE,
+    KEY_USERNAME,
+    KEY_COUNT
+};
+
+struct asterisk_setting {
+    struct asterisk_setting *next;
+    enum asterisk_key key;
+    slice value; /* a NUL follows it */
+};
+
+struct asterisk_section {
+    struct table_link link;
+    struct asterisk_section *next;     /* in the order of reading */
+    struct asterisk_section *namesake; /* the next with this name, in any letter case */
+    struct place place;
+    slice name;
+    struct asterisk_setting *settings; /* in the order of reading, inherited ones included */
+    bool is_template;
+
+    /* For the caller's notes on an auth section. */
+    bool is_trunks;
+    struct asterisk_setting *endpoints;
+};
+
+/* It owns all that its sections point to. */
+struct asterisk_config {
+    struct asterisk_section *sections;
+    struct table names;
+    struct writer memory;
+};
+
+/* Whether the text starts as such a file does. */
+bool asterisk_config_recognise(slice text);
+
+/* Each #exec goes to import_reject(). Release `config`, which wipes it, even if this fails. */
+bool asterisk_config_read(struct asterisk_config *config, const struct import_source *source,
+                          struct error *error);
+void asterisk_config_release(struct asterisk_config *config);
+
+/* The first section or template with this name in any letter case, or NULL. */
+struct asterisk_section *asterisk_config_find(const struct asterisk_config *config, slice name);
+
+/* Adds to the end of a list of bounded length. `value` is not copied. */
+bool asterisk_config_append(struct asterisk_config *config, struct asterisk_setting **list,
+                            enum asterisk_key key, slice value, struct error *error);
+
+/* The last value of the key, or an absent one. */
+slice asterisk_value(const struct asterisk_section *section, enum asterisk_key key);
+
+/* No template has a type. */
+bool asterisk_has_type(const struct asterisk_section *section, slice type);
+
+#endif
