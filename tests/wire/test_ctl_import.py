@@ -43,6 +43,8 @@ SAVED_FORMS = {
     "semicolons": 'Password;USERNAME\n"p,w"";1";0042\n007; alice \npä𝄞;josé\n',
     "tabs": 'username\tpassword\t\n0042\t"p,w"";1"\t\nalice\t007\t\njosé\tpä𝄞\t\n',
     "sep line": "sep=,\n" + SAMPLE,
+    "title rows": 'Phones; 19" rack; all\nSecond floor, east\n\n' + SAMPLE,
+    "joined": SAMPLE.replace("alice", "\ufeffUser Name,Password\nalice"),
     **{
         encoding: ("\ufeff" + SAMPLE).encode(encoding)
         for encoding in ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
@@ -53,7 +55,7 @@ SAVED_FORMS = {
 @pytest.mark.parametrize("form", SAVED_FORMS)
 def test_saved_forms_give_the_same_accounts(stopped, form):
     result = run_import(stopped, SAVED_FORMS[form])
-    assert (result.stdout, result.stderr) == ("3 added, 0 skipped as existing\n", "")
+    assert (result.stdout.splitlines()[0], result.stderr) == ("Read as csv: 3 added", "")
     assert_passwords(stopped, PASSWORDS)
 
 
@@ -90,12 +92,13 @@ def test_existing_accounts_are_skipped(stopped):
     stopped.add_user("alice", password="old")
     for added in (2, 0):
         result = stopped.ctl("import", "--format", "csv", "--json", "-", stdin=SAMPLE)
-        assert json.loads(result.stdout) == {"added": added, "skipped": 3 - added, "dry_run": False}
+        summary = json.loads(result.stdout)
+        assert [summary[key] for key in ("added", "unchanged", "skipped")] == [added, 2 - added, 1]
         assert_passwords(stopped, {**PASSWORDS, "alice": "old"})
 
 
 def test_dry_run(stopped):
-    assert "nothing changed: 3 added" in run_import(stopped, SAMPLE, "--dry-run").stdout
+    assert "changed. Read as csv: 3 added" in run_import(stopped, SAMPLE, "--dry-run").stdout
     assert_passwords(stopped, {})
 
 
@@ -105,6 +108,18 @@ def test_spaces_in_a_password_are_kept_with_a_warning(stopped):
     assert_passwords(stopped, {"alice": "pw", "bob": " pw "})
 
 
+@pytest.mark.parametrize("word, password", [("spaces", " pw"), ("padding", "pw")])
+def test_padding_is_settled_by_an_option(stopped, word, password):
+    run_import(stopped, "username, password\nalice, pw\n", "--assume", word)
+    assert_passwords(stopped, {"alice": password})
+
+
+def test_bad_rows_can_be_skipped(stopped):
+    content = GOOD_START + 'bob,a"b\ncarol,a,b\n1E+11,pw\ndave,"his"\n'
+    assert "3 skipped as invalid" in run_import(stopped, content, "--skip-invalid").stdout
+    assert_passwords(stopped, {"alice": "pw", "dave": "his"})
+
+
 def test_a_name_twice_is_an_error_even_if_it_exists(stopped):
     stopped.add_user("alice")
     result = run_import(stopped, GOOD_START + "Alice,x\nalice,y\n", status=1)
@@ -112,8 +127,12 @@ def test_a_name_twice_is_an_error_even_if_it_exists(stopped):
 
 
 FAULTS = [
-    ("alice,hunter2\n", 1, "columns username and password"),
-    ("username,secret\nalice,hunter2\n", 1, "columns username and password"),
+    ("bob,hunter2\n" + GOOD_START, 1, "above the header"),
+    (GOOD_START + "1.23E+11,hunter2\n", 3, "turned the name into"),
+    (GOOD_START + "bob,#NAME?\n", 3, "turned the password into"),
+    (GOOD_START + "bob,NULL\n", 3, "the password is NULL"),
+    ('username\tpassword\nbob\t"hunter2"\n', 2, "may be part of it"),
+    (f"username,ha1\nbob,{'ab' * 32}\n", 2, "--assume SHA-256"),
     ("username,password,Password\n", 1, "two password columns"),
     ("username, password\nalice, hunter2\n", 2, "have spaces around them"),
     (GOOD_START + "bob,hunter2,\n", 3, "needs quotes"),
@@ -121,7 +140,7 @@ FAULTS = [
     (GOOD_START + "bob,\n", 3, "the password is empty"),
     (GOOD_START + ",hunter2\n", 3, "the name is empty"),
     (GOOD_START + "hunter2:,x\n", 3, "the name has a colon"),
-    (GOOD_START + "\ufeffUsername,Password\n", 3, "a second header"),
+    (GOOD_START + "\ufeffPassword,Username\n", 3, "a second header"),
     (GOOD_START + 'bob,hunter2"x\n', 3, "a quote is out of place"),
     (GOOD_START + 'bob,"hunter2" \n', 3, "a quote is out of place"),
     (GOOD_START + 'bob,"hunter2\neve,x\n', 3, "a quote is never closed"),
@@ -145,10 +164,16 @@ FAULTS = [
 
 @pytest.mark.parametrize("content, line, message", FAULTS, ids=[fault[2] for fault in FAULTS])
 def test_a_fault_is_located_and_nothing_is_added(stopped, content, line, message):
-    result = run_import(stopped, content, status=1)
+    result = run_import(stopped, content, "--format", "csv", status=1)
     assert f"in.csv:{line}: " in result.stderr and message in result.stderr
     assert "hunter2" not in result.stderr and result.stdout == ""
     assert_passwords(stopped, {})
+
+
+@pytest.mark.parametrize("options", [(), ("--format", "csv")])
+def test_a_header_is_needed(stopped, options):
+    result = run_import(stopped, "alice,hunter2\n", *options, status=1)
+    assert "columns username and password" in result.stderr and "hunter2" not in result.stderr
 
 
 def test_nothing_to_read(stopped):

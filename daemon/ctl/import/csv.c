@@ -1,141 +1,181 @@
-/* The `csv` format: a header that names the columns, and then one account in each row. */
-#include "ctl/import/csv_rows.h"
-#include "ctl/import/format.h"
-#include "ctl/import/text_file.h"
+/* The `csv` format: a sheet of one's own, FreePBX's export, or ours. */
+#include <openssl/crypto.h>
+
+#include "ctl/import/sheet.h"
 #include "ctl/output.h"
 
-#define HEADER_NEEDED                                                                              \
-    "the first row must be a header with the columns username and password (or ha1); realm, "      \
-    "alias and algorithms are optional"
+#define EXPORT_COLUMNS                                                                             \
+    (WITH(USERNAME) | WITH(REALM) | WITH(ALIAS) | WITH(ALGORITHMS) | WITH(DISABLED) | WITH(HA1) |  \
+     WITH(HA1B) | WITH(SCHEME) | WITH(SCHEME_PARAM) | WITH(SIM) | WITH(K) | WITH(OPC) |            \
+     WITH(AMF) | WITH(SQN))
 
-enum column {
-    COLUMN_USERNAME,
-    COLUMN_PASSWORD,
-    COLUMN_HA1,
-    COLUMN_REALM,
-    COLUMN_ALIAS,
-    COLUMN_ALGORITHMS,
-    COLUMN_COUNT
+struct csv_reader {
+    bool has_warned_of_realm;
+    char hashes[256]; /* two of 64 digits, each after its algorithm's name */
 };
 
-static const slice COLUMN_NAMES[COLUMN_COUNT] = {
-    [COLUMN_USERNAME] = SLICE_INIT("username"), [COLUMN_PASSWORD] = SLICE_INIT("password"),
-    [COLUMN_HA1] = SLICE_INIT("ha1"),           [COLUMN_REALM] = SLICE_INIT("realm"),
-    [COLUMN_ALIAS] = SLICE_INIT("alias"),       [COLUMN_ALGORITHMS] = SLICE_INIT("algorithms"),
-};
-
-struct sheet {
-    const struct import_source *source;
-    size_t width; /* 0 until the header is read */
-    bool has[COLUMN_COUNT];
-    size_t position[COLUMN_COUNT];
-    bool pads_passwords; /* their title has spaces around it */
-};
-
-static slice cell(const struct sheet *sheet, const struct csv_row *row, enum column column)
+/* In FreePBX, `password` is what a user dials to log in to a device. */
+static column_set choose_columns(column_set titled)
 {
-    return sheet->has[column] ? row->fields[sheet->position[column]] : SLICE("");
+    if (has_all(titled, WITH(EXTENSION) | WITH(SECRET)))
+        return titled & (WITH(EXTENSION) | WITH(SECRET) | WITH(MD5_CRED) | WITH(TECH));
+    if ((titled & WITH(USERNAME)) == 0 ||
+        (titled & (WITH(PASSWORD) | WITH(HA1) | WITH(HASH) | WITH(K))) == 0)
+        return 0;
+    return titled & (EXPORT_COLUMNS | WITH(PASSWORD) | WITH(HASH) | WITH(OP) | WITH(DOMAIN));
 }
 
-static bool is_padded(slice text)
+static bool is_word(slice text, const char *word)
 {
-    return slice_trim(text).len != text.len;
+    return slice_equal_nocase(text, sipauth_text(word));
 }
 
-/* COLUMN_COUNT for a title that is none of ours. */
-static enum column column_titled(slice title)
+static bool take_extension(const struct sheet_row *row, struct csv_reader *reader,
+                           struct error *error)
 {
-    enum column column = 0;
+    struct import_entry entry = {.place = row->place, .hashes = row->cells[COLUMN_MD5_CRED]};
+    slice tech = row->cells[COLUMN_TECH];
 
-    /* Joining two files leaves the second one's mark before its header. */
-    if (slice_starts_with(title, SLICE(UTF8_BYTE_ORDER_MARK)))
-        title = slice_skip(title, strlen(UTF8_BYTE_ORDER_MARK));
-    while (column < COLUMN_COUNT && !slice_equal_nocase(slice_trim(title), COLUMN_NAMES[column]))
-        column++;
-    return column;
-}
-
-static bool is_header(const struct csv_row *row)
-{
-    bool has[COLUMN_COUNT + 1] = {false};
-
-    for (size_t i = 0; i < row->count; i++)
-        has[column_titled(row->fields[i])] = true;
-    return has[COLUMN_USERNAME] && (has[COLUMN_PASSWORD] || has[COLUMN_HA1]);
-}
-
-static bool read_header(struct sheet *sheet, const struct csv_row *row, struct error *error)
-{
-    if (!is_header(row))
-        return fail(error, "%s:%zu: " HEADER_NEEDED, row->file, row->line);
-    for (size_t i = 0; i < row->count; i++) {
-        slice title = slice_trim(row->fields[i]);
-        enum column column = column_titled(title);
-
-        if (column == COLUMN_COUNT) {
-            if (title.len > 0)
-                print_warning("%s:%zu: the column %.*s is ignored", row->file, row->line,
-                              (int)title.len, title.ptr);
-            continue;
-        }
-        if (sheet->has[column])
-            return fail(error, "%s:%zu: there are two %s columns", row->file, row->line,
-                        COLUMN_NAMES[column].ptr);
-        sheet->has[column] = true;
-        sheet->position[column] = i;
+    if (!sheet_check_name(row, row->cells[COLUMN_EXTENSION], error))
+        return import_reject(row->source, &entry, error);
+    entry.name = row->cells[COLUMN_EXTENSION];
+    if (tech.len > 0 && !is_word(tech, "pjsip") && !is_word(tech, "sip"))
+        return import_pass_over(row->source, &entry, "it is not a SIP extension", error);
+    if (entry.hashes.len > 0) {
+        if (!reader->has_warned_of_realm)
+            print_warning("%s:%zu: md5_cred works only in a realm with the name that the PBX used, "
+                          "which is asterisk unless it was changed",
+                          row->place.file, row->place.line);
+        reader->has_warned_of_realm = true;
+        return import_take(row->source, &entry, error);
     }
-    sheet->width = row->count;
-    sheet->pads_passwords = is_padded(cell(sheet, row, COLUMN_PASSWORD));
+    if (slice_equal(slice_trim(row->cells[COLUMN_SECRET]), SLICE("REGEN")))
+        return import_pass_over(row->source, &entry, "its secret is REGEN, which is none", error);
+    if (!sheet_password(row, COLUMN_SECRET, &entry.password, error))
+        return import_reject(row->source, &entry, error);
+    if (entry.password.len == 0)
+        return import_pass_over(row->source, &entry, "it has no secret", error);
+    return import_take(row->source, &entry, error);
+}
+
+/* Without the apostrophe that an export puts before what looks like a formula. */
+static slice unguarded(const struct sheet_row *row, enum column column)
+{
+    slice text = row->cells[column];
+    bool is_guarded = has_all(row->columns, EXPORT_COLUMNS) && text.len >= 2 &&
+                      text.ptr[0] == '\'' && slice_contains(SLICE("=+-@'"), text.ptr[1]);
+
+    return slice_skip(text, is_guarded);
+}
+
+static slice if_filled(slice text)
+{
+    return text.len > 0 ? text : SLICE_ABSENT;
+}
+
+static bool read_flag(slice text, const char *title, enum stated *flag, struct error *error)
+{
+    if (text.len == 0)
+        *flag = UNSTATED;
+    else if (is_word(text, "yes") || is_word(text, "true") || is_word(text, "1"))
+        *flag = STATED_YES;
+    else if (is_word(text, "no") || is_word(text, "false") || is_word(text, "0"))
+        *flag = STATED_NO;
+    else
+        return fail(error, "%s must be yes or no", title);
     return true;
 }
 
-static bool read_account(const struct sheet *sheet, const struct csv_row *row, struct error *error)
+static bool read_sim(const struct sheet_row *row, struct import_entry *entry, struct error *error)
 {
-    /* A separator in an unquoted password shows only in the count, so no other is tolerated. */
-    if (row->count != sheet->width)
-        return fail(error, "%s:%zu: the header has %zu fields, and this row %zu%s", row->file,
-                    row->line, sheet->width, row->count,
-                    row->count > sheet->width ? "; a field that holds the separator needs quotes"
-                                              : "");
-    /* It would become an account that anyone can guess. */
-    if (is_header(row))
-        return fail(error, "%s:%zu: this row is a second header", row->file, row->line);
-    if (sheet->pads_passwords && is_padded(cell(sheet, row, COLUMN_PASSWORD)))
-        return fail(error,
-                    "%s:%zu: both the password and its title have spaces around them. Remove "
-                    "them from the file or, if they are part of the password, from the header",
-                    row->file, row->line);
-    const struct import_entry entry = {
-        .place = {row->file, row->line},
-        .name = slice_trim(cell(sheet, row, COLUMN_USERNAME)),
-        .realm = slice_trim(cell(sheet, row, COLUMN_REALM)),
-        .password = cell(sheet, row, COLUMN_PASSWORD),
-        .hashes = slice_trim(cell(sheet, row, COLUMN_HA1)),
-        .aliases = cell(sheet, row, COLUMN_ALIAS),
-        .algorithms = slice_trim(cell(sheet, row, COLUMN_ALGORITHMS)),
-    };
-    return import_take(sheet->source, &entry, error);
+    const slice *cells = row->cells;
+    enum stated is_sim;
+
+    if (!read_flag(cells[COLUMN_SIM], "sim", &is_sim, error))
+        return false;
+    entry->sim = (struct sim_text){if_filled(cells[COLUMN_K]), if_filled(cells[COLUMN_OP]),
+                                   if_filled(cells[COLUMN_OPC]), if_filled(cells[COLUMN_AMF]),
+                                   if_filled(cells[COLUMN_SQN])};
+    entry->lacks_sim_keys = is_sim == STATED_YES && entry->sim.k.len == 0;
+    if (entry->lacks_sim_keys && (entry->password.len > 0 || entry->hashes.len > 0))
+        return fail(error, "sim is yes, but it has a password");
+    return is_sim != STATED_NO || entry->sim.k.len == 0 || fail(error, "sim is no, but it has k");
 }
 
-static bool read_row(const struct csv_row *row, void *context, struct error *error)
+static bool read_secret(const struct sheet_row *row, struct import_entry *entry,
+                        struct writer *space, struct error *error)
 {
-    struct sheet *sheet = context;
+    const slice *cells = row->cells;
 
-    return sheet->width == 0 ? read_header(sheet, row, error) : read_account(sheet, row, error);
+    if (cells[COLUMN_HA1].len > 0 && cells[COLUMN_HASH].len > 0)
+        return fail(error, "it has both ha1 and hash");
+    entry->hashes = cells[cells[COLUMN_HASH].len > 0 ? COLUMN_HASH : COLUMN_HA1];
+    entry->hashes_at_realm = cells[COLUMN_HA1B];
+    entry->scheme = cells[COLUMN_SCHEME];
+    entry->scheme_param = unguarded(row, COLUMN_SCHEME_PARAM);
+    if (!sheet_password(row, COLUMN_PASSWORD, &entry->password, error))
+        return false;
+    if (entry->scheme.len > 0 && !is_word(entry->scheme, "plain") &&
+        (entry->password.len > 0 || cells[COLUMN_HA1].len == 0))
+        return fail(error, "a scheme goes only with ha1, and without a password");
+    return sheet_name_hash(&row->source->hints, &entry->hashes, space, error) &&
+           sheet_name_hash(&row->source->hints, &entry->hashes_at_realm, space, error) &&
+           read_sim(row, entry, error);
+}
+
+/* A spreadsheet takes only a whole cell for a number. */
+static bool check_aliases(const struct sheet_row *row, struct error *error)
+{
+    slice aliases = row->cells[COLUMN_ALIAS];
+
+    return aliases.len == 0 || sheet_check_name(row, aliases, error) ||
+           fail(error, "in alias: %s", error->text);
+}
+
+static bool take_row(const struct sheet_row *row, void *context, struct error *error)
+{
+    struct csv_reader *reader = context;
+    struct import_entry entry = {.place = row->place};
+
+    if ((row->columns & WITH(EXTENSION)) != 0)
+        return take_extension(row, reader, error);
+    if (!sheet_check_name(row, row->cells[COLUMN_USERNAME], error))
+        return import_reject(row->source, &entry, error);
+    entry.name = unguarded(row, COLUMN_USERNAME);
+    entry.realm = unguarded(row, COLUMN_REALM);
+    entry.domain = row->cells[COLUMN_DOMAIN];
+    entry.hash_realm = entry.realm.len == 0 ? entry.domain : SLICE_ABSENT;
+    entry.aliases = unguarded(row, COLUMN_ALIAS);
+    entry.algorithms = row->cells[COLUMN_ALGORITHMS];
+    if (!check_aliases(row, error) ||
+        !read_flag(row->cells[COLUMN_DISABLED], "disabled", &entry.disabled, error) ||
+        !read_secret(row, &entry, &WRITER_ON(reader->hashes), error))
+        return import_reject(row->source, &entry, error);
+    return import_take(row->source, &entry, error);
+}
+
+static const struct sheet_kind CSV_SHEET = {
+    .choose = choose_columns,
+    .take = take_row,
+    .header_needed = "the columns username and password (or ha1 or hash), or FreePBX's extension "
+                     "and secret",
+    .warns_with = WITH(USERNAME),
+};
+
+static bool recognise_csv(const struct import_sample *sample)
+{
+    return sheet_header(&CSV_SHEET, sample->text) != 0;
 }
 
 static bool read_csv(const struct import_source *source, struct error *error)
 {
-    struct sheet sheet = {.source = source};
+    struct csv_reader reader = {0};
+    bool is_read = sheet_read(&CSV_SHEET, source, &reader, error);
 
-    if (!csv_rows_read(&source->input, read_row, &sheet, error))
-        return false;
-    return sheet.width > 0 ||
-           fail(error, "%s: the file is empty; " HEADER_NEEDED, source->input.name);
+    OPENSSL_cleanse(&reader, sizeof(reader));
+    return is_read;
 }
-static bool yes(const struct import_sample *s)
-{
-    (void)s;
-    return true;
-}
-const struct import_format CSV_FORMAT = {"csv", "", yes, read_csv};
+
+const struct import_format CSV_FORMAT = {
+    "csv", "A table with username and password, or an export of FreePBX or sipauthctl",
+    recognise_csv, read_csv};
