@@ -149,7 +149,8 @@ def test_opensips(stopped):
 
 def aligned(rows, edge):
     widths = [max(map(len, column)) for column in zip(*rows)]
-    lines = [edge + "|".join(f" {cell:{w}} " for cell, w in zip(row, widths)) + edge for row in rows]
+    cells = [[f" {cell:{width}} " for cell, width in zip(row, widths)] for row in rows]
+    lines = [edge + "|".join(row) + edge for row in cells]
     corner = "+" if edge else ""
     rule = corner + "+".join("-" * (width + 2) for width in widths) + corner
     if edge:
@@ -201,7 +202,8 @@ def test_sim_list(stopped, template):
 def test_damaged_imsis(stopped):
     keys = f"{'ab' * 16},{'cd' * 16}"
     content = f"IMSI,Ki,OPC\n{int(IMSI)},{keys}\n1.01E+12,{keys}\n{IMSI},{keys}\n"
-    first, second = stopped.ctl("import", save(stopped, content), "--skip-invalid").stderr.splitlines()
+    result = stopped.ctl("import", save(stopped, content), "--skip-invalid")
+    first, second = result.stderr.splitlines()
     assert ":2: " in first and "leading zeros" in first
     assert ":3: a spreadsheet" in second
     assert list(stored_md5(stopped)) == [IMSI]

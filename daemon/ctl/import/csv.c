@@ -39,8 +39,13 @@ static bool take_extension(const struct sheet_row *row, struct csv_reader *reade
     if (!sheet_check_name(row, row->cells[COLUMN_EXTENSION], error))
         return import_reject(row->source, &entry, error);
     entry.name = row->cells[COLUMN_EXTENSION];
-    if (tech.len > 0 && !is_word(tech, "pjsip") && !is_word(tech, "sip"))
+    if (is_word(tech, "iax2") || is_word(tech, "dahdi") || is_word(tech, "virtual") ||
+        is_word(tech, "custom"))
         return import_pass_over(row->source, &entry, "it is not a SIP extension", error);
+    if (tech.len > 0 && !is_word(tech, "pjsip") && !is_word(tech, "sip")) {
+        error_set(error, "tech must be pjsip, sip, iax2, dahdi, virtual or custom");
+        return import_reject(row->source, &entry, error);
+    }
     if (entry.hashes.len > 0) {
         if (!reader->has_warned_of_realm)
             print_warning("%s:%zu: md5_cred works only in a realm with the name that the PBX used, "

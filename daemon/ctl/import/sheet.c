@@ -419,6 +419,8 @@ bool sheet_check_name(const struct sheet_row *row, slice name, struct error *err
     if ((layout->may_be_escaped && slice_contains(name, '\\')) ||
         (!layout->style.has_quotes && is_quoted(name)))
         return fail(error, "a backslash or quotes in the name may be escapes; use CSV with commas");
+    if (slice_matches(name, SLICE("#.0")))
+        return fail(error, "the name ends in .0, as if saved as a number; save its column as text");
     return check_undamaged("name", name, error);
 }
 
@@ -497,8 +499,12 @@ bool sheet_password(const struct sheet_row *row, enum column column, slice *pass
                     struct error *error)
 {
     slice trimmed = slice_trim(row->cells[column]);
+    uint64_t sum;
 
     *password = row->cells[column];
+    if (slice_equal_nocase(row->cells[COLUMN_USERNAME], SLICE("total")) &&
+        slice_to_number(trimmed, &sum))
+        return fail(error, "this row looks like a total, not an account; remove it");
     if (is_null(trimmed) && !has_hash(row))
         return fail(error, "the password is NULL, which may mean that there is none; empty the "
                            "field, or add the account with user add");
