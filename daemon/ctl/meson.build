@@ -12,17 +12,25 @@ ctl_sources = files(
   'help.c',
   'import/asterisk.c',
   'import/asterisk_config.c',
+  'import/asterisk_line.c',
+  'import/asterisk_syntax.c',
   'import/colon_file.c',
   'import/csv.c',
   'import/csv_rows.c',
   'import/entry.c',
   'import/formats.c',
   'import/freeswitch.c',
+  'import/freeswitch_encoding.c',
+  'import/freeswitch_markup.c',
+  'import/freeswitch_variables.c',
   'import/freeswitch_xml.c',
   'import/htdigest.c',
   'import/htpasswd.c',
   'import/import.c',
+  'import/includes.c',
   'import/ldif.c',
+  'import/ldif_password.c',
+  'import/ldif_records.c',
   'import/seen_names.c',
   'import/shadow.c',
   'import/sheet.c',
@@ -53,3 +61,7 @@ ctl_deps = [
   cc.find_library('csv', has_headers: ['csv.h']),
   dependency('jansson', version: '>= 2.11'),
 ]
+# Distributions have added this to older versions, so the version does not tell.
+if cc.has_function('XML_SetReparseDeferralEnabled', dependencies: dependency('expat'))
+  ctl_deps += declare_dependency(compile_args: '-DHAVE_REPARSE_DEFERRAL')
+endif

@@ -226,6 +226,17 @@ def test_exec_is_told_of_and_never_run(daemon):
     assert_passwords(daemon, {"alice": SECRET, "generated": SECRET})
 
 
+def test_a_link_to_a_missing_file_removes_nobody(daemon):
+    content = PEER + "#include {b,c}.conf\n"
+    run_import(daemon, content, included={"b.conf": "[b](alice)\n", "c.conf": "[c](alice)\n"})
+    link = daemon.directory / "etc[1]/c.conf"
+    link.unlink()
+    link.symlink_to("missing")
+    assert "main.conf:4: it includes a link" in run_import(daemon, content, status=1).stderr
+    run_import(daemon, content, "--sync", "--skip-invalid")
+    assert set(stored_md5(daemon)) == {"alice", "b", "c"}
+
+
 def test_a_pipe_cannot_include(daemon):
     result = daemon.ctl("import", "-", stdin=PEER + "#tryinclude more.conf\n", status=1)
     assert ":4: a pipe has no directory" in result.stderr
@@ -243,6 +254,10 @@ SYNTAX_FAULTS = [
     (f"#include {SECRET}\n", "main.conf:4: #include finds no regular file"),
     ("#include loop.conf\n", "loop.conf:2: the includes form a loop"),
     ("#include 0.conf\n", "9.conf:1: includes are nested more than 10 deep"),
+    ("#tryinclude " + "{a,b}" * 40 + "\n", "main.conf:4: the braces give more than"),
+    ("#tryinclude " + "*/../" * 40 + "x\n", "main.conf:4: the search for includes takes"),
+    ("auth=" + "a," * 65 + "\n", "main.conf:4: the value lists more than 64"),
+    ("secret+=" + "a" * 4096 + "\n", "main.conf:4: the value is longer than"),
     ("[alice]\n" * 32, "main.conf:35: more than 32 sections"),
     ("secret=a\n" * 255, "main.conf:258: one section has more than 256"),
 ]
@@ -250,7 +265,7 @@ SYNTAX_FAULTS = [
 
 @pytest.mark.parametrize("lines, message", SYNTAX_FAULTS, ids=[each for _, each in SYNTAX_FAULTS])
 def test_syntax_faults_cannot_be_skipped(daemon, lines, message):
-    included = {**CHAIN, "loop.conf": "\n#include main.conf\n"}
+    included = {**CHAIN, "loop.conf": "\n#include main.conf\n", "d/x": "", "e/x": ""}
     result = run_import(daemon, PEER + lines, "--skip-invalid", included=included, status=1)
     assert message in result.stderr
     assert_passwords(daemon, {})

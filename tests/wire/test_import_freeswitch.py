@@ -91,6 +91,26 @@ def test_the_users_of_a_tree_register(make_daemon, conf, tmp_path):
     assert daemon.phone("1001", password="loses").register("MD5").status == 401
 
 
+def test_a_missing_directory_removes_nobody(make_daemon, conf):
+    daemon = make_daemon()
+    daemon.ctl("import", conf / "freeswitch.xml")
+    users = conf / "directory/default"
+    users.rename(conf / "elsewhere")
+    sync = ("import", "--sync", conf / "freeswitch.xml")
+    assert "default.xml:4: the file or directory" in daemon.ctl(*sync, status=1).stderr
+    assert daemon.ctl_json(*sync, "--skip-invalid")["removed"] == 0
+    users.mkdir()
+    assert daemon.ctl_json(*sync)["removed"] == 7
+
+
+def test_a_long_tag_still_holds_what_is_included_in_it(make_daemon, tmp_path):
+    write(tmp_path / "other.xml", user("intruder", password=SECRET))
+    top = write(tmp_path / "top.xml", "<include>", user("a", password=SECRET),
+                f'<section name="dialplan" description="{"a" * 40000}">',
+                directive("include", "other.xml"), "</section></include>")
+    assert make_daemon().ctl_json("import", top)["added"] == 1
+
+
 def test_a_domain_file_lacks_the_variables(make_daemon, conf):
     result = make_daemon().ctl("import", "--skip-invalid", "--json", conf / "directory/default.xml")
     summary = json.loads(result.stdout)
@@ -138,9 +158,11 @@ def test_each_faulty_entry_is_named_and_nothing_is_run(make_daemon, tmp_path):
     (["", '<!DOCTYPE a [<!ENTITY e SYSTEM "top.xml">]>', user("a", password="&e;")], 2, "DOCTYPE"),
     (["", directive("include", "*.xml")], 2, "loop"),
     ([directive("set", f"a={SECRET}")] + [directive("set", "a=" + "$${a}" * 10)] * 9, 5, "longer"),
+    (["<user id='"] + ["a" * 60000] * 3, 4, "a tag is longer"),
+    (['<X-PRE-PROCESS/>' + directive("set", "a=b")], 1, "needs cmd and then data"),
     (["<users>"] * 70, 64, "nested"),
     (["", user("a", password=SECRET + "é")], 2, "--encoding"),
-], ids=["syntax", "truncated", "entity", "loop", "growth", "nesting", "encoding"])
+], ids=["syntax", "truncated", "entity", "loop", "growth", "tag", "directive", "nesting", "encoding"])
 def test_a_broken_file_stops_the_import(make_daemon, tmp_path, lines, number, cause):
     write(tmp_path / "part.xml", *lines, encoding="latin-1")
     top = write(tmp_path / "top.xml", directive("include", "part.xml"))

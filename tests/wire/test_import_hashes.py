@@ -251,6 +251,8 @@ REFUSED = {
     "change": (ALICE + "dn: uid=bob,o=test\nchangetype: delete\n", ":7: ", "change record"),
     "include": (ALICE + "include: file:///nonexistent/hunter2\n", ":6: ", "never followed"),
     "joined": (ALICE[:-1] + ALICE, ":5: ", "an empty line"),
+    "cut": (ALICE[:-1] + "entryCSN: 1\n\n" + person("bob", "userPassword: hunter2")[:-4],
+            ": ", "cut short"),
     "passwd": ("root:x:0:0:root:/root:/bin/sh\n", ":1: ", "/etc/shadow"),
 }
 
@@ -261,3 +263,18 @@ def test_files_that_are_refused_whole(stopped, case):
     message = run_import(stopped, content, "--sync", "--skip-invalid", status=1).stderr
     assert f"/in{place}" in message and words in message
     assert stored(stopped) == {}
+
+
+def test_a_folded_space_is_part_of_the_password(stopped):
+    content = person("a", "userPassword: one\n  \n two")[:-1] + " \n" + ALICE
+    run_import(stopped, content)
+    assert stored(stopped) == ha1s(a="one two", alice="hunter2")
+    result = run_import(stopped, person("b", "userPassword: hunter2\n  "), status=1)
+    assert_faults(result, {4: "--assume spaces"})
+
+
+def test_what_a_replica_marks_as_deleted_is_no_login(stopped):
+    content = person("a", "userPassword;vucsn-1;deleted: hunter2", "userPassword;vucsn-2: new")
+    content += person("gone", "objectClass: nsTombstone", "userPassword: hunter2")
+    run_import(stopped, content)
+    assert stored(stopped) == ha1s(a="new")

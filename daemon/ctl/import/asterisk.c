@@ -1,7 +1,7 @@
 /* The `asterisk` format: the auth sections of pjsip.conf, and the peers of sip.conf. */
 #include <openssl/crypto.h>
 
-#include "ctl/import/asterisk_config.h"
+#include "ctl/import/asterisk_syntax.h"
 
 enum { LIST_MAX = 1024 }; /* for an account's hashes, and for its algorithms */
 
@@ -85,15 +85,15 @@ static bool has_fixed_contact(const struct pbx *pbx, const struct asterisk_secti
 static void note_outbound_auths(struct pbx *pbx, const struct asterisk_section *section)
 {
     slice names = asterisk_value(section, KEY_OUTBOUND_AUTH);
+    bool is_trunk = names.len > 0 && (!asterisk_has_type(section, SLICE("endpoint")) ||
+                                      has_fixed_contact(pbx, section));
     slice name;
 
     while (next_name(&names, &name)) {
         struct asterisk_section *auth = find_object(pbx, name, SLICE("auth"));
 
         if (auth != NULL)
-            auth->is_trunks |= !asterisk_has_type(section, SLICE("endpoint")) ||
-                               !lists(asterisk_value(section, KEY_AUTH), name) ||
-                               has_fixed_contact(pbx, section);
+            auth->is_trunks |= is_trunk || !lists(asterisk_value(section, KEY_AUTH), name);
     }
 }
 
@@ -359,7 +359,8 @@ static bool read_asterisk(const struct import_source *source, struct error *erro
 
     if (pbx.hasher == NULL)
         return fail(error, "out of memory");
-    bool is_read = asterisk_config_read(&pbx.config, source, error) &&
+    bool is_read = asterisk_config_init(&pbx.config, error) &&
+                   asterisk_syntax_read(&pbx.config, source, error) &&
                    visit_sections(&pbx, survey, error) && check_kind(&pbx, error) &&
                    visit_sections(&pbx, take, error) && visit_sections(&pbx, pass_over, error);
     asterisk_config_release(&pbx.config);
@@ -369,7 +370,7 @@ static bool read_asterisk(const struct import_source *source, struct error *erro
 
 static bool recognise_asterisk(const struct import_sample *sample)
 {
-    return asterisk_config_recognise(sample->text);
+    return asterisk_syntax_recognise(sample->text);
 }
 
 const struct import_format ASTERISK_FORMAT = {"asterisk", "Asterisk's pjsip.conf or sip.conf",

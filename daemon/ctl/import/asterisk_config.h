@@ -1,7 +1,4 @@
-/*
- * The syntax of Asterisk's configuration files: sections, templates, comments and includes. A fault
- * in it ends the reading even with --skip-invalid, as later lines could land in the wrong section.
- */
+/* The sections of Asterisk's configuration, in bounded memory that is wiped. */
 #ifndef CTL_IMPORT_ASTERISK_CONFIG_H
 #define CTL_IMPORT_ASTERISK_CONFIG_H
 
@@ -53,17 +50,26 @@ struct asterisk_section {
 /* It owns all that its sections point to. */
 struct asterisk_config {
     struct asterisk_section *sections;
+    struct asterisk_section **end; /* of that list */
     struct table names;
     struct writer memory;
 };
 
-/* Whether the text starts as such a file does. */
-bool asterisk_config_recognise(slice text);
-
-/* Each #exec goes to import_reject(). Release `config`, which wipes it, even if this fails. */
-bool asterisk_config_read(struct asterisk_config *config, const struct import_source *source,
-                          struct error *error);
+/* Release `config`, which wipes it, even if this fails. */
+bool asterisk_config_init(struct asterisk_config *config, struct error *error);
 void asterisk_config_release(struct asterisk_config *config);
+
+/* Copies a text into the config, with a NUL after it. */
+bool asterisk_config_keep(struct asterisk_config *config, slice text, slice *kept,
+                          struct error *error);
+
+/* A new last section, or NULL. It borrows the name of the file. */
+struct asterisk_section *asterisk_config_add(struct asterisk_config *config, slice name,
+                                             struct place place, struct error *error);
+
+/* KEY=VALUE, or KEY+=VALUE if it `extends`. The value has no space at its end, and is copied. */
+bool asterisk_config_set(struct asterisk_config *config, struct asterisk_section *section,
+                         slice key_name, slice value, bool extends, struct error *error);
 
 /* The first section or template with this name in any letter case, or NULL. */
 struct asterisk_section *asterisk_config_find(const struct asterisk_config *config, slice name);

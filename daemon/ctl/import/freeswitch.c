@@ -2,6 +2,7 @@
 #include <openssl/crypto.h>
 #include <stdlib.h>
 
+#include "ctl/import/freeswitch_variables.h"
 #include "ctl/import/freeswitch_xml.h"
 #include "ctl/output.h"
 #include "text/encoding.h"
