@@ -34,6 +34,7 @@ ctl_sources = files(
   'import/seen_names.c',
   'import/shadow.c',
   'import/sheet.c',
+  'import/sheet_cell.c',
   'import/sim.c',
   'import/subscriber.c',
   'import/summary.c',

@@ -152,6 +152,7 @@ static bool disable_account(struct change *change, struct error *error)
     if (!account_new_epoch(account))
         return fail(error, "OpenSSL has no random numbers");
     account->disabled = true;
+    account->is_locked_by_origin = false;
     return put(change, account, error);
 }
 

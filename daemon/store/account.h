@@ -32,6 +32,7 @@ struct account {
     algorithm_set algorithms; /* 0 allows all that the realm does or, with a SIM, AKAv1-MD5 */
     uint32_t origin;          /* what it was imported from, or 0: see account_db_origin() */
     bool disabled;
+    bool is_locked_by_origin; /* why it is disabled, so that an import may undo that */
     bool has_sim;
     uint8_t scheme; /* an enum sipauth_scheme: the hashes are of its A3 */
     uint8_t stored; /* which of the hashes are present; none with a SIM */

@@ -7,7 +7,7 @@
 #include "config/config.h"
 #include "store/database.h"
 
-enum { SCRUB_WAIT_MS = 500 };
+enum { SCRUB_WAIT_MS = 500, DISABLED_BY_ORIGIN = 2 };
 
 const struct database_kind ACCOUNTS_DATABASE = {
     .file_name = "accounts.db",
@@ -223,6 +223,7 @@ static bool read_account(struct account_db *db, sqlite3_stmt *row, struct error 
         .epoch = (uint64_t)sqlite3_column_int64(row, COLUMN_EPOCH),
         .origin = (uint32_t)sqlite3_column_int64(row, COLUMN_ORIGIN),
         .disabled = sqlite3_column_int(row, COLUMN_DISABLED) != 0,
+        .is_locked_by_origin = sqlite3_column_int(row, COLUMN_DISABLED) == DISABLED_BY_ORIGIN,
     };
     if (slice_to_string(column_bytes(row, COLUMN_REALM), db->realm, sizeof(db->realm)) &&
         slice_to_string(column_bytes(row, COLUMN_NAME), db->name, sizeof(db->name)) &&
@@ -358,7 +359,9 @@ static bool write_row(struct account_db *db, const struct account *account, stru
         sqlite3_bind_int64(put, COLUMN_SQN, (int64_t)account->sim.sqn);
     }
     sqlite3_bind_int64(put, COLUMN_ORIGIN, account->origin);
-    sqlite3_bind_int(put, COLUMN_DISABLED, account->disabled);
+    sqlite3_bind_int(put, COLUMN_DISABLED,
+                     account->disabled && account->is_locked_by_origin ? DISABLED_BY_ORIGIN
+                                                                       : account->disabled);
     sqlite3_bind_int64(put, COLUMN_EPOCH, (int64_t)account->epoch);
     bind_text(put, COLUMN_ALGORITHMS, algorithms.len > 0 ? writer_text(&algorithms) : SLICE_ABSENT);
     for (int i = 0; i < NAME_FORMS * HASH_COUNT; i++) {

@@ -90,12 +90,17 @@ def test_sync_of_a_pipe_goes_by_its_name(stopped):
     assert names(stopped) == {"b"}
 
 
-def test_update_disables_an_account_that_its_source_has_locked(stopped):
+def test_a_lock_in_the_source_is_followed_both_ways(stopped):
     stored = programs.run("mkpasswd", "-m", "md5crypt", "x").stdout.strip()
-    counts(stopped, f"bob:{stored}:19000:0:99999:7:::\n", header="")
-    locked = counts(stopped, f"bob:!{stored}:19000:0:99999:7:::\n", "--update", header="")
-    assert locked == {"changed": 1}
-    assert query(stopped, "SELECT disabled FROM accounts") == [(1,)]
+
+    def is_disabled_after(lock):
+        rows = f"al:{stored}:19000:0:99999:7:::\nbob:{lock}{stored}:19000:0:99999:7:::\n"
+        counts(stopped, rows, "--sync", header="")
+        return query(stopped, "SELECT disabled > 0 FROM accounts WHERE name = 'bob'") == [(1,)]
+
+    assert [is_disabled_after(lock) for lock in ("", "!", "", "!")] == [False, True, False, True]
+    stopped.ctl("user", "disable", f"bob@{DOMAIN}")
+    assert is_disabled_after("")
 
 
 def test_the_summary_says_what_each_group_can_do(stopped):
@@ -119,6 +124,7 @@ def test_an_export_imports_to_the_same_accounts(make_daemon, tmp_path):
     rows = "".join('"' + name.replace('"', '""') + '",x\n' for name in odd)
     counts(source, rows)
     source.add_user("alice", "--alias", "+1 555,0100", "--alias", "=2", "--algorithms", "MD5")
+    source.add_user("1001.0")
     source.add_user("bob", "--scheme", "ssha")
     source.ctl("user", "disable", f"bob@{DOMAIN}")
     Sim().enrol(source, "007", amf="8001")

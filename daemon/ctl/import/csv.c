@@ -63,12 +63,18 @@ static bool take_extension(const struct sheet_row *row, struct csv_reader *reade
     return import_take(row->source, &entry, error);
 }
 
+/* Its names are exact, however odd they look. */
+static bool is_export(const struct sheet_row *row)
+{
+    return has_all(row->columns, EXPORT_COLUMNS);
+}
+
 /* Without the apostrophe that an export puts before what looks like a formula. */
 static slice unguarded(const struct sheet_row *row, enum column column)
 {
     slice text = row->cells[column];
-    bool is_guarded = has_all(row->columns, EXPORT_COLUMNS) && text.len >= 2 &&
-                      text.ptr[0] == '\'' && slice_contains(SLICE("=+-@'"), text.ptr[1]);
+    bool is_guarded = is_export(row) && text.len >= 2 && text.ptr[0] == '\'' &&
+                      slice_contains(SLICE("=+-@'"), text.ptr[1]);
 
     return slice_skip(text, is_guarded);
 }
@@ -133,7 +139,7 @@ static bool check_aliases(const struct sheet_row *row, struct error *error)
 {
     slice aliases = row->cells[COLUMN_ALIAS];
 
-    return aliases.len == 0 || sheet_check_name(row, aliases, error) ||
+    return aliases.len == 0 || is_export(row) || sheet_check_name(row, aliases, error) ||
            fail(error, "in alias: %s", error->text);
 }
 
@@ -144,7 +150,7 @@ static bool take_row(const struct sheet_row *row, void *context, struct error *e
 
     if ((row->columns & WITH(EXTENSION)) != 0)
         return take_extension(row, reader, error);
-    if (!sheet_check_name(row, row->cells[COLUMN_USERNAME], error))
+    if (!is_export(row) && !sheet_check_name(row, row->cells[COLUMN_USERNAME], error))
         return import_reject(row->source, &entry, error);
     entry.name = unguarded(row, COLUMN_USERNAME);
     entry.realm = unguarded(row, COLUMN_REALM);

@@ -23,6 +23,7 @@ struct import {
     struct account_db *db;
     struct sipauth_hasher *hasher;
     struct seen_names seen;
+    struct seen_names locked; /* entries that were passed over */
     struct account_edit edit;
     struct summary summary;
 };
@@ -143,6 +144,8 @@ static enum db_result merge(struct import *import, const struct import_entry *en
         edit->account.origin = import->origin;
     else
         return DB_FAILED;
+    if (edit->account.is_locked_by_origin && edit->account.origin == import->origin)
+        edit->account.disabled = edit->account.is_locked_by_origin = false;
     if (!entry_apply(entry, edit, import->hasher, error))
         return DB_REFUSED;
     if (stored != NULL && edit->account.disabled && !stored->disabled &&
@@ -175,13 +178,11 @@ bool import_take(const struct import_source *source, const struct import_entry *
     return result == DB_DONE || (result == DB_REFUSED && import_reject(source, entry, error));
 }
 
-/* One that this source brought, and has locked since, must not keep its old password. */
 bool import_pass_over(const struct import_source *source, const struct import_entry *entry,
                       const char *why, struct error *error)
 {
     struct import *import = source->import;
     const struct realm *realm = identify(import, entry, error);
-    struct account *stored = NULL;
 
     summary_show_progress(&import->summary, false);
     summary_warn(&import->summary, &entry->place, false, why);
@@ -189,16 +190,24 @@ bool import_pass_over(const struct import_source *source, const struct import_en
         import->summary.counts[OUTCOME_NO_LOGIN]++;
         return true;
     }
-    if (import->updates && !import->syncs &&
-        account_db_get(import->db, realm->name.ptr, entry->name, &stored, error) == DB_FAILED)
+    summary_note(&import->summary, OUTCOME_NO_LOGIN, entry->name, realm->name);
+    return seen_names_has(&import->locked, realm, entry->name) ||
+           seen_names_add(&import->locked, realm, entry->name, entry->place.line, error);
+}
+
+/* One that this source brought, and has locked since, must not keep its old password. */
+static bool follow_lock(void *context, const struct realm *realm, slice name, struct error *error)
+{
+    struct import *import = context;
+    struct account *stored;
+
+    if (account_db_get(import->db, realm->name.ptr, name, &stored, error) == DB_FAILED)
         return false;
     if (stored == NULL || stored->disabled || stored->origin != import->origin ||
-        seen_names_has(&import->seen, realm, entry->name)) {
-        summary_note(&import->summary, OUTCOME_NO_LOGIN, entry->name, realm->name);
+        seen_names_has(&import->seen, realm, name))
         return true;
-    }
     edit_copy(&import->edit, realm, stored);
-    import->edit.account.disabled = true;
+    import->edit.account.disabled = import->edit.account.is_locked_by_origin = true;
     return void_bindings(&import->edit, error) &&
            store_edit(import, OUTCOME_CHANGED, error) == DB_DONE;
 }
@@ -210,7 +219,7 @@ static bool has_left(void *context, slice realm_name, slice name)
 
     /* One file may be imported into several realms, each with a run of its own. */
     if (realm == NULL || (import->chosen_realm != NULL && realm != import->chosen_realm) ||
-        seen_names_has(&import->seen, realm, name))
+        seen_names_has(&import->seen, realm, name) || seen_names_has(&import->locked, realm, name))
         return false;
     summary_note(&import->summary, OUTCOME_REMOVED, name, realm_name);
     return true;
@@ -224,6 +233,9 @@ static bool finish(struct import *import, const char *file, struct error *error)
     if (import->syncs &&
         counts[OUTCOME_ADDED] + counts[OUTCOME_CHANGED] + counts[OUTCOME_UNCHANGED] == 0)
         return fail(error, "%s has no usable account, and --sync would remove them all", file);
+    if (import->updates && import->origin != 0 &&
+        !seen_names_visit(&import->locked, follow_lock, import, error))
+        return false;
     if (import->syncs && import->has_nameless_fault)
         summary_warn(&import->summary, &(struct place){file, 0}, true,
                      "nothing is removed, since an invalid entry has no readable name");
@@ -244,9 +256,9 @@ static bool find_origin(struct import *import, const struct call *call, struct e
         name = realpath(call->operand, path);
         owner_resume();
     }
-    if (name == NULL && import->syncs)
-        return fail(error, "--sync of a pipe needs --source NAME");
-    return account_db_origin(import->db, name != NULL ? name : "-", &import->origin, error);
+    if (name == NULL)
+        return !import->syncs || fail(error, "--sync of a pipe needs --source NAME");
+    return account_db_origin(import->db, name, &import->origin, error);
 }
 
 static bool import_open(struct import *import, const struct call *call, struct error *error)
@@ -257,7 +269,8 @@ static bool import_open(struct import *import, const struct call *call, struct e
         (import->chosen_realm = realm_lookup(import->config, realm, error)) == NULL)
         return false;
     import->hasher = sipauth_hasher_new();
-    if (import->hasher == NULL || !seen_names_init(&import->seen))
+    if (import->hasher == NULL || !seen_names_init(&import->seen) ||
+        !seen_names_init(&import->locked))
         return fail(error, "out of memory");
     import->db = account_db_open(import->config->state_dir.ptr, error);
     return import->db != NULL && account_db_begin(import->db, error) &&
@@ -269,6 +282,7 @@ static void import_close(struct import *import)
     edit_wipe(&import->edit);
     account_db_close(import->db);
     seen_names_release(&import->seen);
+    seen_names_release(&import->locked);
     sipauth_hasher_free(import->hasher);
 }
 

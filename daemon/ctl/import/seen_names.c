@@ -64,3 +64,28 @@ bool seen_names_add(struct seen_names *seen, const struct realm *realm, slice na
     table_insert(&seen->table, &added->link, table_hash_name(realm->name, name));
     return true;
 }
+
+struct walk {
+    seen_visitor *visit;
+    void *context;
+    struct error *error;
+    bool has_failed;
+};
+
+static void visit_link(struct table_link *link, void *context)
+{
+    const struct seen_name *seen = CONTAINER_OF(link, struct seen_name, link);
+    struct walk *walk = context;
+
+    walk->has_failed = walk->has_failed || !walk->visit(walk->context, seen->realm,
+                                                        sipauth_text(seen->name), walk->error);
+}
+
+bool seen_names_visit(const struct seen_names *seen, seen_visitor *visit, void *context,
+                      struct error *error)
+{
+    struct walk walk = {visit, context, error, false};
+
+    table_visit(&seen->table, 0, seen->table.bucket_count, visit_link, &walk);
+    return !walk.has_failed;
+}

@@ -19,4 +19,10 @@ bool seen_names_add(struct seen_names *seen, const struct realm *realm, slice na
 
 bool seen_names_has(const struct seen_names *seen, const struct realm *realm, slice name);
 
+/* Stops at the first visit that fails. */
+typedef bool seen_visitor(void *context, const struct realm *realm, slice name,
+                          struct error *error);
+bool seen_names_visit(const struct seen_names *seen, seen_visitor *visit, void *context,
+                      struct error *error);
+
 #endif

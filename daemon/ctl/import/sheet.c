@@ -2,9 +2,10 @@
 
 #include <openssl/crypto.h>
 
+#include "ctl/import/sheet_state.h"
 #include "ctl/output.h"
 
-enum { HEADER_LINE_MAX = 100, SAMPLE_SIZE = 65536, SHA2_DIGITS = 64 };
+enum { HEADER_LINE_MAX = 100, SAMPLE_SIZE = 65536 };
 
 static const slice TITLES[COLUMN_COUNT] = {
     [COLUMN_USERNAME] = SLICE_INIT("username"),
@@ -36,84 +37,6 @@ static const slice TITLES[COLUMN_COUNT] = {
 
 static const column_set NAMES = WITH(USERNAME) | WITH(EXTENSION) | WITH(IMSI);
 static const column_set PASSWORDS = WITH(PASSWORD) | WITH(SECRET);
-static const column_set HASHES =
-    WITH(HASH) | WITH(HA1) | WITH(HA1_SHA256) | WITH(HA1_SHA512T256) | WITH(MD5_CRED);
-
-/* What the header's line tells. */
-struct layout {
-    struct csv_style style;
-    column_set titled;
-    bool is_aligned;     /* padded cells between bars, and a rule below the header */
-    bool may_be_escaped; /* by mysql --batch or PostgreSQL's COPY */
-};
-
-struct sheet {
-    const struct sheet_kind *kind;
-    void *context;
-    struct layout layout;
-    size_t width; /* 0 until the header is read */
-    size_t position[COLUMN_COUNT];
-    bool pads_passwords; /* their title has spaces around it */
-    size_t lookalike;    /* a line above the header that may be an account, or 0 */
-    slice line;
-    struct sheet_row row;
-};
-
-static bool is_in(column_set columns, enum column column)
-{
-    return (columns >> column & 1) != 0;
-}
-
-static bool is_padded(slice text)
-{
-    return slice_trim(text).len != text.len;
-}
-
-static bool is_quoted(slice text)
-{
-    return text.len >= 2 && text.ptr[0] == '"' && text.ptr[text.len - 1] == '"';
-}
-
-static slice inside(slice text)
-{
-    return slice_skip(slice_head(text, text.len - 1), 1);
-}
-
-static bool has_any(slice text, slice characters)
-{
-    for (size_t i = 0; i < text.len; i++) {
-        if (slice_contains(characters, text.ptr[i]))
-            return true;
-    }
-    return false;
-}
-
-static bool matches_one(slice text, const slice *patterns, size_t count)
-{
-    for (size_t i = 0; i < count; i++) {
-        if (slice_matches(text, patterns[i]))
-            return true;
-    }
-    return false;
-}
-
-/* The length of the no-break space, zero-width space or byte-order mark that starts it, or 0. */
-static size_t invisible_length(slice text)
-{
-    if (slice_starts_with(text, SLICE("\xc2\xa0")))
-        return 2;
-    return slice_starts_with(text, SLICE("\xe2\x80\x8b")) ||
-                   slice_starts_with(text, SLICE(UTF8_BYTE_ORDER_MARK))
-               ? 3
-               : 0;
-}
-
-static bool has_invisible_edge(slice text)
-{
-    return invisible_length(text) > 0 ||
-           (text.len > 2 && invisible_length(slice_skip(text, text.len - 2)) == 2) ||
-           (text.len > 3 && invisible_length(slice_skip(text, text.len - 3)) == 3);
-}
 
 /* Takes off what people and programs put between and around the words of a title. */
 static slice skip_filler(slice text)
@@ -296,17 +219,6 @@ static bool is_decoration(const struct sheet *sheet, const struct csv_row *row)
     return row->count == 1 && matches_one(slice_trim(row->text), FOOTERS, COUNT_OF(FOOTERS));
 }
 
-static bool is_null(slice text)
-{
-    return slice_equal(text, SLICE("NULL")) || slice_equal(text, SLICE("\\N"));
-}
-
-static bool may_be_dump(const struct sheet *sheet)
-{
-    return sheet->kind->is_dump || sheet->layout.may_be_escaped ||
-           sheet->layout.style.separator == '|';
-}
-
 static slice read_cell(const struct sheet *sheet, const struct csv_row *row, enum column column)
 {
     slice cell = row->fields[sheet->position[column]];
@@ -388,163 +300,4 @@ bool sheet_read(const struct sheet_kind *kind, const struct import_source *sourc
         return fail(error, "%s: the file is empty", source->input.name);
     return fail(error, "%s: the first %d lines have no header with %s", source->input.name,
                 HEADER_LINE_MAX, kind->header_needed);
-}
-
-/* What a spreadsheet leaves of text that it took for a number or a formula. */
-static bool check_undamaged(const char *what, slice text, struct error *error)
-{
-    static const slice NUMBERS[] = {SLICE_INIT("#.#E+#"), SLICE_INIT("#,#E+#"), SLICE_INIT("#E+#")};
-    static const char *const FAULTS[] = {"#NAME?", "#VALUE!", "#REF!",
-                                         "#N/A",   "#DIV/0!", "#ERROR!"};
-    bool is_damaged = slice_contains(text, '+') && matches_one(text, NUMBERS, COUNT_OF(NUMBERS));
-
-    for (size_t i = 0; slice_starts_with(text, SLICE("#")) && i < COUNT_OF(FAULTS); i++)
-        is_damaged |= slice_equal(text, sipauth_text(FAULTS[i]));
-    if (is_damaged || slice_matches(text, SLICE("=\"*\"")))
-        return fail(error,
-                    "a spreadsheet has turned the %s into a rounded number or a formula; format "
-                    "its column as text, and fill it again from the original",
-                    what);
-    return !has_invisible_edge(text) ||
-           fail(error, "the %s starts or ends with a no-break space or an invisible character",
-                what);
-}
-
-bool sheet_check_name(const struct sheet_row *row, slice name, struct error *error)
-{
-    const struct layout *layout = &row->sheet->layout;
-
-    if (is_null(name) && may_be_dump(row->sheet))
-        return fail(error, "the name is NULL");
-    if ((layout->may_be_escaped && slice_contains(name, '\\')) ||
-        (!layout->style.has_quotes && is_quoted(name)))
-        return fail(error, "a backslash or quotes in the name may be escapes; use CSV with commas");
-    if (slice_matches(name, SLICE("#.0")))
-        return fail(error, "the name ends in .0, as if saved as a number; save its column as text");
-    return check_undamaged("name", name, error);
-}
-
-/* If one backslash starts no escape, then nothing has escaped this text. */
-static bool looks_escaped(slice text)
-{
-    for (size_t i = 0; i < text.len; i++) {
-        if (text.ptr[i] == '\\' &&
-            (++i == text.len || !slice_contains(SLICE("\\0bfnrtv"), text.ptr[i])))
-            return false;
-    }
-    return slice_contains(text, '\\');
-}
-
-/* A spreadsheet would not have quoted this password, so the quotes may be its own. */
-static bool has_needless_quotes(slice line, slice password)
-{
-    if (has_any(password, SLICE("\",;\t ")))
-        return false;
-    while (line.len > 0) {
-        slice field = slice_split(&line, '\t');
-
-        if (is_quoted(field) && slice_equal(inside(field), password))
-            return true;
-    }
-    return false;
-}
-
-static bool check_literal(const struct sheet *sheet, slice password, struct error *error)
-{
-    const struct layout *layout = &sheet->layout;
-
-    if ((layout->may_be_escaped && looks_escaped(password)) ||
-        (layout->is_aligned && slice_matches(password, SLICE("*\\x*"))))
-        return fail(error, "a backslash in the password may be an escape of mysql or psql, or "
-                           "itself; use CSV with commas");
-    if (layout->style.has_quotes
-            ? layout->may_be_escaped && has_needless_quotes(sheet->line, password)
-            : !layout->is_aligned && is_quoted(password))
-        return fail(error, "the quotes around the password may be part of it; use CSV with commas");
-    return check_undamaged("password", password, error);
-}
-
-static bool settle_spaces(const struct sheet_row *row, slice *password, struct error *error)
-{
-    enum stated keeps_spaces = row->source->hints.keeps_spaces;
-    slice trimmed = slice_trim(*password);
-
-    if (row->sheet->layout.is_aligned) {
-        /* Text is aligned left, so spaces before it are its own. */
-        slice unpadded = slice_between(password->ptr, trimmed.ptr + trimmed.len);
-
-        if (unpadded.len != password->len && keeps_spaces != STATED_NO)
-            return fail(error, "an aligned table hides any spaces that end a password; use CSV, "
-                               "or give --assume padding if no password ends with one");
-        *password = unpadded;
-    } else if (keeps_spaces == STATED_NO) {
-        *password = trimmed;
-    } else if (keeps_spaces == UNSTATED && row->sheet->pads_passwords && is_padded(*password)) {
-        return fail(error, "both the password and its title have spaces around them; give --assume "
-                           "padding to drop them, or --assume spaces if they are part of it");
-    }
-    return true;
-}
-
-static bool has_hash(const struct sheet_row *row)
-{
-    for (enum column column = 0; column < COLUMN_COUNT; column++) {
-        if (is_in(HASHES, column) && row->cells[column].len > 0)
-            return true;
-    }
-    return false;
-}
-
-bool sheet_password(const struct sheet_row *row, enum column column, slice *password,
-                    struct error *error)
-{
-    slice trimmed = slice_trim(row->cells[column]);
-    uint64_t sum;
-
-    *password = row->cells[column];
-    if (slice_equal_nocase(row->cells[COLUMN_USERNAME], SLICE("total")) &&
-        slice_to_number(trimmed, &sum))
-        return fail(error, "this row looks like a total, not an account; remove it");
-    if (is_null(trimmed) && !has_hash(row))
-        return fail(error, "the password is NULL, which may mean that there is none; empty the "
-                           "field, or add the account with user add");
-    if (is_null(trimmed) || (trimmed.len == 0 && row->sheet->pads_passwords))
-        password->len = 0;
-    return password->len == 0 ||
-           (settle_spaces(row, password, error) && check_literal(row->sheet, *password, error));
-}
-
-void sheet_write_reading(struct writer *out, slice cell, int number)
-{
-    enum { AS_WRITTEN, TRIMMED, UNESCAPED, UNQUOTED };
-
-    if (number == TRIMMED)
-        cell = slice_trim(cell);
-    if (number == UNQUOTED && is_quoted(cell))
-        cell = inside(cell);
-    for (size_t i = 0; i < cell.len; i++) {
-        char c = cell.ptr[i];
-
-        if (i + 1 < cell.len && number == UNESCAPED && c == '\\')
-            c = cell.ptr[++i] == 't' ? '\t' : cell.ptr[i];
-        else if (number == UNQUOTED && c == '"')
-            i++;
-        write_char(out, c);
-    }
-}
-
-bool sheet_name_hash(const struct import_hints *hints, slice *hash, struct writer *space,
-                     struct error *error)
-{
-    size_t start = space->len;
-
-    if (hash->len != SHA2_DIGITS || has_any(*hash, SLICE(":${")))
-        return true;
-    if (hints->is_sha256 == UNSTATED)
-        return fail(error, "an H(A1) of 64 digits does not tell its algorithm; give --assume "
-                           "SHA-256 or --assume SHA-512-256");
-    write_string(space, hints->is_sha256 == STATED_YES ? "SHA-256:" : "SHA-512-256:");
-    write_slice(space, *hash);
-    *hash = slice_skip(writer_text(space), start);
-    return true;
 }

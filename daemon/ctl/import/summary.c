@@ -56,10 +56,11 @@ void summary_show_progress(struct summary *summary, bool is_over)
 void summary_note(struct summary *summary, enum outcome outcome, slice name, slice realm)
 {
     summary->counts[outcome]++;
-    if (!summary->is_dry_run || summary->as_json || WORDS[outcome].verb == NULL)
+    if ((!summary->is_dry_run && outcome != OUTCOME_REMOVED) || summary->as_json ||
+        WORDS[outcome].verb == NULL)
         return;
     clear_bar(summary);
-    printf("would %-7s", WORDS[outcome].verb);
+    printf("%s%-7s", summary->is_dry_run ? "would " : "", WORDS[outcome].verb);
     print_address(name, realm);
     putchar('\n');
 }

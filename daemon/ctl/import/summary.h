@@ -40,7 +40,7 @@ struct summary {
     size_t group_count;
 };
 
-/* Counts one account, and in a dry run lists it. */
+/* Counts one account, and lists it if it is removed or this is a dry run. */
 void summary_note(struct summary *summary, enum outcome outcome, slice name, slice realm);
 void summary_note_abilities(struct summary *summary, const struct account_edit *edit);
 /* Shows only the first few, unless `is_important`. */
