@@ -20,6 +20,7 @@ lib_internal = static_library(
     'auth/hasher.c',
     'auth/mac.c',
     'auth/milenage.c',
+    'auth/mistakes.c',
     'auth/nonce.c',
     'auth/offer.c',
     'auth/params.c',

@@ -67,7 +67,10 @@ def serve(make_daemon, state_with):
 
     def start(users=("alice",), **settings):
         daemon = make_daemon(**settings)
-        shutil.copytree(state_with(*users), daemon.state_dir)
+        if "state_dir" in settings:
+            daemon.import_users(users)
+        else:
+            shutil.copytree(state_with(*users), daemon.state_dir)
         return daemon.start()
 
     return start

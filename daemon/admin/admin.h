@@ -2,7 +2,6 @@
 #ifndef ADMIN_ADMIN_H
 #define ADMIN_ADMIN_H
 
-#include "base/stats.h"
 #include "gate/gate.h"
 #include "net/net.h"
 #include "proxy/proxy.h"
@@ -17,7 +16,7 @@ struct admin_parts {
     const struct txn_layer *txns;
     struct gate *gate;
     const struct proxy *proxy;
-    const struct stats *stats;
+    struct watch *watch;
     bool (*reload)(void *context, struct error *error);
     void *context;
 };

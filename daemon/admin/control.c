@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "admin/state.h"
+#include "admin/control.h"
 #include "base/container.h"
 #include "base/escape.h"
 #include "sip/uri.h"
@@ -20,7 +20,7 @@ bool control_admit(int fd)
            (peer.uid == geteuid() || peer.uid == 0);
 }
 
-static slice next_argument(slice *arguments)
+slice control_next_argument(slice *arguments)
 {
     slice line = slice_split(arguments, '\n');
 
@@ -28,9 +28,17 @@ static slice next_argument(slice *arguments)
     return slice_starts_with(line, SLICE("=")) ? slice_skip(line, 1) : line;
 }
 
-static void reply_error(struct visit *visit, const char *text)
+void control_reply_error(struct visit *visit, const char *text)
 {
     visit_reply(visit, SLICE("error\n"), sipauth_text(text));
+}
+
+void control_reply(struct visit *visit, const struct writer *json)
+{
+    if (json->overflowed)
+        control_reply_error(visit, "the reply is too large");
+    else
+        visit_reply(visit, SLICE("ok\n"), writer_text(json));
 }
 
 static void reply_outcome(struct visit *visit, bool is_done, const struct error *error)
@@ -38,15 +46,7 @@ static void reply_outcome(struct visit *visit, bool is_done, const struct error 
     if (is_done)
         visit_reply(visit, SLICE("ok\n"), SLICE("{}"));
     else
-        reply_error(visit, error->text);
-}
-
-static void write_json_number(struct writer *out, const char *name, uint64_t number)
-{
-    write_literal(out, ", \"");
-    write_string(out, name);
-    write_literal(out, "\": ");
-    write_number(out, number);
+        control_reply_error(visit, error->text);
 }
 
 static void write_server(const struct server_health *server, void *context)
@@ -83,14 +83,14 @@ static void send_status(void *context, struct visit *visit, const struct survey 
     write_literal(&out, ", \"pbx\": [");
     proxy_visit_pbx(parts->proxy, write_server, &out);
     write_literal(&out, "]}");
-    visit_reply(visit, SLICE("ok\n"), writer_text(&out));
+    control_reply(visit, &out);
 }
 
 static void serve_status(struct admin *admin, struct visit *visit, slice arguments)
 {
     (void)arguments;
     if (!surveys_start(&admin->surveys, &(struct survey_query){0}, visit, send_status, admin))
-        reply_error(visit, "out of memory");
+        control_reply_error(visit, "out of memory");
 }
 
 static void serve_reload(struct admin *admin, struct visit *visit, slice arguments)
@@ -154,29 +154,29 @@ static void on_removed(struct store_request *request, enum store_result result, 
     write_number(&out, removal->removed);
     write_char(&out, '}');
     if (result == STORE_DONE)
-        visit_reply(removal->visit, SLICE("ok\n"), writer_text(&out));
+        control_reply(removal->visit, &out);
     else
-        reply_error(removal->visit, "the store is unavailable, and nothing has changed");
+        control_reply_error(removal->visit, "the store is unavailable, and nothing has changed");
     free(removal);
 }
 
 /* The arguments are the realm, the user and, if only one is to go, its Contact. */
 static void serve_unregister(struct admin *admin, struct visit *visit, slice arguments)
 {
-    slice realm = next_argument(&arguments);
-    slice user = next_argument(&arguments);
+    slice realm = control_next_argument(&arguments);
+    slice user = control_next_argument(&arguments);
     const struct account *owner =
         account_by_name_or_alias(store_accounts(admin->parts.store), realm, user);
     struct removal *removal = owner == NULL ? NULL : malloc(sizeof(*removal));
 
     if (removal == NULL) {
-        reply_error(visit,
-                    owner == NULL ? "the daemon knows no such name or alias" : "out of memory");
+        control_reply_error(visit, owner == NULL ? "the daemon knows no such name or alias"
+                                                 : "out of memory");
         return;
     }
     *removal = (struct removal){{remove_bindings, on_removed},
                                 visit,
-                                next_argument(&arguments),
+                                control_next_argument(&arguments),
                                 clock_unix(admin->parts.clock),
                                 0};
     store_bindings(admin->parts.store, &(struct aor){realm, user, owner->epoch}, &removal->request);
@@ -186,14 +186,13 @@ void control_serve(void *admin, struct visit *visit, slice request)
 {
     static const struct {
         const char *name;
-        void (*serve)(struct admin *admin, struct visit *visit, slice arguments);
+        control_command *serve;
     } COMMANDS[] = {
-        {"status", serve_status},
-        {"reload", serve_reload},
-        {"rotate", serve_rotate},
-        {"unregister", serve_unregister},
+        {"status", serve_status},         {"reload", serve_reload}, {"rotate", serve_rotate},
+        {"unregister", serve_unregister}, {"why", serve_why},       {"bans", serve_bans},
+        {"unban", serve_unban},           {"trace", serve_trace},
     };
-    slice name = next_argument(&request);
+    slice name = control_next_argument(&request);
 
     for (size_t i = 0; i < COUNT_OF(COMMANDS); i++) {
         if (slice_equal(name, sipauth_text(COMMANDS[i].name))) {
@@ -201,5 +200,5 @@ void control_serve(void *admin, struct visit *visit, slice request)
             return;
         }
     }
-    reply_error(visit, "the daemon does not know this command; is it an older version?");
+    control_reply_error(visit, "the daemon does not know this command; is it an older version?");
 }

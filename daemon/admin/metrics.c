@@ -48,6 +48,8 @@ static void write_counters(struct writer *out, const struct stats *stats)
     write_single(out, "challenges_total", "counter",
                  "Requests without credentials that were challenged.",
                  stats->refusals[REASON_NO_CREDENTIALS]);
+    write_single(out, "withheld_answers_total", "counter",
+                 "Answers to unproven sources that were over the limit.", stats->withheld);
     write_family(out, "refusals_total", "counter", "Requests that were refused, by reason.");
     for (enum reason reason = 0; reason < REASON_COUNT; reason++) {
         if (reason != REASON_ACCEPTED && reason != REASON_NO_CREDENTIALS)
@@ -96,5 +98,5 @@ void write_metrics(struct writer *out, const struct admin *admin, const struct s
                  !store_is_failing(parts->store));
     write_family(out, "pbx_up", "gauge", "Whether an address of a PBX server is up.");
     proxy_visit_pbx(parts->proxy, write_server, out);
-    write_counters(out, parts->stats);
+    write_counters(out, &parts->watch->stats);
 }

@@ -4,7 +4,7 @@
 #include "base/escape.h"
 
 /* So that the worst that phones can send still fits REPLY_MAX. */
-enum { CELL_MAX = 120, BINDINGS_SHOWN = 200 };
+enum { CELL_MAX = 120, BINDINGS_SHOWN = 200, REFUSALS_SHOWN = 50 };
 
 static const char HEAD[] =
     "<!doctype html>\n<html lang=en><meta charset=utf-8><title>sipauthd</title>\n"
@@ -91,7 +91,7 @@ static void write_summary(struct writer *out, const struct admin *admin,
     write_literal(
         out, "<h2>Traffic <small>in each 10 seconds: <span class=requests>&#9632;</span> requests,"
              " of which <span class=refusals>&#9632;</span> refused</small></h2>\n");
-    write_traffic_plot(out, parts->stats);
+    write_traffic_plot(out, &parts->watch->stats);
 }
 
 static void write_server(const struct server_health *server, void *context)
@@ -116,19 +116,32 @@ static void write_pbx(struct writer *out, const struct admin *admin)
     write_literal(out, "</table>\n");
 }
 
-static void write_refusals(struct writer *out, const struct stats *stats, uint32_t now)
+static const struct episode *next_refusal(const struct history *history,
+                                          struct history_cursor *cursor)
 {
-    const struct refusal *refusal;
+    const struct episode *episode;
+
+    while ((episode = history_next(history, cursor)) != NULL &&
+           episode->verdict.reason == REASON_ACCEPTED) {
+    }
+    return episode;
+}
+
+static void write_refusals(struct writer *out, const struct history *history, uint32_t now)
+{
+    struct history_cursor cursor = {0};
+    const struct episode *refusal;
 
     write_literal(out, "<h2>Recent refusals</h2>\n");
-    if (stats_refusal(stats, 0) == NULL) {
+    if (next_refusal(history, &(struct history_cursor){0}) == NULL) {
         write_literal(out, "<p class=dim>None since the start.\n");
         return;
     }
     write_literal(
         out, "<table "
              "id=refusals><tr><th>When<th>Source<th>Request<th>User<th>Reason<th>Client<th>Detail");
-    for (size_t age = 0; (refusal = stats_refusal(stats, age)) != NULL; age++) {
+    for (size_t shown = 0;
+         shown < REFUSALS_SHOWN && (refusal = next_refusal(history, &cursor)) != NULL; shown++) {
         write_literal(out, "\n<tr><td class=short>");
         write_duration(out, seconds_since(refusal->time, now));
         write_literal(out, " ago");
@@ -217,6 +230,6 @@ void write_page(struct writer *out, const struct admin *admin, const struct surv
     write_summary(out, admin, survey);
     write_pbx(out, admin);
     write_bindings(out, survey);
-    write_refusals(out, admin->parts.stats, survey->now);
+    write_refusals(out, &admin->parts.watch->history, survey->now);
     write_literal(out, "</html>\n");
 }

@@ -44,6 +44,28 @@ void write_json_string(struct writer *out, slice text)
     write_char(out, '"');
 }
 
+static void write_json_name(struct writer *out, const char *name)
+{
+    write_literal(out, ", \"");
+    write_string(out, name);
+    write_literal(out, "\": ");
+}
+
+void write_json_member(struct writer *out, const char *name, slice text)
+{
+    write_json_name(out, name);
+    if (text.ptr != NULL)
+        write_json_string(out, text);
+    else
+        write_literal(out, "null");
+}
+
+void write_json_number(struct writer *out, const char *name, uint64_t number)
+{
+    write_json_name(out, name);
+    write_number(out, number);
+}
+
 void write_html(struct writer *out, slice text)
 {
     while (text.len > 0) {

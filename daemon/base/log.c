@@ -144,25 +144,17 @@ static void write_text(struct writer *out, enum log_level level, const char *eve
     }
 }
 
-static void write_json_field(struct writer *out, const char *name, slice value)
-{
-    write_literal(out, ",\"");
-    write_string(out, name);
-    write_literal(out, "\":");
-    write_json_string(out, slice_head(value, VALUE_MAX));
-}
-
 static void write_json(struct writer *out, enum log_level level, const char *event,
                        const struct log_field *fields, size_t count)
 {
-    write_literal(out, "{\"time\":\"");
+    write_literal(out, "{\"time\": \"");
     write_time(out);
     write_char(out, '"');
-    write_json_field(out, "level", sipauth_text(log_level_name(level)));
-    write_json_field(out, "event", sipauth_text(event));
+    write_json_member(out, "level", sipauth_text(log_level_name(level)));
+    write_json_member(out, "event", sipauth_text(event));
     for (size_t i = 0; i < count; i++) {
         if (fields[i].value.ptr != NULL)
-            write_json_field(out, fields[i].name, fields[i].value);
+            write_json_member(out, fields[i].name, slice_head(fields[i].value, VALUE_MAX));
     }
     write_char(out, '}');
 }

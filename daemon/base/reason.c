@@ -22,6 +22,8 @@ static const struct reason_info REASONS[REASON_COUNT] = {
     [REASON_UNKNOWN_ACCOUNT] = {"unknown_account", .status = 401, .is_guess = true},
     [REASON_WRONG_PASSWORD] = {"wrong_password", .status = 401, .is_guess = true},
     [REASON_DISABLED] = {"disabled", .status = 401, .is_guess = true},
+    [REASON_CLIENT_MISTAKE] = {"client_mistake", .status = 401, .is_guess = true},
+    [REASON_BANNED] = {"banned", .status = 403},
     [REASON_STALE_NONCE] = {"stale_nonce", .status = 401, .stale = true},
     [REASON_REPLAY] = {"replay", .status = 401, .stale = true},
     [REASON_OUT_OF_SYNC] = {"out_of_sync", .status = 401},

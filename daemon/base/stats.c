@@ -21,28 +21,11 @@ void stats_count_request(struct stats *stats, enum sip_method method)
     traffic_now(stats)->requests++;
 }
 
-void stats_count_refusal(struct stats *stats, const struct flow *flow,
-                         const struct sip_message *request, const struct verdict *verdict,
-                         unsigned status)
+void stats_count_refusal(struct stats *stats, enum reason reason)
 {
-    stats->refusals[verdict->reason]++;
-    if (verdict->reason == REASON_NO_CREDENTIALS)
-        return;
-    traffic_now(stats)->refusals++;
-    struct refusal *refusal = &stats->recent[stats->recent_count++ % RECENT_REFUSALS];
-    refusal->time = clock_unix(stats->clock);
-    refusal->flow = *flow;
-    refusal->method = request->method;
-    refusal->status = status;
-    refusal->verdict = *verdict;
-    verdict_text_set(&refusal->client, sip_header_value(request, SIP_USER_AGENT));
-}
-
-const struct refusal *stats_refusal(const struct stats *stats, size_t age)
-{
-    if (age >= stats->recent_count || age >= RECENT_REFUSALS)
-        return NULL;
-    return &stats->recent[(stats->recent_count - 1 - age) % RECENT_REFUSALS];
+    stats->refusals[reason]++;
+    if (reason != REASON_NO_CREDENTIALS)
+        traffic_now(stats)->refusals++;
 }
 
 struct traffic stats_traffic(const struct stats *stats, size_t age)

@@ -49,6 +49,8 @@ struct realm {
     bool userhash;
     bool authentication_info;
     bool nextnonce;
+    bool pin_algorithm;
+    bool md5_fallback;
     bool scheme_in_nonce;
 };
 
@@ -95,6 +97,12 @@ struct proxy_config {
     CONFIG_LIST(struct address) name_servers;
 };
 
+struct bans_config {
+    bool enabled;
+    network_list allow;
+    network_list deny;
+};
+
 struct nonce_config {
     uint32_t lifetime;
     uint32_t replay_entries;
@@ -134,6 +142,7 @@ struct config {
     CONFIG_LIST(struct client_rule) clients;
     struct pbx_config pbx;
     struct proxy_config proxy;
+    struct bans_config bans;
     struct nonce_config nonce;
     struct registrar_config registrar;
     struct limits_config limits;

@@ -4,6 +4,7 @@
 static const struct config DEFAULTS = {
     .pbx = {.timeout = 4, .probe_interval = 10},
     .proxy = {.udp_size = 1300},
+    .bans = {.enabled = true},
     .nonce = {.lifetime = 300, .replay_entries = 262144, .bind_address = true},
     .registrar = {.min_expires = 60, .max_expires = 3600, .max_contacts = 10},
     .limits = {.message_size = 16384,
@@ -120,6 +121,13 @@ static const struct key LIMITS_KEYS[] = {
     {0},
 };
 
+static const struct key BANS_KEYS[] = {
+    {IN(bans_config, enabled), .read = read_bool},
+    {IN(bans_config, allow), .read = read_networks, .max = 256},
+    {IN(bans_config, deny), .read = read_networks, .max = 256},
+    {0},
+};
+
 static const struct key LOG_KEYS[] = {
     {IN(log_config, level), .read = read_level},
     {.name = "format",
@@ -136,6 +144,7 @@ static const struct key TOP_KEYS[] = {
     {IN(config, clients), .read = read_client_rules, .max = 64},
     {IN(config, pbx), .read = read_group, .members = PBX_KEYS},
     {IN(config, proxy), .read = read_group, .members = PROXY_KEYS},
+    {IN(config, bans), .read = read_group, .members = BANS_KEYS},
     {IN(config, nonce), .read = read_group, .members = NONCE_KEYS},
     {IN(config, registrar), .read = read_registrar, .members = REGISTRAR_KEYS},
     {IN(config, limits), .read = read_group, .members = LIMITS_KEYS},

@@ -118,6 +118,8 @@ static const struct key REALM_KEYS[] = {
     {IN(realm, opaque), .read = read_text, .min = 1, .max = 128},
     {IN(realm, authentication_info), .read = read_bool},
     {IN(realm, nextnonce), .read = read_bool},
+    {IN(realm, pin_algorithm), .read = read_bool},
+    {IN(realm, md5_fallback), .read = read_bool},
     {.name = "pwd_algo_style",
      .offset = offsetof(struct realm, scheme_in_nonce),
      .read = read_either,
@@ -127,6 +129,7 @@ static const struct key REALM_KEYS[] = {
 
 static bool read_realm(struct loader *loader, const config_setting_t *setting, struct realm *realm)
 {
+    realm->md5_fallback = true;
     if (!read_members(loader, setting, REALM_KEYS, realm))
         return false;
     const config_setting_t *name = config_setting_get_member(setting, "name");

@@ -43,20 +43,20 @@ static bool read_network(struct loader *loader, const config_setting_t *setting,
     struct network *network = field;
     slice text;
 
-    (void)key;
     if (!setting_text(loader, setting, &text))
         return false;
     if (!network_parse(text, network))
         return reject(loader, setting,
                       "\"%s\" must be like \"10.0.0.0/24\", with no bit set beyond the prefix",
                       text.ptr);
-    if (network->prefix_length == 0)
+    /* Denying everyone makes sense, with a list of who is allowed. */
+    if (network->prefix_length == 0 && strcmp(key->name, "deny") != 0)
         return reject(loader, setting, "\"%s\" is everyone", text.ptr);
     return true;
 }
 
-static bool read_networks(struct loader *loader, const config_setting_t *setting,
-                          const struct key *key, void *field)
+bool read_networks(struct loader *loader, const config_setting_t *setting, const struct key *key,
+                   void *field)
 {
     network_list *list = field;
 

@@ -86,6 +86,7 @@ key_reader read_domain; /* into a slice; it must not be a realm's yet */
 key_reader read_http;
 
 /* routing_keys.c */
+key_reader read_networks; /* into a network_list */
 extern const struct key PBX_KEYS[];
 extern const struct key PROXY_KEYS[];
 /* What depends on keys that may stand later in the file. */

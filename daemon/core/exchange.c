@@ -16,7 +16,7 @@ static void send_refusal(struct server *server, const struct message *request,
     unsigned status = answer_status(request, verdict->reason);
     const struct sip_answer answer = {status, status == 503 ? SLICE(RETRY_AFTER_HEADER) : headers};
 
-    report_refusal(&server->stats, request, verdict, status);
+    report_refusal(server->watch, request, verdict, status);
     if (is_kept)
         txn_answer(server->txns, request, &answer);
     else
@@ -35,10 +35,26 @@ static void send_kept_challenge(void *server, struct message *request,
     send_refusal(server, request, verdict, headers, true);
 }
 
+bool exchange_may_answer(struct exchange *exchange)
+{
+    struct server *server = exchange->server;
+    const struct flow *flow = &exchange->request->flow;
+
+    if (guard_may_answer(server->watch->guard, flow) || proxy_is_pbx(server->proxy, flow))
+        return true;
+    server->watch->stats.withheld++;
+    report_dropped(exchange->request, LEVEL_NOTICE,
+                   "this unproven source has had too many answers");
+    return false;
+}
+
 void exchange_refuse(struct exchange *exchange, enum reason reason)
 {
     bool is_kept = exchange->verdict.is_proven || exchange->is_remembered;
 
+    /* A guess has come with a nonce of ours, and must be reported whatever else is going on. */
+    if (!is_kept && !reason_info(reason)->is_guess && !exchange_may_answer(exchange))
+        return;
     exchange->verdict.reason = reason;
     if (reason_info(reason)->status == 401)
         gate_challenge(exchange->server->gate, exchange->request, &exchange->verdict,

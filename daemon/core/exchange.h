@@ -2,7 +2,6 @@
 #ifndef CORE_EXCHANGE_H
 #define CORE_EXCHANGE_H
 
-#include "base/stats.h"
 #include "core/server.h"
 #include "gate/gate.h"
 #include "proxy/proxy.h"
@@ -14,7 +13,7 @@ struct server {
     struct gate *gate;
     struct proxy *proxy;
     bool is_stopping;
-    struct stats stats;
+    struct watch *watch;
 };
 
 struct exchange {
@@ -26,6 +25,9 @@ struct exchange {
     struct identity identity;
     bool is_remembered; /* a refusal is kept, though the request is not proven */
 };
+
+/* Counts an answer to a request that may be forged. False, and logged, if it must not be sent. */
+bool exchange_may_answer(struct exchange *exchange);
 
 /* Logs the verdict with this reason, and answers. A stranger leaves no state. */
 void exchange_refuse(struct exchange *exchange, enum reason reason);

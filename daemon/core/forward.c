@@ -39,8 +39,8 @@ static enum reason admit(struct exchange *exchange, const struct passage *passag
         return reason;
     if (realm != NULL)
         return exchange_authenticate(
-            exchange, &(struct gate_request){exchange->request, realm, passage->has_token}, reason,
-            passage->is_free);
+            exchange, &(struct gate_request){exchange->request, realm, passage->has_token, false},
+            reason, passage->is_free);
     if (reason != REASON_ACCEPTED || passage->is_free)
         return reason;
     return verdict_explain(&exchange->verdict, REASON_DOMAIN_NOT_SERVED,

@@ -57,12 +57,12 @@ static void on_registered(struct registration *registration, slice registrar_hea
         write_literal(&headers, RETRY_AFTER_HEADER);
     if (registration->verdict.reason == REASON_ACCEPTED) {
         write_slice(&headers, (slice){pending->proof, pending->proof_len});
-        report_registration(&pending->server->stats, request, &registration->verdict,
+        report_registration(pending->server->watch, request, &registration->verdict,
                             &registration->summary);
         sender->keep_open(sender->context, &request->flow, pending->owner,
                           registration->summary.longest);
     } else {
-        report_refusal(&pending->server->stats, request, &registration->verdict, status);
+        report_refusal(pending->server->watch, request, &registration->verdict, status);
     }
     server_txn_answer(pending->txn, &(struct sip_answer){status, writer_text(&headers)});
     free(pending);
@@ -105,8 +105,11 @@ static enum reason admit(struct exchange *exchange, const struct passage *passag
                                "no realm has %.*s in its domains", SLICE_ARGS(sip->uri.host));
     enum reason reason =
         passage != NULL ? exchange_check_proxying(exchange, passage) : check_extensions(exchange);
-    return exchange_authenticate(exchange, &(struct gate_request){exchange->request, realm, false},
-                                 reason, false);
+    return exchange_authenticate(
+        exchange,
+        &(struct gate_request){exchange->request, realm, false,
+                               proxy_is_pbx(exchange->server->proxy, &exchange->request->flow)},
+        reason, false);
 }
 
 void exchange_register(struct exchange *exchange)

@@ -12,14 +12,16 @@ static bool open_server(struct server *server, struct error *error)
     size_t transaction_memory = (size_t)parts->config->limits.transaction_memory << 20;
 
     server->txns = txn_layer_new(parts->clock, parts->random, &parts->sender, transaction_memory);
-    if (server->txns == NULL)
+    server->watch = watch_new(parts->config, parts->clock, parts->random);
+    if (server->txns == NULL || server->watch == NULL)
         return fail(error, "out of memory, or OpenSSL failed");
-    server->gate = gate_new(parts->config, parts->clock, parts->random, parts->store, error);
+    server->gate =
+        gate_new(parts->config, parts->clock, parts->random, parts->store, server->watch, error);
     if (server->gate == NULL)
         return false;
     server->proxy =
         proxy_new(&(struct proxy_parts){parts->config, parts->clock, parts->random, parts->sender,
-                                        parts->store, server->txns, &server->stats, report_proxied},
+                                        parts->store, server->txns, report_proxied, server->watch},
                   error);
     return server->proxy != NULL;
 }
@@ -33,7 +35,6 @@ struct server *server_new(const struct server_parts *parts, struct error *error)
         return NULL;
     }
     server->parts = *parts;
-    server->stats.clock = parts->clock;
     if (open_server(server, error))
         return server;
     server_free(server);
@@ -47,6 +48,7 @@ void server_free(struct server *server)
     proxy_free(server->proxy);
     gate_free(server->gate);
     txn_layer_free(server->txns);
+    watch_free(server->watch);
     free(server);
 }
 
@@ -75,7 +77,7 @@ void server_show(struct server *server, struct admin_parts *admin)
     admin->txns = server->txns;
     admin->gate = server->gate;
     admin->proxy = server->proxy;
-    admin->stats = &server->stats;
+    admin->watch = server->watch;
 }
 
 size_t server_transactions(const struct server *server)
@@ -115,10 +117,10 @@ static void answer_options(struct exchange *exchange)
         200, SLICE_INIT("Allow: REGISTER, OPTIONS\r\nSupported: path\r\n")};
     enum reason reason = exchange_check_extensions(exchange, SIP_REQUIRE, SLICE("path"));
 
-    if (reason == REASON_ACCEPTED)
-        txn_answer_statelessly(exchange->server->txns, exchange->request, &ANSWER);
-    else
+    if (reason != REASON_ACCEPTED)
         exchange_refuse(exchange, reason);
+    else if (exchange_may_answer(exchange))
+        txn_answer_statelessly(exchange->server->txns, exchange->request, &ANSWER);
 }
 
 static void handle_request(struct server *server, struct message *request)
@@ -127,7 +129,7 @@ static void handle_request(struct server *server, struct message *request)
     struct exchange exchange = {.server = server, .request = request, .headers = WRITER_ON(space)};
 
     verdict_init(&exchange.verdict);
-    stats_count_request(&server->stats, request->sip.method);
+    stats_count_request(&server->watch->stats, request->sip.method);
     enum reason reason = check_syntax(&exchange);
     if (reason == REASON_ACCEPTED && server->is_stopping && request->sip.to.tag.ptr == NULL)
         reason = verdict_explain(&exchange.verdict, REASON_OVERLOADED, "the daemon is stopping");
@@ -158,7 +160,11 @@ static void handle_response(struct server *server, struct message *response)
 
 static void handle_message(struct server *server, struct message *message)
 {
-    if (!message->sip.is_request)
+    traces_note_received(&server->watch->traces, message);
+    if (guard_denies(server->watch->guard, &message->flow.peer) &&
+        !proxy_is_pbx(server->proxy, &message->flow))
+        report_dropped(message, LEVEL_DEBUG, "the source is in bans.deny");
+    else if (!message->sip.is_request)
         handle_response(server, message);
     else if (sip_header_value(&message->sip, SIP_VIA).len == 0)
         report_dropped(message, LEVEL_NOTICE, message->sip.fault_detail);
@@ -192,6 +198,11 @@ static void receive(void *server, struct message *const *messages, size_t count)
         handle_message(server, messages[i]);
 }
 
+static void on_sent(void *server, const struct flow *flow, slice bytes)
+{
+    traces_note_sent(&((struct server *)server)->watch->traces, flow, bytes);
+}
+
 static void on_closed(void *server, const struct flow *flow)
 {
     txn_flow_closed(((struct server *)server)->txns, flow);
@@ -199,5 +210,5 @@ static void on_closed(void *server, const struct flow *flow)
 
 struct receiver server_receiver(struct server *server)
 {
-    return (struct receiver){receive, on_closed, server};
+    return (struct receiver){receive, on_sent, on_closed, server};
 }

@@ -3,12 +3,14 @@
 #include "ctl/account_edit.h"
 #include "ctl/account_name.h"
 #include "ctl/account_secret.h"
+#include "ctl/algorithm_report.h"
 #include "ctl/backup.h"
 #include "ctl/bindings.h"
 #include "ctl/derive.h"
 #include "ctl/export.h"
 #include "ctl/import/formats.h"
 #include "ctl/import/import.h"
+#include "ctl/inquiry.h"
 #include "ctl/probe/probe.h"
 #include "ctl/service.h"
 #include "ctl/user_change.h"
@@ -142,6 +144,7 @@ const struct command_option OPTIONS[OPTION_COUNT] = {
 static const struct operand ACCOUNT = {.name = "NAME@REALM", .check = account_name_check};
 static const struct operand OPTIONAL_ACCOUNT = {
     .name = "NAME@REALM", .check = account_name_check, .is_optional = true};
+static const struct operand SUBJECT = {.name = "NAME@REALM|ADDRESS", .check = subject_check};
 static const struct operand USER_FILE = {.name = "FILE", .is_file = true};
 static const struct operand SIP_ADDRESS = {.name = "USER@DOMAIN"};
 
@@ -213,6 +216,14 @@ const struct command COMMANDS[] = {
     },
     {
         .group = "user",
+        .name = "unpin",
+        .summary = "Let a pinned account use MD5 again",
+        .details = "Its next login with a stronger algorithm pins it anew.",
+        .operand = &ACCOUNT,
+        .run = user_unpin,
+    },
+    {
+        .group = "user",
         .name = "remove",
         .summary = "Remove an account with its aliases and bindings",
         .operand = &ACCOUNT,
@@ -233,6 +244,40 @@ const struct command COMMANDS[] = {
         .operand = &ACCOUNT,
         .options = OPTION_BIT(OPTION_CONTACT) | OPTION_BIT(OPTION_JSON),
         .run = service_unregister,
+    },
+    {
+        .name = "why",
+        .summary = "Explain the recent attempts of an account or address",
+        .operand = &SUBJECT,
+        .options = OPTION_BIT(OPTION_JSON),
+        .run = inquire_why,
+    },
+    {
+        .name = "trace",
+        .summary = "Follow its messages live, with credentials masked",
+        .operand = &SUBJECT,
+        .options = OPTION_BIT(OPTION_JSON),
+        .run = inquire_trace,
+    },
+    {
+        .name = "bans",
+        .summary = "List the bans that are in force",
+        .options = OPTION_BIT(OPTION_JSON),
+        .run = inquire_bans,
+    },
+    {
+        .name = "unban",
+        .summary = "Forget the guesses at an account, or from an address",
+        .operand = &SUBJECT,
+        .options = OPTION_BIT(OPTION_JSON),
+        .run = inquire_unban,
+    },
+    {
+        .group = "report",
+        .name = "algorithms",
+        .summary = "Show which accounts and clients use what, and could drop MD5",
+        .options = OPTION_BIT(OPTION_JSON),
+        .run = report_algorithms,
     },
     {
         .name = "status",

@@ -105,3 +105,14 @@ long long reply_number(const json_t *object, const char *name)
 {
     return json_integer_value(json_object_get(object, name));
 }
+
+bool print_removed(json_t *reply, bool as_json, struct error *error)
+{
+    if (reply == NULL)
+        return false;
+    if (as_json)
+        return print_json(reply, error);
+    printf("%lld removed\n", reply_number(reply, "removed"));
+    json_decref(reply);
+    return true;
+}

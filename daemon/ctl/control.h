@@ -14,6 +14,10 @@ bool control_order(const struct config *config, slice command, struct error *err
 
 bool control_is_listening(const struct config *config);
 
+/* Shows and releases a reply that counts what was removed. It fails, as the request did, on NULL.
+ */
+bool print_removed(json_t *reply, bool as_json, struct error *error);
+
 /* Members of a reply. What is missing or null is empty, or 0. */
 slice reply_text(const json_t *object, const char *name);
 long long reply_number(const json_t *object, const char *name);

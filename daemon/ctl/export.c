@@ -15,7 +15,8 @@
 #include "store/sequence_file.h"
 
 #define HEADER                                                                                     \
-    "username,realm,alias,algorithms,disabled,ha1,ha1b,scheme,scheme_param,sim,k,opc,amf,sqn\n"
+    "username,realm,alias,algorithms,pinned,disabled,ha1,ha1b,scheme,scheme_param,sim,k,opc,amf,"  \
+    "sqn\n"
 
 enum { FIELD_MAX = 2 * ALIASES_TEXT_MAX, ROW_MAX = 4 * FIELD_MAX, BUFFER_SIZE = 4 * ROW_MAX };
 
@@ -130,6 +131,7 @@ static bool write_account(const struct account *account, bool removed, void *con
     write_field(export, sipauth_text(account->realm), ',');
     write_aliases(export, sipauth_text(account->aliases));
     write_field(export, algorithms.len > 0 ? writer_text(&algorithms) : SLICE("default"), ',');
+    write_field(export, account_pin_name(account), ',');
     write_string(&export->out, account->disabled ? "yes," : "no,");
     write_hashes(export, account, NAME_PLAIN);
     write_hashes(export, account, NAME_WITH_REALM);

@@ -79,12 +79,6 @@ bool service_unregister(const struct call *call, const struct config *config, st
     if (contact != NULL && contact[0] == '\0')
         return fail(error, "--contact is empty");
     const slice words[] = {SLICE("unregister"), realm->name, user, sipauth_text(contact)};
-    json_t *reply = control_ask(config, words, COUNT_OF(words), error);
-    if (reply == NULL)
-        return false;
-    if (call_has(call, OPTION_JSON))
-        return print_json(reply, error);
-    printf("%lld removed\n", reply_number(reply, "removed"));
-    json_decref(reply);
-    return true;
+    return print_removed(control_ask(config, words, COUNT_OF(words), error),
+                         call_has(call, OPTION_JSON), error);
 }

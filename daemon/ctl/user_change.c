@@ -164,6 +164,16 @@ static bool enable_account(struct change *change, struct error *error)
     return put(change, &change->edit.account, error);
 }
 
+static bool unpin_account(struct change *change, struct error *error)
+{
+    struct account *account = find_account(change, error);
+
+    if (account == NULL)
+        return false;
+    account->pinned = SIPAUTH_UNKNOWN_ALGORITHM;
+    return put(change, account, error);
+}
+
 static bool remove_account(struct change *change, struct error *error)
 {
     const struct account *account = find_account(change, error);
@@ -223,6 +233,11 @@ bool user_disable(const struct call *call, const struct config *config, struct e
 bool user_enable(const struct call *call, const struct config *config, struct error *error)
 {
     return run_change(call, config, NULL, enable_account, error);
+}
+
+bool user_unpin(const struct call *call, const struct config *config, struct error *error)
+{
+    return run_change(call, config, NULL, unpin_account, error);
 }
 
 bool user_remove(const struct call *call, const struct config *config, struct error *error)

@@ -12,6 +12,7 @@ command_action user_set;
 command_action user_passwd;
 command_action user_disable;
 command_action user_enable;
+command_action user_unpin;
 command_action user_remove;
 
 #endif

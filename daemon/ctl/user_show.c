@@ -50,6 +50,7 @@ static json_t *account_to_json(const struct account *account)
         {"scheme",
          account->has_sim ? json_null() : json_string(sipauth_scheme_name(account->scheme))},
         {"sim", json_boolean(account->has_sim)},
+        {"pinned", optional_text_to_json(account_pin_name(account))},
     };
 
     return fields_to_json(fields, COUNT_OF(fields));
@@ -128,6 +129,8 @@ static void print_details(const struct account *account, const struct config *co
     print_text(state_of(account));
     fputs("\nalgorithms: ", stdout);
     print_list(allowed_algorithms(account, space), ',', "default");
+    if (account->pinned != 0)
+        printf("\npinned:     %s", account_pin_name(account).ptr);
     fputs("\naliases:    ", stdout);
     print_list(sipauth_text(account->aliases), '\n', "-");
     fputs("\nhashes:     ", stdout);

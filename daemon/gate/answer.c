@@ -1,6 +1,7 @@
 /* Is the digest right for this account, and our own proof in return. */
 #include <openssl/crypto.h>
 
+#include "auth/mistakes.h"
 #include "auth/params.h"
 #include "auth/scheme.h"
 #include "gate/attempt.h"
@@ -70,10 +71,37 @@ static enum sipauth_match verify_auts(struct attempt *attempt)
                                   &attempt->sim_sqn);
 }
 
-static enum reason explain_mismatch(struct attempt *attempt)
+algorithm_set algorithms_under_pin(const struct realm *realm, const struct account *account)
+{
+    if (!realm->pin_algorithm || account == NULL || account->pinned == 0)
+        return ~(algorithm_set)0;
+    /* If the administrator has since left it only MD5, a pin must not shut it out. */
+    algorithm_set usable =
+        account_usable_algorithms(account, NAME_PLAIN) & (realm->algorithms.set | AKA_ALGORITHMS);
+    return (usable & strong_algorithms()) != 0 ? strong_algorithms() : ~(algorithm_set)0;
+}
+
+/* For an account that does not exist too, with zeros, so that the time taken is the same. */
+static const char *find_mistake(const struct attempt *attempt)
+{
+    static const uint8_t NO_CUT_HA1[SIPAUTH_HASH_MAX];
+    const struct sip_message *request = &attempt->request->sip;
+    const struct account *account = attempt->account;
+
+    return digest_mistake(attempt->gate->hasher, &attempt->credentials, attempt->ha1,
+                          account != NULL && account->has_cut_ha1 ? account->cut_ha1 : NO_CUT_HA1,
+                          request->method_name, request->body);
+}
+
+static enum reason explain_mismatch(struct attempt *attempt, const char *mistake)
 {
     if (is_resync(attempt))
         return REASON_WRONG_AUTS;
+    if (mistake != NULL)
+        return verdict_explain(attempt->verdict, REASON_CLIENT_MISTAKE, "%s", mistake);
+    if (attempt->credentials.qop == SIPAUTH_QOP_AUTH_INT && attempt->request->sip.body.len > 0)
+        return verdict_explain(attempt->verdict, REASON_WRONG_PASSWORD,
+                               "or the body was changed on the way, which auth-int covers");
     if (attempt->account->scheme == SIPAUTH_SCHEME_PLAIN)
         return REASON_WRONG_PASSWORD;
     return verdict_explain(
@@ -87,7 +115,10 @@ enum reason attempt_check_secret(struct attempt *attempt)
 {
     const struct sip_message *request = &attempt->request->sip;
     const struct account *account = attempt->account;
-    bool is_aka = algorithm_is_aka(attempt->credentials.algorithm);
+    enum sipauth_algorithm algorithm = attempt->credentials.algorithm;
+    bool is_pinned_out =
+        (algorithms_under_pin(attempt->realm, account) & algorithm_bit(algorithm)) == 0;
+    bool is_aka = algorithm_is_aka(algorithm);
     bool has_ha1 = is_aka ? compute_aka_ha1(attempt) : fetch_ha1(attempt);
     enum sipauth_match match = sipauth_verify(attempt->gate->hasher, &attempt->credentials,
                                               attempt->ha1, request->method_name, request->body);
@@ -97,14 +128,21 @@ enum reason attempt_check_secret(struct attempt *attempt)
         match = verify_auts(attempt);
     if (match == SIPAUTH_CANNOT_HASH || (is_aka && !has_ha1))
         return REASON_INTERNAL_ERROR;
+    bool is_permitted = has_ha1 && account != NULL && !account->disabled &&
+                        account_allows(account, algorithm) && !is_pinned_out;
+    const char *mistake = match != SIPAUTH_MATCH || !is_permitted ? find_mistake(attempt) : NULL;
     if (account == NULL)
         reason = REASON_UNKNOWN_ACCOUNT;
-    else if (!account_allows(account, attempt->credentials.algorithm))
+    else if (!account_allows(account, algorithm))
         reason = REASON_ALGORITHM_NOT_ALLOWED;
+    else if (is_pinned_out)
+        reason = verdict_explain(attempt->verdict, REASON_ALGORITHM_NOT_ALLOWED,
+                                 "the account is pinned, since it has used %s",
+                                 sipauth_algorithm_name(account->pinned));
     else if (!has_ha1)
         reason = REASON_NO_STORED_HASH;
     else if (match != SIPAUTH_MATCH)
-        reason = explain_mismatch(attempt);
+        reason = explain_mismatch(attempt, mistake);
     else if (account->disabled)
         reason = REASON_DISABLED;
     if (reason != REASON_ACCEPTED)

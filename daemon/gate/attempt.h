@@ -7,7 +7,9 @@
 
 struct gate {
     const struct config *config;
+    struct store *store;
     const struct account_table *accounts;
+    struct watch *watch;
     struct sipauth_hasher *hasher;
     struct nonces nonces;
     struct centre centre;
@@ -22,7 +24,8 @@ struct attempt {
     struct verdict *verdict;
     bool is_register;
     bool is_in_dialog;
-    slice user;  /* see claimed_user() */
+    bool is_from_pbx;
+    slice user;  /* see sip_claimed_user() */
     slice login; /* without `@realm` */
     enum name_form form;
     const struct account *account; /* of the login, or NULL */
@@ -32,16 +35,14 @@ struct attempt {
     struct sipauth_credentials credentials;
 };
 
-/* login.c: the address that a request claims as its own. */
-const struct sip_uri *claimed_address(const struct sip_message *request);
-/* Its user, unescaped into `space`. Empty if no account could have it. */
-slice claimed_user(const struct sip_message *request, char space[USER_NAME_MAX]);
-/* Picks the credentials for our realm and looks up their account. */
+/* login.c: picks the credentials for our realm and looks up their account. */
 enum reason attempt_read_login(struct attempt *attempt);
 /* Adds to the verdict what a mistyped login may have meant. */
 void attempt_suggest_login(struct attempt *attempt);
 
-/* answer.c: sets `ha1`, and judges the digest and any AUTS. */
+/* answer.c: what is left to an account after its pin, if the realm pins. `account` may be NULL. */
+algorithm_set algorithms_under_pin(const struct realm *realm, const struct account *account);
+/* Sets `ha1`, and judges the digest and any AUTS. */
 enum reason attempt_check_secret(struct attempt *attempt);
 /* For AKA, once the nonce is spent: tells the centre. Gives REASON_OUT_OF_SYNC after an AUTS. */
 enum reason attempt_settle_sim(struct attempt *attempt);

@@ -44,8 +44,9 @@ static void find_subject(const struct gate *gate, const struct message *request,
     slice realm = verdict_text(&verdict->realm);
 
     subject->realm = realm_by_name(gate->config, realm);
-    subject->name = verdict->user_is_login ? (slice){verdict->user.bytes, verdict->user.len}
-                                           : claimed_user(&request->sip, subject->user);
+    subject->name = verdict->user_is_login
+                        ? (slice){verdict->user.bytes, verdict->user.len}
+                        : sip_claimed_user(&request->sip, subject->user, sizeof(subject->user));
     /* A login is never an alias, but two ways to ask about one name must get one answer. */
     subject->account = account_by_name_or_alias(gate->accounts, realm, subject->name);
 }
@@ -69,6 +70,19 @@ static bool make_up_param(struct gate *gate, const struct subject *subject,
     return true;
 }
 
+static algorithm_set narrow(struct gate *gate, const struct message *request,
+                            const struct realm *realm, algorithm_set allowed)
+{
+    const algorithm_set md5 = algorithm_bit(SIPAUTH_MD5);
+    bool has_rule;
+    algorithm_set offered = clients_narrow(gate->config, &request->sip, allowed, &has_rule);
+
+    if (!has_rule && realm->md5_fallback && (offered & md5) != 0 && offered != md5 &&
+        silence_wants_md5(&gate->watch->silence, request, realm->name))
+        return md5;
+    return offered;
+}
+
 /* An account that can use nothing that the realm offers is offered what an unknown one is. */
 static enum centre_result offer_password(struct gate *gate, const struct message *request,
                                          const struct subject *subject,
@@ -77,8 +91,10 @@ static enum centre_result offer_password(struct gate *gate, const struct message
     const struct account *account = subject->account;
     struct sipauth_challenge *challenge = &offer->challenge;
     algorithm_set policy = subject->realm->algorithms.set;
-    algorithm_set usable =
-        account == NULL ? 0 : policy & account_usable_algorithms(account, NAME_PLAIN);
+    algorithm_set usable = account == NULL
+                               ? 0
+                               : policy & account_usable_algorithms(account, NAME_PLAIN) &
+                                     algorithms_under_pin(subject->realm, account);
     struct writer nonce = WRITER_ON(offer->nonce);
 
     /* For a real account too, so that the time taken is the same. */
@@ -94,7 +110,7 @@ static enum centre_result offer_password(struct gate *gate, const struct message
         return CENTRE_FAILED;
     challenge->nonce = writer_text(&nonce);
     offer->order = &subject->realm->algorithms;
-    offer->algorithms = clients_narrow(gate->config, &request->sip, usable != 0 ? usable : policy);
+    offer->algorithms = narrow(gate, request, subject->realm, usable != 0 ? usable : policy);
     return CENTRE_ISSUED;
 }
 
@@ -127,7 +143,9 @@ static enum centre_result offer_aka(struct gate *gate, const struct message *req
         return CENTRE_FAILED;
     offer->challenge.nonce = writer_text(&nonce);
     offer->order = &AKA_ORDER;
-    offer->algorithms = account != NULL ? account_usable_algorithms(account, NAME_PLAIN) : 0;
+    offer->algorithms = account != NULL ? account_usable_algorithms(account, NAME_PLAIN) &
+                                              algorithms_under_pin(subject->realm, account)
+                                        : 0;
     if (offer->algorithms == 0)
         offer->algorithms = algorithm_bit(SIPAUTH_AKAV1_MD5);
     return CENTRE_ISSUED;
@@ -212,6 +230,9 @@ void gate_challenge(struct gate *gate, struct message *request, const struct ver
         gate->waiting_count++;
         centre_wait(&gate->centre, subject.account, &waiting->waiter);
     } else if (result == CENTRE_ISSUED && write_offer(&headers, &request->sip, &offer)) {
+        if (verdict->reason == REASON_NO_CREDENTIALS)
+            silence_note_challenge(&gate->watch->silence, request, subject.realm->name,
+                                   offer.algorithms);
         done(context, request, verdict, writer_text(&headers));
     } else {
         give_up(request, verdict,

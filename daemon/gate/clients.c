@@ -33,13 +33,14 @@ static const struct client_rule *first_match(const struct client_rule *rules, si
 }
 
 algorithm_set clients_narrow(const struct config *config, const struct sip_message *request,
-                             algorithm_set allowed)
+                             algorithm_set allowed, bool *has_rule)
 {
     const struct client_rule *rule =
         first_match(config->clients.items, config->clients.count, request);
 
     if (rule == NULL)
         rule = first_match(BUILT_IN, COUNT_OF(BUILT_IN), request);
+    *has_rule = rule != NULL;
     if (rule == NULL || (rule->algorithms.set & allowed) == 0)
         return allowed;
     return rule->algorithms.set & allowed;

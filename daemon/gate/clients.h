@@ -5,8 +5,8 @@
 #include "config/config.h"
 #include "sip/message.h"
 
-/* A subset of `allowed`, and empty only if that is. */
+/* A subset of `allowed`, and empty only if that is. `has_rule` says whether any matched. */
 algorithm_set clients_narrow(const struct config *config, const struct sip_message *request,
-                             algorithm_set allowed);
+                             algorithm_set allowed, bool *has_rule);
 
 #endif

@@ -19,7 +19,7 @@ static bool open_gate(struct gate *gate, const struct clock *clock, random_sourc
 }
 
 struct gate *gate_new(const struct config *config, const struct clock *clock, random_source *random,
-                      struct store *store, struct error *error)
+                      struct store *store, struct watch *watch, struct error *error)
 {
     struct gate *gate = calloc(1, sizeof(*gate));
 
@@ -28,6 +28,8 @@ struct gate *gate_new(const struct config *config, const struct clock *clock, ra
         return NULL;
     }
     gate->config = config;
+    gate->store = store;
+    gate->watch = watch;
     if (open_gate(gate, clock, random, store, error))
         return gate;
     gate_free(gate);
@@ -95,7 +97,7 @@ static enum reason check_realm_policy(const struct attempt *attempt)
 
 static enum reason check_address(const struct attempt *attempt)
 {
-    const struct sip_uri *address = claimed_address(&attempt->request->sip);
+    const struct sip_uri *address = sip_claimed_address(&attempt->request->sip);
     struct address own;
 
     if (attempt->is_in_dialog)
@@ -118,6 +120,42 @@ static enum reason check_address(const struct attempt *attempt)
                            "%.*s is not in domains", SLICE_ARGS(address->host));
 }
 
+/* The nonce is ours by now, so unless nonces may move, it has been received at this address. */
+static struct guesser guesser_of(const struct attempt *attempt)
+{
+    const struct flow *flow = &attempt->request->flow;
+
+    return (struct guesser){
+        &flow->peer, flow->transport != TRANSPORT_UDP || attempt->gate->config->nonce.bind_address,
+        attempt->realm->name, attempt->login};
+}
+
+static enum reason check_secret_unless_banned(struct attempt *attempt)
+{
+    struct guard *guard = attempt->gate->watch->guard;
+    const struct guesser guesser = guesser_of(attempt);
+
+    if (attempt->is_from_pbx)
+        return attempt_check_secret(attempt);
+    enum reason reason = guard_admit(guard, &guesser, attempt->verdict);
+    if (reason == REASON_ACCEPTED)
+        reason = attempt_check_secret(attempt);
+    if (reason_info(reason)->is_guess)
+        guard_note_guess(guard, &guesser);
+    return reason;
+}
+
+static void note_success(const struct attempt *attempt)
+{
+    const struct guesser guesser = guesser_of(attempt);
+    enum sipauth_algorithm algorithm = attempt->credentials.algorithm;
+
+    guard_note_success(attempt->gate->watch->guard, &guesser);
+    if (attempt->realm->pin_algorithm && attempt->account->pinned == 0 &&
+        (strong_algorithms() & algorithm_bit(algorithm)) != 0)
+        store_pin(attempt->gate->store, attempt->account, algorithm);
+}
+
 static enum reason judge(struct attempt *attempt)
 {
     const struct sipauth_credentials *credentials = &attempt->credentials;
@@ -129,6 +167,7 @@ static enum reason judge(struct attempt *attempt)
     if (!nonces_recognise(nonces, attempt->realm, &attempt->request->flow.peer, credentials,
                           &attempt->vector))
         return REASON_FOREIGN_NONCE;
+    silence_note_answer(&attempt->gate->watch->silence, attempt->request, attempt->realm->name);
     bool is_aka = algorithm_is_aka(credentials->algorithm);
     if (is_aka && credentials->response.len == 0 && credentials->auts.ptr == NULL)
         return verdict_explain(attempt->verdict, REASON_NETWORK_REJECTED, "%s",
@@ -137,12 +176,14 @@ static enum reason judge(struct attempt *attempt)
                                    : "check K, and whether OPc was entered as OP");
     reason = check_realm_policy(attempt);
     if (reason == REASON_ACCEPTED)
-        reason = attempt_check_secret(attempt);
+        reason = check_secret_unless_banned(attempt);
     if (reason == REASON_ACCEPTED)
         reason = nonces_spend(nonces, &attempt->vector.nonce, credentials, attempt->verdict);
     if (reason == REASON_ACCEPTED && is_aka)
         reason = attempt_settle_sim(attempt);
     attempt->verdict->is_proven = reason == REASON_ACCEPTED;
+    if (reason == REASON_ACCEPTED)
+        note_success(attempt);
     return reason == REASON_ACCEPTED ? check_address(attempt) : reason;
 }
 
@@ -170,7 +211,8 @@ void gate_check(struct gate *gate, const struct gate_request *request, struct ve
         .verdict = verdict,
         .is_register = sip->method == SIP_REGISTER,
         .is_in_dialog = request->is_in_dialog,
-        .user = claimed_user(sip, identity->user),
+        .is_from_pbx = request->is_from_pbx,
+        .user = sip_claimed_user(sip, identity->user, sizeof(identity->user)),
     };
 
     verdict_text_set(&verdict->realm, request->realm->name);

@@ -6,6 +6,7 @@
 #include "base/verdict.h"
 #include "net/message.h"
 #include "store/store.h"
+#include "watch/watch.h"
 
 /* Enough for a challenge with every algorithm, or for Authentication-Info. */
 enum { GATE_HEADERS_MAX = 8192 };
@@ -14,7 +15,7 @@ struct gate;
 
 /* The arguments must outlive it, but close the store first. Returns NULL on failure. */
 struct gate *gate_new(const struct config *config, const struct clock *clock, random_source *random,
-                      struct store *store, struct error *error);
+                      struct store *store, struct watch *watch, struct error *error);
 void gate_free(struct gate *gate);
 
 /* Takes up a nonce secret that has been replaced. Nonces under the old one live out their time. */
@@ -25,6 +26,7 @@ struct gate_request {
     const struct realm *realm;
     /* Inside a dialog From is whatever was first called, so it need not be the account's. */
     bool is_in_dialog;
+    bool is_from_pbx; /* and so never banned */
 };
 
 /* The address that a request has proved to be its own. `aor` points into the struct. */

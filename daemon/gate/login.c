@@ -7,18 +7,6 @@ enum sip_header_id gate_credentials_header(const struct sip_message *request)
     return request->method == SIP_REGISTER ? SIP_AUTHORIZATION : SIP_PROXY_AUTHORIZATION;
 }
 
-const struct sip_uri *claimed_address(const struct sip_message *request)
-{
-    return request->method == SIP_REGISTER ? &request->to.uri : &request->from.uri;
-}
-
-slice claimed_user(const struct sip_message *request, char space[USER_NAME_MAX])
-{
-    struct writer user = {.data = space, .capacity = USER_NAME_MAX};
-
-    return percent_decode(&user, claimed_address(request)->user) ? writer_text(&user) : SLICE("");
-}
-
 /* RFC 8760 section 2.7: before any challenge a client may only say who it is, in any realm. */
 static bool is_announcement(const struct sipauth_credentials *credentials)
 {

@@ -14,6 +14,7 @@ enum { RESERVED_FILES = LISTENERS_MAX + 96 };
 
 struct net {
     const struct config *config;
+    const struct receiver *receiver;
     struct resolver *resolver;
     struct connections *connections;
     struct udp_socket *udp[LISTENERS_MAX];
@@ -74,6 +75,7 @@ struct net *net_open(const struct config *config, struct event_base *events, str
 
     if (net != NULL) {
         net->config = config;
+        net->receiver = receiver;
         net->resolver = resolver_new(events, &config->proxy);
         net->connections = connections_new(events, clock, &config->limits,
                                            fit_connections(config->limits.connections), receiver);
@@ -107,6 +109,7 @@ static bool send_message(void *context, const struct flow *flow, slice bytes)
 {
     struct net *net = context;
 
+    net->receiver->sent(net->receiver->context, flow, bytes);
     if (flow->transport != TRANSPORT_UDP)
         return connections_send(net->connections, flow, bytes);
     for (size_t i = 0; i < net->udp_count; i++) {

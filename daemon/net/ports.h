@@ -30,6 +30,8 @@ enum { RECEIVE_BATCH_MAX = 64, DATAGRAM_SIZE_MAX = 65507 };
 struct receiver {
     /* Messages that came together, in order. They are borrowed, and may be held. */
     void (*receive)(void *context, struct message *const *messages, size_t count);
+    /* A message is being sent. It must send nothing itself. */
+    void (*sent)(void *context, const struct flow *flow, slice bytes);
     /* A connection has ended, or could not be made. It may come in the middle of any send. */
     void (*closed)(void *context, const struct flow *flow);
     void *context;

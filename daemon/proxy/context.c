@@ -144,8 +144,8 @@ static void note_answered(struct context *context, unsigned status)
     if (context->is_answered)
         return;
     context->is_answered = true;
-    context->proxy->parts.report(context->proxy->parts.stats, context->request, &context->verdict,
-                                 status);
+    context->proxy->parts.report(context->proxy->parts.report_context, context->request,
+                                 &context->verdict, status);
     close_context(context);
 }
 

@@ -2,7 +2,7 @@
 #ifndef PROXY_PROXY_H
 #define PROXY_PROXY_H
 
-#include "base/stats.h"
+#include "base/verdict.h"
 #include "proxy/token.h"
 #include "store/store.h"
 #include "txn/txn.h"
@@ -15,10 +15,10 @@ struct proxy_parts {
     struct sender sender;
     struct store *store; /* except this, which is closed first */
     struct txn_layer *txns;
-    struct stats *stats;
     /* Told of the final response to each request that proxy_forward() took. */
-    void (*report)(struct stats *stats, const struct message *request,
-                   const struct verdict *verdict, unsigned status);
+    void (*report)(void *context, const struct message *request, const struct verdict *verdict,
+                   unsigned status);
+    void *report_context;
 };
 
 struct proxy;
@@ -45,6 +45,9 @@ typedef void server_visitor(const struct server_health *server, void *context);
 
 /* Once for each address of each server of the PBX. */
 void proxy_visit_pbx(const struct proxy *proxy, server_visitor *visit, void *context);
+
+/* Whether what comes on this flow is trusted as the PBX's. */
+bool proxy_is_pbx(const struct proxy *proxy, const struct flow *flow);
 
 /* What a request may do, going by its source and its Route alone. */
 struct passage {

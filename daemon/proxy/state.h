@@ -21,9 +21,6 @@ struct proxy {
     char scratch[2 * SIP_MESSAGE_MAX]; /* for one message, until it is sent */
 };
 
-/* Whether what comes on this flow is trusted as the PBX's. */
-bool proxy_is_pbx(const struct proxy *proxy, const struct flow *flow);
-
 /* Such a peer is no longer trusted, but may finish the calls that it is in. */
 bool proxy_was_pbx(const struct proxy *proxy, const struct flow *flow);
 

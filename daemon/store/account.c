@@ -2,6 +2,7 @@
 
 #include <openssl/crypto.h>
 
+#include "auth/mistakes.h"
 #include "base/random.h"
 #include "config/config.h"
 #include "text/encoding.h"
@@ -66,6 +67,8 @@ void account_set_ha1(struct account *account, enum name_form form, enum sipauth_
 void account_clear_secrets(struct account *account)
 {
     OPENSSL_cleanse(account->ha1, sizeof(account->ha1));
+    OPENSSL_cleanse(account->cut_ha1, sizeof(account->cut_ha1));
+    account->has_cut_ha1 = false;
     account->stored = 0;
     account->has_sim = false;
     account->scheme = SIPAUTH_SCHEME_PLAIN;
@@ -91,7 +94,10 @@ bool account_set_password(struct account *account, struct sipauth_hasher *hasher
         }
     }
     OPENSSL_cleanse(ha1, sizeof(ha1));
-    return hashed;
+    account->has_cut_ha1 =
+        hashed && cut_sha512_ha1(hasher, sipauth_text(account->name), sipauth_text(account->realm),
+                                 password, account->cut_ha1);
+    return account->has_cut_ha1;
 }
 
 bool account_new_epoch(struct account *account)
@@ -158,4 +164,10 @@ void write_algorithms(struct writer *out, algorithm_set set)
         write_string(out, sipauth_algorithm_name(each));
         separator = ",";
     }
+}
+
+slice account_pin_name(const struct account *account)
+{
+    return account->pinned != 0 ? sipauth_text(sipauth_algorithm_name(account->pinned))
+                                : SLICE_ABSENT;
 }

@@ -34,12 +34,15 @@ struct account {
     bool disabled;
     bool is_locked_by_origin; /* why it is disabled, so that an import may undo that */
     bool has_sim;
+    bool has_cut_ha1;
+    uint8_t pinned; /* an enum sipauth_algorithm, or 0; it counts only in a realm that pins */
     uint8_t scheme; /* an enum sipauth_scheme: the hashes are of its A3 */
     uint8_t stored; /* which of the hashes are present; none with a SIM */
     union {
         uint8_t ha1[NAME_FORMS][16 + 32 + 32];
         struct sim sim;
     };
+    uint8_t cut_ha1[SIPAUTH_HASH_MAX]; /* see cut_sha512_ha1() */
 };
 
 /* NULL if the name will do for an account or an alias; otherwise static text that says why not. */
@@ -63,6 +66,9 @@ bool account_set_password(struct account *account, struct sipauth_hasher *hasher
 
 /* Draws a new epoch, which voids the account's bindings. A new account needs one too. */
 bool account_new_epoch(struct account *account);
+
+/* Static text; absent if it is not pinned. */
+slice account_pin_name(const struct account *account);
 
 bool account_allows(const struct account *account, enum sipauth_algorithm algorithm);
 

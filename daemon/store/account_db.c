@@ -21,7 +21,7 @@ const struct database_kind ACCOUNTS_DATABASE = {
 #define STORED_COLUMNS                                                                             \
     "realm, name, disabled, epoch, algorithms, ha1_md5, ha1_sha256, ha1_sha512_256,"               \
     " ha1b_md5, ha1b_sha256, ha1b_sha512_256, pwd_algo, pwd_param, aka_k, aka_opc, aka_amf, "      \
-    "aka_sqn, origin"
+    "aka_sqn, origin, pinned, ha1_cut_sha512"
 
 enum column {
     COLUMN_REVISION,
@@ -38,6 +38,8 @@ enum column {
     COLUMN_AMF,
     COLUMN_SQN,
     COLUMN_ORIGIN,
+    COLUMN_PINNED,
+    COLUMN_CUT_HA1,
     COLUMN_REMOVED,
     COLUMN_ALIASES,
 };
@@ -74,7 +76,7 @@ static const char *const SQL[STATEMENTS] = {
               " UNION ALL SELECT name FROM accounts"
               " WHERE ?2 <> ?3 AND realm = ?1 AND name = ?2 AND NOT removed",
     [PUT] = "REPLACE INTO accounts (" STORED_COLUMNS ")"
-            " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
     [REMOVE] = "REPLACE INTO accounts (realm, name, removed) VALUES (?1, ?2, 1)",
     [ADD_ALIAS] = "REPLACE INTO aliases (realm, alias, account) VALUES (?1, ?2, ?3)",
     [DROP_ALIASES] = "DELETE FROM aliases WHERE realm = ?1 AND account = ?2",
@@ -134,6 +136,11 @@ bool account_db_begin(struct account_db *db, struct error *error)
     return database_run(db->sqlite, "PRAGMA cache_size = -49152; BEGIN IMMEDIATE", error);
 }
 
+void account_db_roll_back(struct account_db *db)
+{
+    database_roll_back(db->sqlite);
+}
+
 bool account_db_commit(struct account_db *db, struct error *error)
 {
     if (!database_run(db->sqlite, "COMMIT", error))
@@ -169,6 +176,11 @@ static slice column_bytes(sqlite3_stmt *row, int column)
 
 static bool read_hashes(sqlite3_stmt *row, struct account *account)
 {
+    slice cut_ha1 = column_bytes(row, COLUMN_CUT_HA1);
+
+    account->has_cut_ha1 = cut_ha1.len == sizeof(account->cut_ha1);
+    if (account->has_cut_ha1)
+        memcpy(account->cut_ha1, cut_ha1.ptr, cut_ha1.len);
     for (int i = 0; i < NAME_FORMS * HASH_COUNT; i++) {
         enum sipauth_hash hash = (enum sipauth_hash)(i % HASH_COUNT);
         slice ha1 = column_bytes(row, COLUMN_FIRST_HA1 + i);
@@ -222,6 +234,7 @@ static bool read_account(struct account_db *db, sqlite3_stmt *row, struct error 
         .aliases = db->aliases,
         .epoch = (uint64_t)sqlite3_column_int64(row, COLUMN_EPOCH),
         .origin = (uint32_t)sqlite3_column_int64(row, COLUMN_ORIGIN),
+        .pinned = (uint8_t)sipauth_algorithm_find(column_bytes(row, COLUMN_PINNED)),
         .disabled = sqlite3_column_int(row, COLUMN_DISABLED) != 0,
         .is_locked_by_origin = sqlite3_column_int(row, COLUMN_DISABLED) == DISABLED_BY_ORIGIN,
     };
@@ -359,6 +372,9 @@ static bool write_row(struct account_db *db, const struct account *account, stru
         sqlite3_bind_int64(put, COLUMN_SQN, (int64_t)account->sim.sqn);
     }
     sqlite3_bind_int64(put, COLUMN_ORIGIN, account->origin);
+    bind_text(put, COLUMN_PINNED, account_pin_name(account));
+    sqlite3_bind_blob(put, COLUMN_CUT_HA1, account->has_cut_ha1 ? account->cut_ha1 : NULL,
+                      sizeof(account->cut_ha1), SQLITE_STATIC);
     sqlite3_bind_int(put, COLUMN_DISABLED,
                      account->disabled && account->is_locked_by_origin ? DISABLED_BY_ORIGIN
                                                                        : account->disabled);

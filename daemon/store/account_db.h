@@ -25,6 +25,9 @@ void account_db_close(struct account_db *db);
 /* Reads the whole file, and fails if it is damaged. */
 bool account_db_check(struct account_db *db, struct error *error);
 
+/* For a handle that stays open after a change has failed. */
+void account_db_roll_back(struct account_db *db);
+
 /* Changes go between these two. A commit is on the disk when it returns. */
 bool account_db_begin(struct account_db *db, struct error *error);
 bool account_db_commit(struct account_db *db, struct error *error);

@@ -198,6 +198,16 @@ void account_table_apply(struct account_table *table, struct account_entry *entr
         table_insert(&table->index, &entry->keys[i].link, entry->keys[i].link.hash);
 }
 
+void account_table_pin(struct account_table *table, const struct account *account,
+                       enum sipauth_algorithm algorithm)
+{
+    const struct account_key *key = find_key(table, KEY_NAME, sipauth_text(account->realm),
+                                             sipauth_text(account->name), slice_equal);
+
+    if (key != NULL)
+        entry_of(key)->account.pinned = (uint8_t)algorithm;
+}
+
 void account_table_prefetch(const struct account_table *table, const uint32_t *hashes, size_t count)
 {
     table_prefetch(&table->index, hashes, count);

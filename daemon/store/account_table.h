@@ -30,6 +30,10 @@ void account_table_release(struct account_table *table);
 /* Takes ownership of the entry, which adds, replaces or removes its account. */
 void account_table_apply(struct account_table *table, struct account_entry *entry);
 
+/* Changes an account that a lookup has given, in memory only. */
+void account_table_pin(struct account_table *table, const struct account *account,
+                       enum sipauth_algorithm algorithm);
+
 /* As table_prefetch(), with the accounts themselves. */
 void account_table_prefetch(const struct account_table *table, const uint32_t *hashes,
                             size_t count);

@@ -10,6 +10,7 @@
 #include "store/account_feed.h"
 #include "store/binding_table.h"
 #include "store/journal.h"
+#include "store/pins.h"
 #include "store/state_dir.h"
 
 enum {
@@ -42,6 +43,7 @@ struct store {
     struct binding_table bindings;
     struct journal *journal;
     struct sequences *sequences;
+    struct pins *pins;
     struct change_queue waiting;
     size_t waiting_count;
     uint64_t last_position;
@@ -271,7 +273,9 @@ static bool load(struct store *store, const struct config *config, struct event_
     timer_start(store->clock, &store->sweep, SWEEP_INTERVAL_MS);
     if (store->journal != NULL)
         store->sequences = sequences_open(store->config->state_dir.ptr, events, error);
-    return store->sequences != NULL;
+    if (store->sequences != NULL)
+        store->pins = pins_open(config->state_dir.ptr, events, store->clock, error);
+    return store->pins != NULL;
 }
 
 struct store *store_open(const struct config *config, struct event_base *events,
@@ -301,6 +305,7 @@ void store_close(struct store *store)
     timer_stop(store->clock, &store->sweep);
     finish_committed(store, journal_close(store->journal));
     on_failed(store);
+    pins_close(store->pins);
     sequences_close(store->sequences);
     account_feed_close(store->feed);
     binding_table_release(&store->bindings);
@@ -312,7 +317,8 @@ void store_close(struct store *store)
 
 bool store_is_idle(const struct store *store)
 {
-    return store->waiting_count == 0 && sequences_are_idle(store->sequences);
+    return store->waiting_count == 0 && sequences_are_idle(store->sequences) &&
+           pins_are_idle(store->pins);
 }
 
 bool store_is_failing(const struct store *store)
@@ -353,4 +359,10 @@ void store_expect(const struct store *store, const uint32_t *hashes, size_t coun
 void store_reserve_sqn(struct store *store, struct reservation *reservation)
 {
     sequences_reserve(store->sequences, reservation);
+}
+
+void store_pin(struct store *store, const struct account *account, enum sipauth_algorithm algorithm)
+{
+    if (pins_add(store->pins, account, algorithm))
+        account_table_pin(&store->accounts, account, algorithm);
 }

@@ -35,6 +35,11 @@ struct mac *store_key(struct store *store, const char *name, struct error *error
 
 const struct account_table *store_accounts(const struct store *store);
 
+/* Counts at once, and reaches the disk soon. If too many are waiting, it is left for the next time.
+ */
+void store_pin(struct store *store, const struct account *account,
+               enum sipauth_algorithm algorithm);
+
 /* A hint that these addresses, hashed by table_hash_name(), are about to be looked up. */
 void store_expect(const struct store *store, const uint32_t *hashes, size_t count);
 

@@ -41,6 +41,17 @@ enum sipauth_hash sipauth_algorithm_hash(enum sipauth_algorithm algorithm)
     return ALGORITHMS[row_of(algorithm)].hash;
 }
 
+algorithm_set strong_algorithms(void)
+{
+    algorithm_set strong = 0;
+
+    for (size_t row = SIPAUTH_MD5; row < ALGORITHM_COUNT; row++) {
+        if (ALGORITHMS[row].hash != SIPAUTH_HASH_MD5)
+            strong |= algorithm_bit((enum sipauth_algorithm)row);
+    }
+    return strong;
+}
+
 bool algorithm_is_session(enum sipauth_algorithm algorithm)
 {
     return ALGORITHMS[row_of(algorithm)].session;

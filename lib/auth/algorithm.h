@@ -22,6 +22,9 @@ static inline algorithm_set algorithm_bit(enum sipauth_algorithm algorithm)
     (algorithm_bit(SIPAUTH_AKAV1_MD5) | algorithm_bit(SIPAUTH_AKAV1_SHA256) |                      \
      algorithm_bit(SIPAUTH_AKAV2_MD5))
 
+/* Those whose hash is not MD5. The two SHA-2 hashes count as equally strong. */
+algorithm_set strong_algorithms(void);
+
 bool algorithm_is_session(enum sipauth_algorithm algorithm);
 bool algorithm_is_aka(enum sipauth_algorithm algorithm);
 

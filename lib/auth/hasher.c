@@ -6,7 +6,7 @@
 #include "text/writer.h"
 
 struct sipauth_hasher {
-    EVP_MD_CTX *contexts[HASH_COUNT]; /* each bound to its hash on first use */
+    EVP_MD_CTX *contexts[HASH_COUNT + 1]; /* each bound to its hash on first use */
     EVP_CIPHER_CTX *aes;
 };
 
@@ -19,7 +19,7 @@ void sipauth_hasher_free(struct sipauth_hasher *hasher)
 {
     if (hasher == NULL)
         return;
-    for (size_t i = 0; i < HASH_COUNT; i++)
+    for (size_t i = 0; i < COUNT_OF(hasher->contexts); i++)
         EVP_MD_CTX_free(hasher->contexts[i]);
     EVP_CIPHER_CTX_free(hasher->aes);
     free(hasher);
@@ -28,7 +28,8 @@ void sipauth_hasher_free(struct sipauth_hasher *hasher)
 /* OpenSSL 3 looks an algorithm up on each one-shot call, which costs more than the hash. */
 static EVP_MD_CTX *new_context(enum sipauth_hash hash)
 {
-    static const char *const NAMES[HASH_COUNT] = {"MD5", "SHA2-256", "SHA2-512/256"};
+    static const char *const NAMES[HASH_COUNT + 1] = {"MD5", "SHA2-256", "SHA2-512/256",
+                                                      "SHA2-512"};
     EVP_MD *algorithm = EVP_MD_fetch(NULL, NAMES[hash], NULL);
     EVP_MD_CTX *context = EVP_MD_CTX_new();
 
@@ -65,14 +66,21 @@ static bool absorb_fields(EVP_MD_CTX *context, const slice *fields, size_t count
 bool hash_fields(struct sipauth_hasher *hasher, enum sipauth_hash hash, const slice *fields,
                  size_t count, uint8_t result[SIPAUTH_HASH_MAX])
 {
-    if ((size_t)hash >= HASH_COUNT)
+    if ((size_t)hash >= COUNT_OF(hasher->contexts))
         return false;
     if (hasher->contexts[hash] == NULL)
         hasher->contexts[hash] = new_context(hash);
     EVP_MD_CTX *context = hasher->contexts[hash];
     if (context == NULL || EVP_DigestInit_ex2(context, NULL, NULL) != 1)
         return false;
-    return absorb_fields(context, fields, count) && EVP_DigestFinal_ex(context, result, NULL) == 1;
+    uint8_t whole[EVP_MAX_MD_SIZE];
+    bool hashed =
+        absorb_fields(context, fields, count) && EVP_DigestFinal_ex(context, whole, NULL) == 1;
+
+    if (hashed)
+        memcpy(result, whole, sipauth_hash_size(hash));
+    explicit_bzero(whole, sizeof(whole));
+    return hashed;
 }
 
 static EVP_CIPHER_CTX *new_aes(void)

@@ -4,6 +4,9 @@
 
 #include "auth/algorithm.h"
 
+/* No algorithm has it: see mistakes.h. */
+#define HASH_CUT_SHA512 ((enum sipauth_hash)HASH_COUNT)
+
 /* Hashes fields joined by colons into sipauth_hash_size() bytes. False if OpenSSL cannot. */
 bool hash_fields(struct sipauth_hasher *hasher, enum sipauth_hash hash, const slice *fields,
                  size_t count, uint8_t result[SIPAUTH_HASH_MAX]);

@@ -3,6 +3,7 @@
 #include <stddef.h>
 
 #include "sip/scan.h"
+#include "text/encoding.h"
 
 static const slice METHOD_NAMES[SIP_METHODS] = {
     [SIP_REGISTER] = SLICE_INIT("REGISTER"),
@@ -268,6 +269,19 @@ bool sip_first_address(const struct sip_message *message, enum sip_header_id id,
     slice value = sip_header_value(message, id);
 
     return value.len > 0 && sip_name_addr_parse(scan_element(&value), address);
+}
+
+const struct sip_uri *sip_claimed_address(const struct sip_message *request)
+{
+    return request->method == SIP_REGISTER ? &request->to.uri : &request->from.uri;
+}
+
+slice sip_claimed_user(const struct sip_message *request, char *space, size_t size)
+{
+    struct writer user = {.data = space, .capacity = size};
+
+    return percent_decode(&user, sip_claimed_address(request)->user) ? writer_text(&user)
+                                                                     : SLICE("");
 }
 
 bool sip_lists_tag(const struct sip_message *message, enum sip_header_id id, slice tag)

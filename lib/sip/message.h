@@ -97,6 +97,11 @@ bool sip_next_element(struct sip_cursor *cursor, slice *element);
 bool sip_first_address(const struct sip_message *message, enum sip_header_id id,
                        struct sip_name_addr *address);
 
+/* The address that a request claims as its own: To for a REGISTER, and otherwise From. */
+const struct sip_uri *sip_claimed_address(const struct sip_message *request);
+/* Its user, unescaped into `space`. Empty if that fails. */
+slice sip_claimed_user(const struct sip_message *request, char *space, size_t size);
+
 /* Whether a list such as Supported holds this tag. */
 bool sip_lists_tag(const struct sip_message *message, enum sip_header_id id, slice tag);
 

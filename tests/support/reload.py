@@ -13,7 +13,7 @@ def reload(daemon, **settings):
 
     def count():
         assert daemon.process.poll() is None, daemon.log.text
-        return sum(map(daemon.log.text.count, ("info: reloaded\n", '"event":"reloaded"}\n')))
+        return sum(map(daemon.log.text.count, ("info: reloaded\n", '"event": "reloaded"}\n')))
 
     before = count()
     daemon.configure(**settings)

@@ -135,6 +135,9 @@ static void close_parts(struct harness *harness)
     server_free(harness->server);
     harness->store = NULL;
     harness->server = NULL;
+    /* As the network does when it closes. */
+    if (harness->lookup.done != NULL)
+        harness->lookup.done(harness->lookup.context, NULL, 0);
     harness->lookup.done = NULL;
 }
 

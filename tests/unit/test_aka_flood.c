@@ -11,7 +11,7 @@ static const struct sipauth_aka_keys KEYS = {.k = {1}, .opc = {2}};
 
 static struct harness *start_with_sim(void)
 {
-    struct harness *harness = harness_start("");
+    struct harness *harness = harness_start("bans = { allow = [ \"198.51.100.7\" ]; };");
     const struct account account = {.realm = HARNESS_REALM,
                                     .name = "sim",
                                     .aliases = "",

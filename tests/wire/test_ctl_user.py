@@ -40,6 +40,7 @@ def test_show_and_list(stopped):
         "hashes": ALL_HASHES,
         "scheme": "plain",
         "sim": False,
+        "pinned": None,
     }
     assert stopped.ctl_json("user", "list") == [show(stopped), show(stopped, f"bob@{REALM}")]
     assert [line.split() for line in stopped.ctl("user", "list").stdout.splitlines()[1:]] == [

@@ -264,6 +264,7 @@ def test_page_shows_bindings_refusals_and_traffic(daemon, web):
     assert bob.register("MD5", user_agent="Desk/2", expires=630).status == 200
     assert alice.register(user_agent="Soft/1").status == 200
     guesser = daemon.phone(password="wrong", source="127.0.0.6")
+    reload(daemon, bans={"enabled": False})
     for number in range(55):
         assert guesser.register(user_agent=f"Guess/{number}").status == 401
     page = web.page()

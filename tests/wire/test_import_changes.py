@@ -113,7 +113,7 @@ def test_the_summary_says_what_each_group_can_do(stopped):
 
 def secrets_and_settings(daemon):
     columns = [row[1] for row in query(daemon, "PRAGMA table_info(accounts)")]
-    kept = ", ".join(sorted(set(columns) - {"revision", "epoch", "origin", "aka_sqn"}))
+    kept = ", ".join(sorted(set(columns) - {"revision", "epoch", "origin", "aka_sqn", "ha1_cut_sha512"}))
     return set(query(daemon, f"SELECT {kept} FROM accounts") + query(daemon, "SELECT * FROM aliases"))
 
 

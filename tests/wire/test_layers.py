@@ -16,11 +16,13 @@ MAY_INCLUDE = {
     "daemon/net": COMMON,
     "daemon/store": COMMON,
     "daemon/txn": COMMON | {"net"},
-    "daemon/gate": COMMON | {"net", "store"},
+    "daemon/watch": COMMON | {"net"},
+    "daemon/gate": COMMON | {"net", "store", "watch"},
     "daemon/registrar": COMMON | {"net", "store"},
     "daemon/proxy": COMMON | {"net", "store", "txn"},
-    "daemon/admin": COMMON | {"net", "store", "gate", "proxy"},
-    "daemon/core": COMMON | {"net", "store", "txn", "gate", "registrar", "proxy", "admin"},
+    "daemon/admin": COMMON | {"net", "store", "watch", "gate", "proxy"},
+    "daemon/core": COMMON | {"net", "store", "txn", "watch", "gate", "registrar", "proxy",
+                             "admin"},
     "daemon/ctl": COMMON | {"store"},
 }
 

@@ -90,7 +90,7 @@ def test_the_options_of_the_daemon_are_documented():
 
 
 def test_examples_are_valid():
-    examples = list((PROJECT / "conf").iterdir())
+    examples = list((PROJECT / "conf").glob("*.conf"))
     assert examples
     for example in examples:
         programs.run(SIPAUTHD, "-c", example, "--check")

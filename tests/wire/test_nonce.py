@@ -222,7 +222,7 @@ def test_full_replay_table_makes_old_nonces_stale(serve):
 
 
 def test_strangers_cannot_fill_the_replay_table(serve):
-    daemon = serve(nonce={"replay_entries": 16})
+    daemon = serve(nonce={"replay_entries": 16}, bans={"enabled": False})
     phone, stranger = daemon.phone(), daemon.phone(password="wrong")
     challenge = phone.challenge()
     assert phone.answer(challenge).status == 200

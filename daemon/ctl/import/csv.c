@@ -22,7 +22,8 @@ static column_set choose_columns(column_set titled)
     if ((titled & WITH(USERNAME)) == 0 ||
         (titled & (WITH(PASSWORD) | WITH(HA1) | WITH(HASH) | WITH(K))) == 0)
         return 0;
-    return titled & (EXPORT_COLUMNS | WITH(PASSWORD) | WITH(HASH) | WITH(OP) | WITH(DOMAIN));
+    return titled &
+           (EXPORT_COLUMNS | WITH(PASSWORD) | WITH(HASH) | WITH(OP) | WITH(DOMAIN) | WITH(PINNED));
 }
 
 static bool is_word(slice text, const char *word)
@@ -158,6 +159,7 @@ static bool take_row(const struct sheet_row *row, void *context, struct error *e
     entry.hash_realm = entry.realm.len == 0 ? entry.domain : SLICE_ABSENT;
     entry.aliases = unguarded(row, COLUMN_ALIAS);
     entry.algorithms = row->cells[COLUMN_ALGORITHMS];
+    entry.pinned = row->cells[COLUMN_PINNED];
     if (!check_aliases(row, error) ||
         !read_flag(row->cells[COLUMN_DISABLED], "disabled", &entry.disabled, error) ||
         !read_secret(row, &entry, &WRITER_ON(reader->hashes), error))

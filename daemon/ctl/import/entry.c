@@ -117,6 +117,9 @@ bool entry_apply(const struct import_entry *entry, struct account_edit *edit,
         edit->aliases[0] = '\0';
     if (entry->disabled != UNSTATED)
         edit->account.disabled = entry->disabled == STATED_YES;
+    if (entry->pinned.len > 0 &&
+        (edit->account.pinned = (uint8_t)sipauth_algorithm_find(entry->pinned)) == 0)
+        return fail(error, "pinned must be empty, or the name of an algorithm");
     return apply_secret(entry, edit, hasher, error) &&
            edit_add_aliases(edit, entry->aliases, error) &&
            (entry->algorithms.len == 0 || edit_set_algorithms(edit, entry->algorithms, error)) &&
@@ -144,6 +147,6 @@ static bool have_same_secret(const struct account *a, const struct account *b)
 
 bool accounts_are_alike(const struct account *a, const struct account *b)
 {
-    return a->disabled == b->disabled && a->algorithms == b->algorithms && have_same_secret(a, b) &&
-           owns_aliases_of(a, b) && owns_aliases_of(b, a);
+    return a->disabled == b->disabled && a->pinned == b->pinned && a->algorithms == b->algorithms &&
+           have_same_secret(a, b) && owns_aliases_of(a, b) && owns_aliases_of(b, a);
 }

@@ -32,6 +32,7 @@ struct import_entry {
 
     slice aliases;    /* for edit_add_aliases(); empty, and not absent, means none */
     slice algorithms; /* for edit_set_algorithms() */
+    slice pinned;     /* an algorithm's name */
     enum stated disabled;
 };
 

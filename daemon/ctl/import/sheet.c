@@ -14,6 +14,7 @@ static const slice TITLES[COLUMN_COUNT] = {
     [COLUMN_DOMAIN] = SLICE_INIT("domain"),
     [COLUMN_ALIAS] = SLICE_INIT("alias"),
     [COLUMN_ALGORITHMS] = SLICE_INIT("algorithms"),
+    [COLUMN_PINNED] = SLICE_INIT("pinned"),
     [COLUMN_DISABLED] = SLICE_INIT("disabled"),
     [COLUMN_HASH] = SLICE_INIT("hash"),
     [COLUMN_HA1] = SLICE_INIT("ha1"),

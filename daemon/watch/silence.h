@@ -1,0 +1,42 @@
+/* Challenges that have had no answer: to tell the administrator, and to fall back to MD5. */
+#ifndef WATCH_SILENCE_H
+#define WATCH_SILENCE_H
+
+#include "base/cache.h"
+#include "config/config.h"
+#include "net/message.h"
+
+enum { SILENCE_TEXT_MAX = 64 };
+
+/* One for each IP address and user. The texts are cut to fit, and end in a NUL. */
+struct unanswered {
+    uint64_t since; /* on the clock */
+    struct flow flow;
+    enum sip_method method;
+    algorithm_set offered;
+    uint8_t txn_id[TXN_ID_SIZE];
+    char realm[SILENCE_TEXT_MAX];
+    char user[SILENCE_TEXT_MAX];
+    char client[SILENCE_TEXT_MAX];
+};
+
+struct silence {
+    const struct clock *clock;
+    struct cache *unanswered;
+    struct cache *fallen_back; /* by address, port and user */
+};
+
+/* Release it even if this fails. */
+bool silence_init(struct silence *silence, const struct clock *clock, random_source *random);
+void silence_release(struct silence *silence);
+
+/* For a request without credentials, whose challenge offers these. */
+void silence_note_challenge(struct silence *silence, const struct message *request, slice realm,
+                            algorithm_set offered);
+/* For any request that answers a nonce of ours, rightly or not. */
+void silence_note_answer(struct silence *silence, const struct message *request, slice realm);
+
+/* Whether this client has shown that it cannot answer a list. It logs when that is first seen. */
+bool silence_wants_md5(struct silence *silence, const struct message *request, slice realm);
+
+#endif

@@ -1,0 +1,173 @@
+#include "watch/trace.h"
+
+#include "auth/params.h"
+#include "base/escape.h"
+#include "sip/scan.h"
+#include "text/encoding.h"
+
+enum { LEASE_MS = 5000, SHOWN_MAX = 16384 };
+
+static bool is_active(const struct traces *traces)
+{
+    return traces->last_expiry != 0 && traces->last_expiry > clock_now(traces->clock);
+}
+
+static struct trace *lease(struct traces *traces, struct trace *trace)
+{
+    traces->last_expiry = trace->expires = clock_now(traces->clock) + LEASE_MS;
+    return trace;
+}
+
+struct trace *traces_begin(struct traces *traces, const struct watched *watched)
+{
+    for (struct trace *trace = traces->slots; trace < traces->slots + TRACES_MAX; trace++) {
+        if (trace->expires > clock_now(traces->clock))
+            continue;
+        trace->id = ++traces->last_id;
+        trace->watched = *watched;
+        trace->events = WRITER_ON(trace->space);
+        trace->lost = 0;
+        return lease(traces, trace);
+    }
+    return NULL;
+}
+
+struct trace *traces_renew(struct traces *traces, uint64_t id)
+{
+    for (struct trace *trace = traces->slots; trace < traces->slots + TRACES_MAX; trace++) {
+        if (trace->id == id && trace->expires > clock_now(traces->clock))
+            return lease(traces, trace);
+    }
+    return NULL;
+}
+
+static bool names_user(const struct watched *watched, const struct sip_uri *uri)
+{
+    char space[VERDICT_TEXT_MAX];
+    struct writer user = WRITER_ON(space);
+
+    return percent_decode(&user, uri->user) && watched_is_user(watched, writer_text(&user));
+}
+
+static bool concerns(const struct watched *watched, const struct flow *flow,
+                     const struct sip_message *message)
+{
+    if (watched->is_address)
+        return address_same_ip(&watched->address, &flow->peer);
+    return names_user(watched, &message->from.uri) || names_user(watched, &message->to.uri);
+}
+
+/* Only what is known to be harmless is shown. With the rest, a password could be guessed at
+ * offline. */
+static void write_masked(struct writer *out, const struct sip_header *header)
+{
+    static const char *const SHOWN[] = {"username", "username*", "realm",    "nonce",
+                                        "uri",      "algorithm", "qop",      "nc",
+                                        "opaque",   "userhash",  "nextnonce"};
+    slice values[COUNT_OF(SHOWN)] = {{0}};
+    struct auth_param wanted[COUNT_OF(SHOWN)];
+    char space[1024];
+    slice list = header->value;
+    bool is_digest = header->id == SIP_AUTHENTICATION_INFO || scan_digest_scheme(&list);
+
+    for (size_t i = 0; i < COUNT_OF(SHOWN); i++)
+        wanted[i] = (struct auth_param){sipauth_text(SHOWN[i]), &values[i]};
+    write_slice(out, slice_head(header->line, slice_find(header->line, ':')));
+    if (!is_digest ||
+        auth_params_parse(list, wanted, COUNT_OF(wanted), &WRITER_ON(space)) != NULL) {
+        write_literal(out, ": ***");
+        return;
+    }
+    write_string(out,
+                 header->id == SIP_AUTHENTICATION_INFO ? ": rspauth=***" : ": Digest response=***");
+    for (size_t i = 0; i < COUNT_OF(SHOWN); i++)
+        write_quoted_param(out, SHOWN[i],
+                           slice_contains(values[i], '\n') ? SLICE("***") : values[i]);
+}
+
+/* A body may hold media keys or someone's words, so only its size is shown. */
+static void write_shown(struct writer *out, const struct sip_message *message)
+{
+    write_slice(out, slice_trim(slice_head(message->text, slice_find(message->text, '\n'))));
+    for (size_t i = 0; i < message->header_count; i++) {
+        struct sip_header header = sip_header_at(message, i);
+
+        write_char(out, '\n');
+        if (header.id == SIP_AUTHORIZATION || header.id == SIP_PROXY_AUTHORIZATION ||
+            header.id == SIP_AUTHENTICATION_INFO)
+            write_masked(out, &header);
+        else
+            write_slice(out, header.line);
+    }
+    if (message->body.len > 0) {
+        write_literal(out, "\n\n(a body of ");
+        write_number(out, message->body.len);
+        write_literal(out, " bytes)");
+    }
+}
+
+static void add_event(struct trace *trace, uint32_t now, const char *kind, const struct flow *flow,
+                      slice text)
+{
+    struct writer *out = &trace->events;
+    size_t start = out->len;
+    char peer[ADDRESS_TEXT_SIZE];
+
+    write_literal(out, "{\"time\": ");
+    write_number(out, now);
+    write_json_member(out, "kind", sipauth_text(kind));
+    write_json_member(out, "peer", sipauth_text(address_text(&flow->peer, peer)));
+    write_json_member(out, "transport", sipauth_text(transport_name(flow->transport)));
+    write_json_member(out, "text", text);
+    write_literal(out, "},");
+    if (out->overflowed) {
+        out->len = start;
+        out->overflowed = false;
+        trace->lost++;
+    }
+}
+
+/* With a verdict, that is shown in place of the message. */
+static void note(struct traces *traces, const char *kind, const struct flow *flow,
+                 const struct sip_message *message, const struct verdict *verdict)
+{
+    char space[SHOWN_MAX];
+
+    for (struct trace *trace = traces->slots; trace < traces->slots + TRACES_MAX; trace++) {
+        struct writer text = WRITER_ON(space);
+
+        if (trace->expires <= clock_now(traces->clock) || !concerns(&trace->watched, flow, message))
+            continue;
+        if (verdict == NULL) {
+            write_shown(&text, message);
+        } else {
+            write_string(&text, reason_info(verdict->reason)->name);
+            write_string(&text, verdict->detail.len > 0 ? ": " : "");
+            write_slice(&text, verdict_text(&verdict->detail));
+        }
+        add_event(trace, clock_unix(traces->clock), kind, flow, writer_text(&text));
+    }
+}
+
+void traces_note_received(struct traces *traces, const struct message *message)
+{
+    if (is_active(traces))
+        note(traces, "received", &message->flow, &message->sip, NULL);
+}
+
+void traces_note_sent(struct traces *traces, const struct flow *flow, slice bytes)
+{
+    struct sip_message message;
+
+    if (!is_active(traces))
+        return;
+    sip_parse(bytes, &message);
+    note(traces, "sent", flow, &message, NULL);
+}
+
+void traces_note_refusal(struct traces *traces, const struct message *request,
+                         const struct verdict *verdict)
+{
+    if (is_active(traces))
+        note(traces, "refused", &request->flow, &request->sip, verdict);
+}
