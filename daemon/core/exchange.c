@@ -52,10 +52,14 @@ void exchange_refuse(struct exchange *exchange, enum reason reason)
 {
     bool is_kept = exchange->verdict.is_proven || exchange->is_remembered;
 
-    /* A guess has come with a nonce of ours, and must be reported whatever else is going on. */
-    if (!is_kept && !reason_info(reason)->is_guess && !exchange_may_answer(exchange))
-        return;
     exchange->verdict.reason = reason;
+    if (!is_kept && !exchange_may_answer(exchange)) {
+        /* A guess has been judged, and must be reported even though it gets no answer. */
+        if (reason_info(reason)->is_guess)
+            report_refusal(exchange->server->watch, exchange->request, &exchange->verdict,
+                           answer_status(exchange->request, reason));
+        return;
+    }
     if (reason_info(reason)->status == 401)
         gate_challenge(exchange->server->gate, exchange->request, &exchange->verdict,
                        is_kept ? send_kept_challenge : send_challenge, exchange->server);

@@ -159,7 +159,8 @@ static void log_ban(const struct guesser *guesser, enum scope scope, uint64_t mi
     char digits[20];
     struct writer seconds = WRITER_ON(digits);
 
-    if (!log_admit_guess(LEVEL_WARNING))
+    /* fail2ban acts on the ban of a source, so lines about guesses must not crowd it out. */
+    if (!(scope == SCOPE_SOURCE ? log_admit(LEVEL_WARNING) : log_admit_guess(LEVEL_WARNING)))
         return;
     write_number(&seconds, milliseconds / SECOND);
     const struct log_field fields[] = {
@@ -201,8 +202,11 @@ static void slow_account(struct guard *guard, const struct guesser *guesser)
     /* Guesses from known addresses still come in, and must not push the end out of sight. */
     if (record->busy_until > now + credit + cost)
         record->busy_until = now + credit + cost;
-    if (record->busy_until > now + credit)
-        record->ban.until = record->busy_until - credit;
+    if (record->busy_until <= now + credit)
+        return;
+    record->ban.until = record->busy_until - credit;
+    /* Like any ban it must outlast mere counts, or a flood of those would push it out. */
+    record_of(guard, guesser, SCOPE_ACCOUNT, record->ban.until - now + DAY);
 }
 
 void guard_note_guess(struct guard *guard, const struct guesser *guesser)
