@@ -66,7 +66,7 @@ struct reason_info {
     const char *name; /* public: scripts match on it */
     unsigned status;  /* 401 stands for any challenge */
     bool stale;       /* the challenge says stale=true */
-    bool is_guess;    /* it tried a password, from an address that got our challenge */
+    bool is_guess;    /* if it comes from checking the digest against an account */
 };
 
 const struct reason_info *reason_info(enum reason reason);

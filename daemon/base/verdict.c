@@ -6,7 +6,7 @@
 void verdict_init(struct verdict *verdict)
 {
     verdict->reason = REASON_INTERNAL_ERROR;
-    verdict->is_proven = verdict->user_is_login = false;
+    verdict->is_proven = verdict->is_guess = verdict->user_is_login = false;
     verdict->algorithm = SIPAUTH_UNKNOWN_ALGORITHM;
     verdict->realm.len = verdict->user.len = verdict->detail.len = 0;
 }

@@ -21,6 +21,7 @@ struct verdict {
     enum sipauth_algorithm algorithm; /* of the answer, if there was one */
     struct verdict_text user;         /* the login, or without one the address's user */
     bool user_is_login;
+    bool is_guess; /* a wrong digest was judged */
     struct verdict_text detail;
 };
 

@@ -55,7 +55,7 @@ void exchange_refuse(struct exchange *exchange, enum reason reason)
     exchange->verdict.reason = reason;
     if (!is_kept && !exchange_may_answer(exchange)) {
         /* A guess has been judged, and must be reported even though it gets no answer. */
-        if (reason_info(reason)->is_guess)
+        if (exchange->verdict.is_guess)
             report_refusal(exchange->server->watch, exchange->request, &exchange->verdict,
                            answer_status(exchange->request, reason));
         return;
@@ -91,7 +91,7 @@ enum reason exchange_authenticate(struct exchange *exchange, const struct gate_r
     gate_check(exchange->server->gate, request, verdict, &exchange->identity, &exchange->headers);
     if (verdict->reason == REASON_ACCEPTED)
         exchange->caller = &exchange->identity.aor;
-    if (is_decisive || reason_info(verdict->reason)->is_guess)
+    if (is_decisive || verdict->is_guess)
         return verdict->reason;
     verdict->detail = detail;
     return so_far;

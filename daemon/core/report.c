@@ -47,7 +47,7 @@ void report_refusal(struct watch *watch, const struct message *request,
     struct line line;
 
     watch_note(watch, request, verdict, status);
-    if (!(reason_info(verdict->reason)->is_guess ? log_admit_guess(level) : log_admit(level)))
+    if (!(verdict->is_guess ? log_admit_guess(level) : log_admit(level)))
         return;
     begin(&line, request);
     add(&line, "method", request->sip.method_name);

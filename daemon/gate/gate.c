@@ -135,12 +135,13 @@ static enum reason check_secret_unless_banned(struct attempt *attempt)
     struct guard *guard = attempt->gate->watch->guard;
     const struct guesser guesser = guesser_of(attempt);
 
-    if (attempt->is_from_pbx)
-        return attempt_check_secret(attempt);
-    enum reason reason = guard_admit(guard, &guesser, attempt->verdict);
+    enum reason reason =
+        attempt->is_from_pbx ? REASON_ACCEPTED : guard_admit(guard, &guesser, attempt->verdict);
+
     if (reason == REASON_ACCEPTED)
         reason = attempt_check_secret(attempt);
-    if (reason_info(reason)->is_guess)
+    attempt->verdict->is_guess = reason_info(reason)->is_guess;
+    if (attempt->verdict->is_guess && !attempt->is_from_pbx)
         guard_note_guess(guard, &guesser);
     return reason;
 }
@@ -167,6 +168,9 @@ static enum reason judge(struct attempt *attempt)
     if (!nonces_recognise(nonces, attempt->realm, &attempt->request->flow.peer, credentials,
                           &attempt->vector))
         return REASON_FOREIGN_NONCE;
+    if (nonces_is_ancient(nonces, &attempt->vector.nonce))
+        return verdict_explain(attempt->verdict, REASON_FOREIGN_NONCE,
+                               "it expired over an hour ago");
     silence_note_answer(&attempt->gate->watch->silence, attempt->request, attempt->realm->name);
     bool is_aka = algorithm_is_aka(credentials->algorithm);
     if (is_aka && credentials->response.len == 0 && credentials->auts.ptr == NULL)

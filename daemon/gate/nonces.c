@@ -132,6 +132,13 @@ bool nonces_recognise(struct nonces *nonces, const struct realm *realm, const st
                       &vector->nonce);
 }
 
+bool nonces_is_ancient(const struct nonces *nonces, const struct sipauth_nonce *nonce)
+{
+    enum { GRACE_S = 3600 }; /* phones answer the last nonce again at their next refresh */
+
+    return clock_unix(nonces->clock) > (uint64_t)nonce->issued + nonces->config->lifetime + GRACE_S;
+}
+
 enum reason nonces_spend(struct nonces *nonces, const struct sipauth_nonce *nonce,
                          const struct sipauth_credentials *credentials, struct verdict *verdict)
 {

@@ -40,6 +40,10 @@ bool nonces_write_aka(struct nonces *nonces, const struct realm *realm, const st
 bool nonces_recognise(struct nonces *nonces, const struct realm *realm, const struct address *peer,
                       const struct sipauth_credentials *credentials, struct vector *vector);
 
+/* Too old to show who has its address now: whoever once had that could get the next holder banned.
+ */
+bool nonces_is_ancient(const struct nonces *nonces, const struct sipauth_nonce *nonce);
+
 /* Call it only for a digest that has verified. Gives accepted, stale or replay. */
 enum reason nonces_spend(struct nonces *nonces, const struct sipauth_nonce *nonce,
                          const struct sipauth_credentials *credentials, struct verdict *verdict);

@@ -5,8 +5,7 @@ static enum history_kind kind_of(const struct verdict *verdict)
     if (verdict->reason == REASON_ACCEPTED)
         return HISTORY_ACCEPTED;
     /* These come with a nonce that we sent, so a forged source cannot make them. */
-    return verdict->is_proven || reason_info(verdict->reason)->is_guess ||
-                   verdict->reason == REASON_BANNED
+    return verdict->is_proven || verdict->is_guess || verdict->reason == REASON_BANNED
                ? HISTORY_NAMED
                : HISTORY_JUNK;
 }

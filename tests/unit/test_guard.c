@@ -327,6 +327,17 @@ static void a_full_cache_gives_up_what_expires_soonest(void **state UNUSED)
     cache_free(cache);
 }
 
+static void a_nonce_from_long_ago_bans_nobody(void **state UNUSED)
+{
+    struct harness *harness = harness_start("");
+    const char *nonce = new_nonce(harness, "alice");
+
+    clock_advance(&harness->clock, SECONDS(300 + 3601));
+    for (int i = 0; i < 2 * PER_PAIR; i++)
+        assert_int_equal(status_of(harness, signed_by("alice", "wrong", nonce)), 401);
+    assert_int_equal(log_in(harness, "alice"), 200);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -334,6 +345,7 @@ int main(void)
         SERVER_TEST(bans_of_a_source_grow_and_spare_an_account_for_a_day),
         SERVER_TEST(a_phone_that_stays_broken_never_bans_its_office),
         SERVER_TEST(a_mistyped_password_costs_less_than_a_minute),
+        SERVER_TEST(a_nonce_from_long_ago_bans_nobody),
         SERVER_TEST(spread_guessing_gets_one_guess_a_minute),
         SERVER_TEST(an_office_that_restarts_at_once_gets_in),
         SERVER_TEST(the_limit_on_answers_refills),
