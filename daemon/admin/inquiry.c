@@ -8,6 +8,8 @@
 
 enum { ATTEMPTS_SHOWN = 50, BANS_SHOWN = 1000 };
 
+_Static_assert((int)TRACE_ALIASES_SIZE > (int)ALIASES_TEXT_MAX, "a trace holds all aliases");
+
 static struct watched read_watched(slice *arguments)
 {
     struct watched watched = {0};
@@ -17,6 +19,12 @@ static struct watched read_watched(slice *arguments)
     watched.is_address = watched.realm.len == 0 && address_parse_ip(first, &watched.address);
     verdict_text_set(&watched.user, first);
     return watched;
+}
+
+static const struct account *account_of(const struct admin *admin, const struct watched *watched)
+{
+    return account_by_name(store_accounts(admin->parts.store), verdict_text(&watched->realm),
+                           verdict_text(&watched->user));
 }
 
 /* Starts an object in an array, after a comma unless it is the first. */
@@ -118,15 +126,18 @@ void serve_why(struct admin *admin, struct visit *visit, slice arguments)
     struct history_cursor cursor = {0};
     const struct episode *episode;
 
-    inquiry.account =
-        account_by_name(store_accounts(admin->parts.store), verdict_text(&inquiry.watched.realm),
-                        verdict_text(&inquiry.watched.user));
+    inquiry.account = account_of(admin, &inquiry.watched);
     write_literal(&inquiry.out, "{\"attempts\": [");
     cache_visit(watch->silence.unanswered, write_unanswered, &inquiry);
     for (size_t shown = 0;
          shown < ATTEMPTS_SHOWN && (episode = history_next(&watch->history, &cursor)) != NULL;) {
-        if (!is_wanted(&inquiry, &episode->flow, verdict_text(&episode->verdict.realm),
-                       verdict_text(&episode->verdict.user), verdict_text(&episode->address)))
+        /* A login that is unknown in one realm may have been meant for any other. */
+        slice realm = episode->verdict.reason == REASON_UNKNOWN_ACCOUNT
+                          ? SLICE("")
+                          : verdict_text(&episode->verdict.realm);
+
+        if (!is_wanted(&inquiry, &episode->flow, realm, verdict_text(&episode->verdict.user),
+                       verdict_text(&episode->address)))
             continue;
         write_episode(&inquiry.out, episode);
         shown++;
@@ -198,6 +209,9 @@ void serve_trace(struct admin *admin, struct visit *visit, slice arguments)
                             is_going ? "the trace has ended" : "too many traces are running");
         return;
     }
+    const struct account *account = account_of(admin, &trace->watched);
+    slice_to_string(sipauth_text(account != NULL ? account->aliases : ""), trace->aliases,
+                    sizeof(trace->aliases));
     write_literal(&out, "{\"events\": [");
     write_slice(&out, slice_head(writer_text(&trace->events),
                                  trace->events.len > 0 ? trace->events.len - 1 : 0));

@@ -33,13 +33,24 @@ static json_t *count_use(json_t *entries, json_t *name, enum sipauth_algorithm a
     return entry;
 }
 
-static bool allows_md5(const struct config *config, const struct account *account)
+/* Of those that the realm offers. */
+static algorithm_set usable_in(const struct realm *realm, const struct account *account)
+{
+    return account_usable_algorithms(account, NAME_PLAIN) &
+           (realm->algorithms.set | AKA_ALGORITHMS);
+}
+
+/* As in the gate, a pin does not count for an account that has nothing but MD5 left. */
+static const char *md5_policy(const struct config *config, const struct account *account)
 {
     const struct realm *realm = realm_by_name(config, sipauth_text(account->realm));
+    algorithm_set usable = realm != NULL ? usable_in(realm, account) : 0;
 
-    return realm != NULL && !(realm->pin_algorithm && account->pinned != 0) &&
-           (account_usable_algorithms(account, NAME_PLAIN) &
-            (realm->algorithms.set | AKA_ALGORITHMS) & ~strong_algorithms()) != 0;
+    if ((usable & ~strong_algorithms()) == 0)
+        return "off";
+    if ((usable & strong_algorithms()) == 0)
+        return "in use";
+    return realm->pin_algorithm && account->pinned != 0 ? "off" : "could be dropped";
 }
 
 static bool note_binding(const struct account *owner, const struct aor *aor,
@@ -53,17 +64,19 @@ static bool note_binding(const struct account *owner, const struct aor *aor,
     (void)aor;
     write_login(&name, owner, NAME_WITH_REALM);
     json_t *account = count_use(usage->accounts, text_to_json(writer_text(&name)), algorithm);
-    return (json_object_set_new(account, "allows_md5",
-                                json_boolean(allows_md5(usage->config, owner))) == 0 &&
+    return (json_object_set_new(account, "md5", json_string(md5_policy(usage->config, owner))) ==
+                0 &&
             count_use(usage->clients, text_to_json(binding->user_agent), algorithm) != NULL) ||
            fail(error, "out of memory");
 }
 
 static const char *md5_state(const json_t *entry)
 {
+    const char *policy = json_string_value(json_object_get(entry, "md5"));
+
     if (((algorithm_set)reply_number(entry, "algorithms") & ~strong_algorithms()) != 0)
         return "in use";
-    return json_is_false(json_object_get(entry, "allows_md5")) ? "off" : "could be dropped";
+    return policy != NULL ? policy : "could be dropped";
 }
 
 static json_t *to_rows(json_t *entries)

@@ -99,9 +99,15 @@ static enum reason explain_mismatch(struct attempt *attempt, const char *mistake
         return REASON_WRONG_AUTS;
     if (mistake != NULL)
         return verdict_explain(attempt->verdict, REASON_CLIENT_MISTAKE, "%s", mistake);
-    if (attempt->credentials.qop == SIPAUTH_QOP_AUTH_INT && attempt->request->sip.body.len > 0)
+    /* A body may also have been taken out, but a REGISTER hardly ever has one. */
+    if (attempt->credentials.qop == SIPAUTH_QOP_AUTH_INT &&
+        (attempt->request->sip.body.len > 0 || !attempt->is_register))
         return verdict_explain(attempt->verdict, REASON_WRONG_PASSWORD,
-                               "or the body was changed on the way, which auth-int covers");
+                               "or the body was changed on the way, which auth-int covers: "
+                               "look for a SIP ALG in a router");
+    if (attempt->account->has_sim)
+        return verdict_explain(attempt->verdict, REASON_WRONG_PASSWORD,
+                               "the account has a SIM in place of a password: check K and OPc");
     if (attempt->account->scheme == SIPAUTH_SCHEME_PLAIN)
         return REASON_WRONG_PASSWORD;
     return verdict_explain(

@@ -76,7 +76,28 @@ enum reason attempt_read_login(struct attempt *attempt)
             reason = note_unusable(attempt, reason, parsed, problem);
         }
     }
+    /* The phone can read our challenge, and `why` must not call it unanswered too. */
+    if (reason == REASON_WRONG_REALM)
+        silence_note_answer(&attempt->gate->watch->silence, attempt->request, attempt->realm->name);
     return reason;
+}
+
+/* It looks in all of them, so that the time taken does not tell where the name is. */
+static const struct account *find_in_other_realms(const struct attempt *attempt, slice name)
+{
+    const struct config *config = attempt->gate->config;
+    const struct account *found = NULL;
+
+    for (size_t i = 0; i < config->realms.count; i++) {
+        const struct realm *realm = &config->realms.items[i];
+        const struct account *account =
+            realm == attempt->realm
+                ? NULL
+                : account_resembling(attempt->gate->accounts, realm->name, name);
+
+        found = found != NULL ? found : account;
+    }
+    return found;
 }
 
 void attempt_suggest_login(struct attempt *attempt)
@@ -84,6 +105,7 @@ void attempt_suggest_login(struct attempt *attempt)
     slice name = slice_head(attempt->login, slice_find(attempt->login, '@'));
     const struct account *similar =
         account_resembling(attempt->gate->accounts, attempt->realm->name, name);
+    const struct account *elsewhere = find_in_other_realms(attempt, name);
     const char *hint = "That is an alias, and not the login";
 
     if (attempt->account != NULL)
@@ -91,6 +113,10 @@ void attempt_suggest_login(struct attempt *attempt)
     if (attempt->credentials.userhash && !attempt->realm->userhash)
         verdict_explain(attempt->verdict, REASON_UNKNOWN_ACCOUNT,
                         "the name is hashed, but userhash is off");
+    if (similar == NULL && elsewhere != NULL)
+        verdict_explain(attempt->verdict, REASON_UNKNOWN_ACCOUNT,
+                        "did you mean %s@%s? The phone's domain belongs to another realm",
+                        elsewhere->name, elsewhere->realm);
     if (similar == NULL)
         return;
     if (name.len < attempt->login.len)

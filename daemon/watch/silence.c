@@ -2,7 +2,9 @@
 
 enum {
     UNANSWERED_MAX = 4096,
+    ANSWERED_MAX = 4096,
     FALLEN_BACK_MAX = 16384,
+    RETRANSMISSIONS_END_MS = 32 * 1000,
     REMEMBERED_MS = 3600 * 1000,
     FALLBACK_AFTER_MS = 10 * 1000,
     /* So that a phone's next refresh is not lost to the same silence. */
@@ -11,15 +13,16 @@ enum {
 
 bool silence_init(struct silence *silence, const struct clock *clock, random_source *random)
 {
-    *silence =
-        (struct silence){clock, cache_new(clock, random, UNANSWERED_MAX, sizeof(struct unanswered)),
-                         cache_new(clock, random, FALLEN_BACK_MAX, 0)};
-    return silence->unanswered != NULL && silence->fallen_back != NULL;
+    *silence = (struct silence){
+        clock, cache_new(clock, random, UNANSWERED_MAX, sizeof(struct unanswered)),
+        cache_new(clock, random, ANSWERED_MAX, 0), cache_new(clock, random, FALLEN_BACK_MAX, 0)};
+    return silence->unanswered != NULL && silence->answered != NULL && silence->fallen_back != NULL;
 }
 
 void silence_release(struct silence *silence)
 {
     cache_free(silence->unanswered);
+    cache_free(silence->answered);
     cache_free(silence->fallen_back);
 }
 
@@ -36,6 +39,15 @@ static uint64_t key_of(struct cache *cache, const struct message *request, slice
     return cache_key(cache, fields, with_port ? 4 : 3);
 }
 
+/* The id is a keyed hash already. */
+static uint64_t key_of_transaction(const uint8_t id[TXN_ID_SIZE])
+{
+    uint64_t key;
+
+    memcpy(&key, id + TXN_ID_SIZE - sizeof(key), sizeof(key));
+    return key;
+}
+
 static void copy_text(char text[SILENCE_TEXT_MAX], slice from)
 {
     slice_to_string(slice_head(from, SILENCE_TEXT_MAX - 1), text, SILENCE_TEXT_MAX);
@@ -44,6 +56,9 @@ static void copy_text(char text[SILENCE_TEXT_MAX], slice from)
 void silence_note_challenge(struct silence *silence, const struct message *request, slice realm,
                             algorithm_set offered)
 {
+    /* A copy that the answer has overtaken would otherwise cost a good phone its algorithm. */
+    if (cache_find(silence->answered, key_of_transaction(request->txn_id)) != NULL)
+        return;
     struct unanswered *entry = cache_keep(
         silence->unanswered, key_of(silence->unanswered, request, realm, false), REMEMBERED_MS);
     char space[REALM_NAME_MAX];
@@ -62,7 +77,13 @@ void silence_note_challenge(struct silence *silence, const struct message *reque
 
 void silence_note_answer(struct silence *silence, const struct message *request, slice realm)
 {
-    cache_forget(silence->unanswered, key_of(silence->unanswered, request, realm, false));
+    uint64_t key = key_of(silence->unanswered, request, realm, false);
+    const struct unanswered *entry = cache_find(silence->unanswered, key);
+
+    if (entry == NULL)
+        return;
+    cache_keep(silence->answered, key_of_transaction(entry->txn_id), RETRANSMISSIONS_END_MS);
+    cache_forget(silence->unanswered, key);
 }
 
 static void log_fallback(const struct unanswered *entry)

@@ -23,6 +23,7 @@ struct unanswered {
 struct silence {
     const struct clock *clock;
     struct cache *unanswered;
+    struct cache *answered;    /* by the transaction that was challenged */
     struct cache *fallen_back; /* by address, port and user */
 };
 
@@ -33,7 +34,7 @@ void silence_release(struct silence *silence);
 /* For a request without credentials, whose challenge offers these. */
 void silence_note_challenge(struct silence *silence, const struct message *request, slice realm,
                             algorithm_set offered);
-/* For any request that answers a nonce of ours, rightly or not. */
+/* For any request that answers a challenge of ours, rightly or not. */
 void silence_note_answer(struct silence *silence, const struct message *request, slice realm);
 
 /* Whether this client has shown that it cannot answer a list. It logs when that is first seen. */

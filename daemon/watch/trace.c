@@ -41,20 +41,45 @@ struct trace *traces_renew(struct traces *traces, uint64_t id)
     return NULL;
 }
 
-static bool names_user(const struct watched *watched, const struct sip_uri *uri)
+static bool names_user(const struct trace *trace, const struct sip_uri *uri)
 {
     char space[VERDICT_TEXT_MAX];
     struct writer user = WRITER_ON(space);
 
-    return percent_decode(&user, uri->user) && watched_is_user(watched, writer_text(&user));
+    if (!percent_decode(&user, uri->user) || user.len == 0)
+        return false;
+    for (slice aliases = sipauth_text(trace->aliases); aliases.len > 0;) {
+        if (slice_equal(slice_split(&aliases, '\n'), writer_text(&user)))
+            return true;
+    }
+    return watched_is_user(&trace->watched, writer_text(&user));
 }
 
-static bool concerns(const struct watched *watched, const struct flow *flow,
+static bool concerns(const struct trace *trace, const struct flow *flow,
                      const struct sip_message *message)
 {
-    if (watched->is_address)
-        return address_same_ip(&watched->address, &flow->peer);
-    return names_user(watched, &message->from.uri) || names_user(watched, &message->to.uri);
+    if (trace->watched.is_address)
+        return address_same_ip(&trace->watched.address, &flow->peer);
+    return names_user(trace, &message->from.uri) || names_user(trace, &message->to.uri);
+}
+
+static slice name_of(const struct sip_header *header)
+{
+    return slice_head(header->line, slice_find(header->line, ':'));
+}
+
+static bool is_proof(const struct sip_header *header)
+{
+    return header->id == SIP_AUTHENTICATION_INFO ||
+           slice_equal_nocase(slice_trim(name_of(header)), SLICE("Proxy-Authentication-Info"));
+}
+
+/* A value is a slice of the list, unless it had escapes, which only a quoted one can. */
+static bool was_bare(slice value, slice list)
+{
+    uintptr_t offset = (uintptr_t)value.ptr - (uintptr_t)list.ptr;
+
+    return offset > 0 && offset < list.len && list.ptr[offset - 1] != '"';
 }
 
 /* Only what is known to be harmless is shown. With the rest, a password could be guessed at
@@ -68,33 +93,40 @@ static void write_masked(struct writer *out, const struct sip_header *header)
     struct auth_param wanted[COUNT_OF(SHOWN)];
     char space[1024];
     slice list = header->value;
-    bool is_digest = header->id == SIP_AUTHENTICATION_INFO || scan_digest_scheme(&list);
+    bool is_digest = is_proof(header) || scan_digest_scheme(&list);
 
     for (size_t i = 0; i < COUNT_OF(SHOWN); i++)
         wanted[i] = (struct auth_param){sipauth_text(SHOWN[i]), &values[i]};
-    write_slice(out, slice_head(header->line, slice_find(header->line, ':')));
+    write_slice(out, name_of(header));
     if (!is_digest ||
         auth_params_parse(list, wanted, COUNT_OF(wanted), &WRITER_ON(space)) != NULL) {
         write_literal(out, ": ***");
         return;
     }
-    write_string(out,
-                 header->id == SIP_AUTHENTICATION_INFO ? ": rspauth=***" : ": Digest response=***");
-    for (size_t i = 0; i < COUNT_OF(SHOWN); i++)
-        write_quoted_param(out, SHOWN[i],
-                           slice_contains(values[i], '\n') ? SLICE("***") : values[i]);
+    write_string(out, is_proof(header) ? ": rspauth=***" : ": Digest response=***");
+    for (size_t i = 0; i < COUNT_OF(SHOWN); i++) {
+        if (slice_contains(values[i], '\n'))
+            write_token_param(out, SHOWN[i], SLICE("***"));
+        else if (was_bare(values[i], list))
+            write_token_param(out, SHOWN[i], values[i]);
+        else
+            write_quoted_param(out, SHOWN[i], values[i]);
+    }
 }
 
 /* A body may hold media keys or someone's words, so only its size is shown. */
 static void write_shown(struct writer *out, const struct sip_message *message)
 {
-    write_slice(out, slice_trim(slice_head(message->text, slice_find(message->text, '\n'))));
+    slice start = slice_head(message->text, slice_find(message->text, '\n'));
+
+    /* A sender that ends its lines with CR alone has its credentials in the first one. */
+    write_slice(out, slice_head(start, slice_find(start, '\r')));
     for (size_t i = 0; i < message->header_count; i++) {
         struct sip_header header = sip_header_at(message, i);
 
         write_char(out, '\n');
         if (header.id == SIP_AUTHORIZATION || header.id == SIP_PROXY_AUTHORIZATION ||
-            header.id == SIP_AUTHENTICATION_INFO)
+            is_proof(&header))
             write_masked(out, &header);
         else
             write_slice(out, header.line);
@@ -136,7 +168,7 @@ static void note(struct traces *traces, const char *kind, const struct flow *flo
     for (struct trace *trace = traces->slots; trace < traces->slots + TRACES_MAX; trace++) {
         struct writer text = WRITER_ON(space);
 
-        if (trace->expires <= clock_now(traces->clock) || !concerns(&trace->watched, flow, message))
+        if (trace->expires <= clock_now(traces->clock) || !concerns(trace, flow, message))
             continue;
         if (verdict == NULL) {
             write_shown(&text, message);

@@ -9,11 +9,12 @@
 #include "net/message.h"
 #include "watch/watched.h"
 
-enum { TRACES_MAX = 4, TRACE_BUFFER_SIZE = 256 * 1024 };
+enum { TRACES_MAX = 4, TRACE_BUFFER_SIZE = 256 * 1024, TRACE_ALIASES_SIZE = 9 * 1024 };
 
 struct trace {
     uint64_t id; /* 0 while the slot is free */
     struct watched watched;
+    char aliases[TRACE_ALIASES_SIZE]; /* of the user, one on a line; the follower fills it in */
     uint64_t expires;
     struct writer events; /* JSON objects, each followed by a comma */
     size_t lost;          /* events that did not fit */
