@@ -41,10 +41,13 @@ lib_topics = [
 
 daemon_topics = [
   'address',
+  'advice',
   'aka_flood',
   'clock',
   'config',
   'database',
+  'fallback',
+  'guard',
   'network',
   'proxy_calls',
   'proxy_lossy',
@@ -59,10 +62,14 @@ daemon_topics = [
   'txn_server',
 ]
 
+# These parts of sipauthctl are in no library.
+extra_sources = {'advice': files('../../daemon/ctl/advice.c')}
+
 foreach topic : lib_topics + daemon_topics
   program = executable(
     'test_' + topic,
     'test_' + topic + '.c',
+    extra_sources.get(topic, []),
     dependencies: topic in lib_topics ? lib_test_dep : daemon_test_dep,
   )
   test(topic, program, suite: 'unit', env: {'UBSAN_OPTIONS': 'halt_on_error=1'})
