@@ -21,7 +21,8 @@ static int run(const char *path, bool check_only)
 {
     struct error error;
     struct config *config = configuration_load(path, &error);
-    bool succeeded = config != NULL && (check_only || daemon_run(config, path, &error));
+    bool succeeded = config != NULL &&
+                     (check_only ? daemon_check(config, &error) : daemon_run(config, path, &error));
 
     configuration_free(config);
     if (!succeeded)

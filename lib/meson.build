@@ -31,6 +31,7 @@ lib_internal = static_library(
     'sip/frame.c',
     'sip/header.c',
     'sip/message.c',
+    'sip/outbound.c',
     'sip/request.c',
     'sip/response.c',
     'sip/scan.c',

@@ -6,11 +6,18 @@
 
 #define PACKED_DIALED 128U
 
-static const char *const TRANSPORT_NAMES[TRANSPORT_COUNT] = {"udp", "tcp"};
+static const char *const TRANSPORT_NAMES[TRANSPORT_COUNT] = {"udp", "tcp", "tls", "ws", "wss"};
+static const uint16_t DEFAULT_PORTS[TRANSPORT_COUNT] = {SIP_DEFAULT_PORT, SIP_DEFAULT_PORT, 5061,
+                                                        80, 443};
 
 const char *transport_name(enum transport transport)
 {
     return TRANSPORT_NAMES[transport];
+}
+
+uint16_t transport_default_port(enum transport transport)
+{
+    return DEFAULT_PORTS[transport];
 }
 
 bool transport_find(slice name, enum transport *transport)

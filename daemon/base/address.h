@@ -10,7 +10,14 @@
 enum { SIP_DEFAULT_PORT = 5060, ADDRESS_TEXT_SIZE = 56, PACKED_FLOW_MAX = 46 };
 
 /* The values are stored with bindings: add to the end only. */
-enum transport { TRANSPORT_UDP, TRANSPORT_TCP, TRANSPORT_COUNT };
+enum transport {
+    TRANSPORT_UDP,
+    TRANSPORT_TCP,
+    TRANSPORT_TLS,
+    TRANSPORT_WS,
+    TRANSPORT_WSS,
+    TRANSPORT_COUNT
+};
 
 struct address {
     uint8_t ip[16]; /* IPv4 takes the first four bytes, and the rest are zero */
@@ -47,6 +54,23 @@ union socket_address {
 const char *transport_name(enum transport transport);
 /* Ignores case. */
 bool transport_find(slice name, enum transport *transport);
+uint16_t transport_default_port(enum transport transport);
+
+static inline bool transport_is_secure(enum transport transport)
+{
+    return transport == TRANSPORT_TLS || transport == TRANSPORT_WSS;
+}
+
+static inline bool transport_is_websocket(enum transport transport)
+{
+    return transport == TRANSPORT_WS || transport == TRANSPORT_WSS;
+}
+
+/* Whether the two would need the same kind of socket. */
+static inline bool transports_share_ports(enum transport a, enum transport b)
+{
+    return (a == TRANSPORT_UDP) == (b == TRANSPORT_UDP);
+}
 
 /* Reads an IPv4 address, or an IPv6 one with or without brackets. The port becomes 0. */
 bool address_parse_ip(slice text, struct address *address);

@@ -21,6 +21,7 @@ enum {
     SERVER_TEXT_MAX = 300,
     ROUTES_MAX = 64,
     HTTP_TOKEN_MAX = 256,
+    CERTIFICATES_MAX = 64,
     CONTACTS_MAX = 64,
     MESSAGE_SIZE_MAX = 49152,
 };
@@ -46,6 +47,7 @@ struct realm {
     unsigned qops;
     slice opaque;
     bool require_qop;
+    bool require_tls;
     bool userhash;
     bool authentication_info;
     bool nextnonce;
@@ -97,6 +99,23 @@ struct proxy_config {
     CONFIG_LIST(struct address) name_servers;
 };
 
+/* Paths. The files are read only by the daemon. */
+struct certificate_config {
+    slice certificate;
+    slice key;
+};
+
+struct tls_config {
+    struct certificate_config usual; /* absent without TLS */
+    CONFIG_LIST(struct certificate_config) more_certificates;
+    slice ca_file; /* absent for the system's */
+    bool verify_servers;
+};
+
+struct websocket_config {
+    CONFIG_LIST(slice) origins; /* empty for any */
+};
+
 struct bans_config {
     bool enabled;
     network_list allow;
@@ -113,6 +132,7 @@ struct registrar_config {
     uint32_t min_expires;
     uint32_t max_expires;
     uint32_t max_contacts;
+    uint32_t nat_keepalive;
     bool allow_cseq_reset;
 };
 
@@ -142,6 +162,8 @@ struct config {
     CONFIG_LIST(struct client_rule) clients;
     struct pbx_config pbx;
     struct proxy_config proxy;
+    struct tls_config tls;
+    struct websocket_config websocket;
     struct bans_config bans;
     struct nonce_config nonce;
     struct registrar_config registrar;

@@ -4,6 +4,7 @@
 static const struct config DEFAULTS = {
     .pbx = {.timeout = 4, .probe_interval = 10},
     .proxy = {.udp_size = 1300},
+    .tls = {.verify_servers = true},
     .bans = {.enabled = true},
     .nonce = {.lifetime = 300, .replay_entries = 262144, .bind_address = true},
     .registrar = {.min_expires = 60, .max_expires = 3600, .max_contacts = 10},
@@ -17,7 +18,7 @@ static const struct config DEFAULTS = {
 
 static bool endpoints_overlap(const struct endpoint *a, const struct endpoint *b)
 {
-    return a->transport == b->transport &&
+    return transports_share_ports(a->transport, b->transport) &&
            (address_covers(&a->address, &b->address) || address_covers(&b->address, &a->address));
 }
 
@@ -32,8 +33,9 @@ bool read_endpoint(struct loader *loader, const config_setting_t *setting, const
         return false;
     slice rest = text;
     if (!transport_find(slice_split(&rest, ':'), &endpoint->transport))
-        return reject(loader, setting, "\"%s\" must start with udp: or tcp:", text.ptr);
-    if (!address_parse(rest, SIP_DEFAULT_PORT, &endpoint->address))
+        return reject(loader, setting,
+                      "\"%s\" must start with udp:, tcp:, tls:, ws: or wss:", text.ptr);
+    if (!address_parse(rest, transport_default_port(endpoint->transport), &endpoint->address))
         return reject(loader, setting,
                       "\"%s\" needs an IP address and a port from 1 to 65535, as in "
                       "\"udp:192.0.2.1:5060\" or \"tcp:[::1]:5060\"",
@@ -108,6 +110,7 @@ static const struct key REGISTRAR_KEYS[] = {
     {IN(registrar_config, min_expires), .read = read_number, .min = 1, .max = 3600},
     {IN(registrar_config, max_expires), .read = read_number, .min = 1, .max = 2592000},
     {IN(registrar_config, max_contacts), .read = read_number, .min = 1, .max = CONTACTS_MAX},
+    {IN(registrar_config, nat_keepalive), .read = read_number, .max = 3600},
     {IN(registrar_config, allow_cseq_reset), .read = read_bool},
     {0},
 };
@@ -144,6 +147,8 @@ static const struct key TOP_KEYS[] = {
     {IN(config, clients), .read = read_client_rules, .max = 64},
     {IN(config, pbx), .read = read_group, .members = PBX_KEYS},
     {IN(config, proxy), .read = read_group, .members = PROXY_KEYS},
+    {IN(config, tls), .read = read_group, .members = TLS_KEYS},
+    {IN(config, websocket), .read = read_group, .members = WEBSOCKET_KEYS},
     {IN(config, bans), .read = read_group, .members = BANS_KEYS},
     {IN(config, nonce), .read = read_group, .members = NONCE_KEYS},
     {IN(config, registrar), .read = read_registrar, .members = REGISTRAR_KEYS},
@@ -156,5 +161,6 @@ static const struct key TOP_KEYS[] = {
 bool read_configuration(struct loader *loader, const config_setting_t *root)
 {
     *loader->config = DEFAULTS;
-    return read_members(loader, root, TOP_KEYS, loader->config) && check_routing(loader, root);
+    return read_members(loader, root, TOP_KEYS, loader->config) && check_tls(loader, root) &&
+           check_routing(loader, root);
 }

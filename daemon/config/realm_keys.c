@@ -118,6 +118,7 @@ static const struct key REALM_KEYS[] = {
     {IN(realm, opaque), .read = read_text, .min = 1, .max = 128},
     {IN(realm, authentication_info), .read = read_bool},
     {IN(realm, nextnonce), .read = read_bool},
+    {IN(realm, require_tls), .read = read_bool},
     {IN(realm, pin_algorithm), .read = read_bool},
     {IN(realm, md5_fallback), .read = read_bool},
     {.name = "pwd_algo_style",

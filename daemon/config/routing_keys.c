@@ -15,16 +15,18 @@ static bool read_server(struct loader *loader, const config_setting_t *setting,
     if (!setting_text(loader, setting, &text))
         return false;
     bool is_sip =
-        text.len <= SERVER_TEXT_MAX && sip_uri_parse(text, &uri) && uri.scheme == SIP_SCHEME_SIP;
-    if (is_sip)
+        text.len <= SERVER_TEXT_MAX && sip_uri_parse(text, &uri) && uri.scheme != SIP_SCHEME_OTHER;
+    if (is_sip && uri.scheme == SIP_SCHEME_SIPS)
+        transport = SLICE("tls");
+    else if (is_sip)
         sip_uri_param(&uri, SLICE("transport"), &transport);
     if (!is_sip || uri.user.ptr != NULL || uri.headers.ptr != NULL ||
-        !transport_find(transport, &server->transport))
-        return reject(
-            loader, setting,
-            "\"%s\" must be like \"sip:192.0.2.9:5060\" or \"sip:pbx.example;transport=tcp\"",
-            text.ptr);
-    server->port = uri.port != 0 ? uri.port : SIP_DEFAULT_PORT;
+        !transport_find(transport, &server->transport) || transport_is_websocket(server->transport))
+        return reject(loader, setting,
+                      "\"%s\" must be like \"sip:192.0.2.9:5060\", "
+                      "\"sip:pbx.example;transport=tcp\" or \"sips:pbx.example\"",
+                      text.ptr);
+    server->port = uri.port != 0 ? uri.port : transport_default_port(server->transport);
     return keep_text(loader, text, &server->text) && keep_text(loader, uri.host, &server->host);
 }
 

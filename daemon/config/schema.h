@@ -85,6 +85,11 @@ key_reader read_domain; /* into a slice; it must not be a realm's yet */
 /* http_keys.c */
 key_reader read_http;
 
+/* tls_keys.c */
+extern const struct key TLS_KEYS[];
+extern const struct key WEBSOCKET_KEYS[];
+bool check_tls(struct loader *loader, const config_setting_t *root);
+
 /* routing_keys.c */
 key_reader read_networks; /* into a network_list */
 extern const struct key PBX_KEYS[];

@@ -8,6 +8,7 @@
 #include "core/loop.h"
 #include "core/server.h"
 #include "core/service.h"
+#include "net/tls.h"
 
 enum { REPORT_INTERVAL_MS = 1000, STOP_PATIENCE_MS = 2000 };
 
@@ -35,10 +36,16 @@ static bool replace_config(struct daemon *daemon, struct config *other, struct e
 {
     if (other == NULL || !config_can_replace(daemon->config, other, error))
         return false;
+    struct certificates *certificates = certificates_load(&other->tls, error);
+    if (certificates == NULL)
+        return false;
     swap_configs(daemon->config, other);
-    if (server_reconfigure(daemon->server))
+    if (server_reconfigure(daemon->server)) {
+        net_use_certificates(daemon->net, certificates);
         return true;
+    }
     swap_configs(daemon->config, other);
+    certificates_free(certificates);
     return fail(error, "out of memory");
 }
 
@@ -205,4 +212,13 @@ bool daemon_run(struct config *config, const char *path, struct error *error)
     log_report_suppressed();
     log_sink_stop();
     return served;
+}
+
+bool daemon_check(const struct config *config, struct error *error)
+{
+    struct certificates *certificates = certificates_load(&config->tls, error);
+    bool is_sound = certificates != NULL;
+
+    certificates_free(certificates);
+    return is_sound;
 }

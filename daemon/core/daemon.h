@@ -10,4 +10,7 @@
  */
 bool daemon_run(struct config *config, const char *path, struct error *error);
 
+/* Reads the files that the configuration names, and nothing more. */
+bool daemon_check(const struct config *config, struct error *error);
+
 #endif

@@ -105,7 +105,7 @@ enum reason exchange_check_extensions(struct exchange *exchange, enum sip_header
     slice tag;
 
     while (sip_next_element(&cursor, &tag)) {
-        if (tag.len == 0 || slice_equal_nocase(tag, known))
+        if (tag.len == 0 || slice_lists(known, tag))
             continue;
         write_string(&unknown, unknown.len > 0 ? ", " : "");
         write_slice(&unknown, tag);

@@ -2,7 +2,7 @@
 #ifndef CORE_EXCHANGE_H
 #define CORE_EXCHANGE_H
 
-#include "core/server.h"
+#include "core/keepalive.h"
 #include "gate/gate.h"
 #include "proxy/proxy.h"
 #include "txn/txn.h"
@@ -12,9 +12,12 @@ struct server {
     struct txn_layer *txns;
     struct gate *gate;
     struct proxy *proxy;
+    struct keepalive keepalive;
     bool is_stopping;
     struct watch *watch;
 };
+
+#define KNOWN_EXTENSIONS "path, outbound"
 
 struct exchange {
     struct server *server;
@@ -33,8 +36,8 @@ bool exchange_may_answer(struct exchange *exchange);
 void exchange_refuse(struct exchange *exchange, enum reason reason);
 
 /*
- * Writes Unsupported for the tags in a Require or Proxy-Require header other than `known`, which
- * may be absent. Returns REASON_ACCEPTED if there are none.
+ * Writes Unsupported for the tags in a Require or Proxy-Require header other than `known`, a list
+ * with commas. Returns REASON_ACCEPTED if there are none.
  */
 enum reason exchange_check_extensions(struct exchange *exchange, enum sip_header_id id,
                                       slice known);

@@ -39,7 +39,7 @@ static enum reason check_extensions(struct exchange *exchange)
         return verdict_explain(&exchange->verdict, REASON_UNSUPPORTED_EXTENSION,
                                "Path without Supported: path");
     }
-    return exchange_check_extensions(exchange, SIP_REQUIRE, path);
+    return exchange_check_extensions(exchange, SIP_REQUIRE, SLICE(KNOWN_EXTENSIONS));
 }
 
 static void on_registered(struct registration *registration, slice registrar_headers)

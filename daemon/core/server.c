@@ -23,6 +23,7 @@ static bool open_server(struct server *server, struct error *error)
         proxy_new(&(struct proxy_parts){parts->config, parts->clock, parts->random, parts->sender,
                                         parts->store, server->txns, report_proxied, server->watch},
                   error);
+    keepalive_configure(&server->keepalive, parts);
     return server->proxy != NULL;
 }
 
@@ -45,6 +46,7 @@ void server_free(struct server *server)
 {
     if (server == NULL)
         return;
+    keepalive_stop(&server->keepalive);
     proxy_free(server->proxy);
     gate_free(server->gate);
     txn_layer_free(server->txns);
@@ -69,7 +71,10 @@ void server_abort(struct server *server)
 
 bool server_reconfigure(struct server *server)
 {
-    return proxy_reconfigure(server->proxy);
+    if (!proxy_reconfigure(server->proxy))
+        return false;
+    keepalive_configure(&server->keepalive, &server->parts);
+    return true;
 }
 
 void server_show(struct server *server, struct admin_parts *admin)
@@ -114,8 +119,8 @@ static bool is_for_server_itself(const struct exchange *exchange)
 static void answer_options(struct exchange *exchange)
 {
     static const struct sip_answer ANSWER = {
-        200, SLICE_INIT("Allow: REGISTER, OPTIONS\r\nSupported: path\r\n")};
-    enum reason reason = exchange_check_extensions(exchange, SIP_REQUIRE, SLICE("path"));
+        200, SLICE_INIT("Allow: REGISTER, OPTIONS\r\nSupported: " KNOWN_EXTENSIONS "\r\n")};
+    enum reason reason = exchange_check_extensions(exchange, SIP_REQUIRE, SLICE(KNOWN_EXTENSIONS));
 
     if (reason != REASON_ACCEPTED)
         exchange_refuse(exchange, reason);
@@ -208,7 +213,19 @@ static void on_closed(void *server, const struct flow *flow)
     txn_flow_closed(((struct server *)server)->txns, flow);
 }
 
+static bool may_answer(void *context, const struct flow *flow)
+{
+    struct guard *guard = ((struct server *)context)->watch->guard;
+
+    return !guard_denies(guard, &flow->peer) && guard_may_answer(guard, flow);
+}
+
+static const char *server_name(void *server, const struct address *address)
+{
+    return proxy_server_name(((struct server *)server)->proxy, address);
+}
+
 struct receiver server_receiver(struct server *server)
 {
-    return (struct receiver){receive, on_sent, on_closed, server};
+    return (struct receiver){receive, on_sent, on_closed, may_answer, server_name, server};
 }

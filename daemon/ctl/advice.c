@@ -19,6 +19,8 @@ static const struct advice ADVICE[REASON_COUNT] = {
                                       "Turn that feature off in the phone."},
     [REASON_DOMAIN_NOT_SERVED] = {"The phone asked for a domain that is not served.",
                                   "Correct the phone's domain, or add it to a realm's domains."},
+    [REASON_TLS_REQUIRED] = {"The request needs TLS, and came without.",
+                             "Set the phone's transport to TLS."},
     [REASON_NO_CREDENTIALS] = {"The phone was challenged.", NULL},
     [REASON_MALFORMED_CREDENTIALS] =
         {"The phone's credentials cannot be read.",
@@ -79,6 +81,8 @@ static const struct advice ADVICE[REASON_COUNT] = {
                             "Look at it with sipauthctl trace."},
     [REASON_BAD_PATH] = {"A proxy on the way added a Path that is not valid.",
                          "Look at it with sipauthctl trace."},
+    [REASON_NO_OUTBOUND] = {"The phone uses SIP Outbound, and a proxy on the way does not.",
+                            "Turn Outbound (RFC 5626) off in the phone, or on in that proxy."},
     [REASON_INTERVAL_TOO_BRIEF] =
         {"The phone asked to register for too short a time.",
          "Most phones then ask for longer. Otherwise lower registrar.min_expires."},
@@ -97,6 +101,8 @@ static const struct advice ADVICE[REASON_COUNT] = {
                              "Check the number, or add it as an alias."},
     [REASON_NOT_REGISTERED] = {"The phone called an account that is not registered.",
                                "Ask sipauthctl why about the callee."},
+    [REASON_NO_SECURE_PATH] = {"The call was for a sips: address, and the next hop has no TLS.",
+                               "Move the callee or the PBX to TLS, or call a sip: address."},
     [REASON_UNREACHABLE] = {"No server of the PBX or the route can be reached.",
                             "See sipauthctl status."},
     [REASON_NO_SUCH_TRANSACTION] = {"The phone cancelled a call that sipauthd does not know.",

@@ -222,6 +222,12 @@ void gate_check(struct gate *gate, const struct gate_request *request, struct ve
     verdict_text_set(&verdict->realm, request->realm->name);
     verdict_text_set(&verdict->user, attempt.user);
     verdict->reason = judge(&attempt);
+    /* After the judging, so that credentials which came in the clear are used up. */
+    if ((request->realm->require_tls || sip->uri.scheme == SIP_SCHEME_SIPS) &&
+        !request->is_from_pbx && !transport_is_secure(request->message->flow.transport))
+        verdict->reason = verdict_explain(verdict, REASON_TLS_REQUIRED, "%s",
+                                          request->realm->require_tls ? "the realm has require_tls"
+                                                                      : "it is for a sips: URI");
     if (verdict->reason == REASON_ACCEPTED) {
         identify(&attempt, identity);
         if (attempt.is_register && !write_authentication_info(proof, &attempt))

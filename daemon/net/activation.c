@@ -22,6 +22,21 @@ static bool endpoint_of(int fd, struct endpoint *endpoint)
     return true;
 }
 
+static bool serves(const struct endpoint *passed, const struct endpoint *listener)
+{
+    return transports_share_ports(passed->transport, listener->transport) &&
+           address_equal(&passed->address, &listener->address);
+}
+
+static bool is_configured(const struct config *config, const struct endpoint *passed)
+{
+    for (size_t i = 0; i < config->listen.count; i++) {
+        if (serves(passed, &config->listen.items[i]))
+            return true;
+    }
+    return false;
+}
+
 /* IPv4 phones would come as mapped addresses, which match no trusted network and no Via. */
 static bool is_dual_stack(int fd, const struct address *address)
 {
@@ -43,7 +58,7 @@ bool activation_check(const struct config *config, struct error *error)
                         "systemd passed descriptor %d, which is neither UDP nor listening TCP", fd);
         const char *transport = transport_name(endpoint.transport);
         address_text(&endpoint.address, text);
-        if (!config_has_listener(config, &endpoint))
+        if (!is_configured(config, &endpoint))
             return fail(error, "systemd passed the socket %s:%s, which is not in listen", transport,
                         text);
         if (is_dual_stack(fd, &endpoint.address))
@@ -61,8 +76,7 @@ int activation_take(const struct endpoint *listener)
     struct endpoint endpoint;
 
     for (int fd = SD_LISTEN_FDS_START; fd < SD_LISTEN_FDS_START + sd_listen_fds(0); fd++) {
-        if (endpoint_of(fd, &endpoint) && endpoint.transport == listener->transport &&
-            address_equal(&endpoint.address, &listener->address))
+        if (endpoint_of(fd, &endpoint) && serves(&endpoint, listener))
             return fd;
     }
     return -1;

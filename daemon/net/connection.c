@@ -7,12 +7,15 @@
 #include <unistd.h>
 
 #include "base/container.h"
+#include "net/upgrade.h"
+#include "net/websocket.h"
 
 enum {
     OUTPUT_MAX = 1024 * 1024,   /* a PBX has all its calls on one connection */
     OUTPUT_BEFORE_PAUSE = 4096, /* with this much unsent, no more is read from a stranger */
     LAST_ANSWERS_MS = 1000,
     CONNECT_TIMEOUT_MS = 2000,
+    TLS_CONNECT_TIMEOUT_MS = 4000,
 };
 
 void log_close(enum log_level level, const struct flow *flow, const char *why)
@@ -42,7 +45,12 @@ void connection_destroy(struct connection *connection)
     announce_end(connection);
     connections_remove(connection);
     timer_stop(connection->all->clock, &connection->timer);
-    if (connection->stream != NULL) {
+    handshake_forget(connection);
+    websocket_free(connection->websocket);
+    if (connection->stream != NULL && transport_is_secure(connection->flow.transport)) {
+        handshake_close(connection);
+        bufferevent_free(connection->stream);
+    } else if (connection->stream != NULL) {
         int fd = bufferevent_getfd(connection->stream);
 
         /* libevent would close the descriptor only later, and whoever evicts needs it now. */
@@ -73,6 +81,9 @@ static void on_timer(struct timer *timer)
     } else if (connection->state == OPEN && connection->is_kept && kept_until > now) {
         timer_start(connection->all->clock, timer, kept_until - now);
         return;
+    } else if (connection->state == GREETING) {
+        log_close(LEVEL_NOTICE, &connection->flow,
+                  "its handshake took over limits.message_timeout");
     } else if (connection->state == CONNECTING) {
         log_close(LEVEL_DEBUG, &connection->flow, "it took too long to connect");
     } else if (connection->state == OPEN) {
@@ -81,15 +92,25 @@ static void on_timer(struct timer *timer)
     connection_destroy(connection);
 }
 
-bool connection_send(struct connection *connection, slice bytes)
+static size_t unsent(const struct connection *connection)
 {
-    size_t queued = evbuffer_get_length(bufferevent_get_output(connection->stream));
+    return evbuffer_get_length(bufferevent_get_output(connection->stream));
+}
 
-    if (queued + bytes.len <= OUTPUT_MAX &&
-        bufferevent_write(connection->stream, bytes.ptr, bytes.len) == 0)
-        return true;
+static void give_up_sending(struct connection *connection)
+{
     log_close(LEVEL_NOTICE, &connection->flow, "the peer does not read what we send");
     wind_down(connection, BROKEN, 0);
+}
+
+bool connection_send(struct connection *connection, slice bytes)
+{
+    if (unsent(connection) + bytes.len <= OUTPUT_MAX &&
+        (connection->websocket != NULL
+             ? websocket_send(connection->websocket, bytes)
+             : bufferevent_write(connection->stream, bytes.ptr, bytes.len) == 0))
+        return true;
+    give_up_sending(connection);
     return false;
 }
 
@@ -97,19 +118,28 @@ static void on_written(struct bufferevent *stream, void *context)
 {
     struct connection *connection = context;
 
-    if (evbuffer_get_length(bufferevent_get_output(stream)) > 0)
+    if (unsent(connection) > 0)
         return;
     /* Closing with unread input would send a reset, which could destroy the answer on its way. */
-    if (connection->state == ENDING)
+    if (connection->state == ENDING) {
+        handshake_close(connection);
         shutdown(bufferevent_getfd(stream), SHUT_WR);
-    else if (connection->state == OPEN && bufferevent_enable(stream, EV_READ) != 0)
+    } else if (connection->state == OPEN && bufferevent_enable(stream, EV_READ) != 0) {
         wind_down(connection, BROKEN, 0);
+    }
+}
+
+static void end_after_output(struct connection *connection)
+{
+    wind_down(connection, ENDING, LAST_ANSWERS_MS);
+    on_written(connection->stream, connection);
 }
 
 static void handle_frame(struct connection *connection, enum sip_frame frame, slice bytes)
 {
     struct connections *all = connection->all;
 
+    connection->in_message = false;
     if (frame == SIP_FRAME_PING) {
         connection_send(connection, SLICE("\r\n"));
     } else if (frame == SIP_FRAME_MESSAGE) {
@@ -118,51 +148,121 @@ static void handle_frame(struct connection *connection, enum sip_frame frame, sl
     } else if (frame != SIP_FRAME_LINE_END) {
         receiver_deliver(all->receiver, &connection->flow, bytes,
                          frame == SIP_FRAME_TOO_LARGE ? SIP_TOO_LARGE : SIP_MALFORMED);
-        wind_down(connection, ENDING, LAST_ANSWERS_MS);
-        on_written(connection->stream, connection);
+        end_after_output(connection);
     }
+}
+
+static void on_websocket_message(void *context, slice message)
+{
+    struct connection *connection = context;
+    enum sip_frame if_blank =
+        slice_equal(message, SLICE("\r\n\r\n")) ? SIP_FRAME_PING : SIP_FRAME_LINE_END;
+
+    if (connection->state == OPEN)
+        handle_frame(connection, slice_trim(message).len > 0 ? SIP_FRAME_MESSAGE : if_blank,
+                     message);
+}
+
+static void read_upgrade(struct connection *connection, slice *pending)
+{
+    const struct config *config = connection->all->config;
+    char space[UPGRADE_RESPONSE_MAX];
+    struct writer response = WRITER_ON(space);
+    struct upgrade upgrade;
+
+    if (!upgrade_answer(*pending, &config->websocket, &response, &upgrade) ||
+        !connection_send(connection, writer_text(&response)))
+        return;
+    *pending = slice_skip(*pending, upgrade.length);
+    if (upgrade.refusal == NULL)
+        connection->websocket =
+            websocket_new(bufferevent_get_output(connection->stream), config->limits.message_size,
+                          on_websocket_message, connection);
+    if (connection->websocket != NULL) {
+        connection->state = OPEN;
+        return;
+    }
+    log_close(LEVEL_NOTICE, &connection->flow,
+              upgrade.refusal != NULL ? upgrade.refusal : "out of memory");
+    end_after_output(connection);
+}
+
+/* This and read_stream() consume what they can, and say whether a message is unfinished. */
+static bool read_websocket(struct connection *connection, slice *pending)
+{
+    enum websocket_state state = websocket_receive(connection->websocket, *pending);
+
+    *pending = slice_skip(*pending, pending->len);
+    if (connection->state != OPEN)
+        return false;
+    if (state == WEBSOCKET_TOO_LARGE || state == WEBSOCKET_BROKEN)
+        log_close(LEVEL_NOTICE, &connection->flow,
+                  state == WEBSOCKET_BROKEN ? "a WebSocket frame is not valid"
+                                            : "a message is larger than limits.message_size");
+    if (state != WEBSOCKET_IDLE && state != WEBSOCKET_IN_MESSAGE)
+        end_after_output(connection);
+    else if (unsent(connection) > OUTPUT_MAX)
+        give_up_sending(connection); /* of pongs */
+    return state == WEBSOCKET_IN_MESSAGE;
+}
+
+static bool read_stream(struct connection *connection, slice *pending)
+{
+    size_t limit = connection->all->config->limits.message_size;
+    enum sip_frame frame;
+    size_t length;
+
+    while (connection->state == OPEN &&
+           (frame = sip_frame_next(&connection->framer, *pending, limit, &length)) !=
+               SIP_FRAME_INCOMPLETE) {
+        handle_frame(connection, frame, slice_head(*pending, length));
+        *pending = slice_skip(*pending, length);
+    }
+    return pending->len > 0;
 }
 
 static void on_readable(struct bufferevent *stream, void *context)
 {
     struct connection *connection = context;
-    const struct limits_config *limits = connection->all->limits;
+    const struct limits_config *limits = &connection->all->config->limits;
     struct evbuffer *input = bufferevent_get_input(stream);
     size_t available = evbuffer_get_length(input);
     slice pending = {(const char *)evbuffer_pullup(input, -1), available};
-    enum sip_frame frame;
-    size_t length;
+    bool is_unfinished = false;
 
     if (pending.ptr == NULL && available > 0)
         wind_down(connection, BROKEN, 0);
     connection->all->reading = connection;
-    while (connection->state == OPEN &&
-           (frame = sip_frame_next(&connection->framer, pending, limits->message_size, &length)) !=
-               SIP_FRAME_INCOMPLETE) {
-        handle_frame(connection, frame, slice_head(pending, length));
-        pending = slice_skip(pending, length);
-        connection->in_message = false;
-    }
+    if (connection->state == GREETING)
+        read_upgrade(connection, &pending);
+    if (connection->state == OPEN)
+        is_unfinished =
+            (connection->websocket != NULL ? read_websocket : read_stream)(connection, &pending);
     connection->all->reading = NULL;
-    evbuffer_drain(input, connection->state == OPEN ? available - pending.len : available);
+    evbuffer_drain(input, connection->state == OPEN || connection->state == GREETING
+                              ? available - pending.len
+                              : available);
     if (connection->state == OPEN && !connection->is_kept && !connection->flow.is_dialed &&
-        evbuffer_get_length(bufferevent_get_output(stream)) > OUTPUT_BEFORE_PAUSE)
+        unsent(connection) > OUTPUT_BEFORE_PAUSE)
         bufferevent_disable(stream, EV_READ);
     /* More bytes of the same message do not buy more time. */
     if (connection->state != OPEN || connection->in_message)
         return;
-    connection->in_message = pending.len > 0;
+    connection->in_message = is_unfinished;
     timer_start(connection->all->clock, &connection->timer,
-                UINT64_C(1000) *
-                    (pending.len > 0 ? limits->message_timeout : limits->idle_timeout));
+                UINT64_C(1000) * (is_unfinished ? limits->message_timeout : limits->idle_timeout));
 }
 
-static void open_up(struct connection *connection)
+/* The transport is up. A WebSocket has its own handshake still to come. */
+static void start_reading(struct connection *connection)
 {
     struct connections *all = connection->all;
 
-    connection->state = OPEN;
-    timer_start(all->clock, &connection->timer, UINT64_C(1000) * all->limits->idle_timeout);
+    if (!transport_is_websocket(connection->flow.transport)) {
+        connection->state = OPEN;
+        timer_start(all->clock, &connection->timer,
+                    UINT64_C(1000) * all->config->limits.idle_timeout);
+    }
     if (bufferevent_enable(connection->stream, EV_READ) != 0)
         wind_down(connection, BROKEN, 0);
 }
@@ -171,38 +271,57 @@ static void on_event(struct bufferevent *stream, short what, void *context)
 {
     struct connection *connection = context;
     uint64_t quiet_for = clock_now(connection->all->clock) - connection->last_message;
+    bool is_starting = connection->state == GREETING || connection->state == CONNECTING;
 
     (void)stream;
     if ((what & BEV_EVENT_CONNECTED) != 0) {
-        if (connection->state == CONNECTING)
-            open_up(connection);
+        if (is_starting)
+            start_reading(connection);
         return;
     }
-    if ((what & BEV_EVENT_TIMEOUT) != 0)
+    if (is_starting)
+        handshake_log_failure(connection);
+    else if ((what & BEV_EVENT_TIMEOUT) != 0)
         log_close(LEVEL_NOTICE, &connection->flow, "the peer does not read what we send");
-    if ((what & BEV_EVENT_EOF) == 0 || (connection->state == OPEN && quiet_for >= LAST_ANSWERS_MS))
+    if (is_starting || (what & BEV_EVENT_EOF) == 0 ||
+        (connection->state == OPEN && quiet_for >= LAST_ANSWERS_MS))
         connection_destroy(connection);
     else if (connection->state == OPEN)
         wind_down(connection, PEER_DONE, LAST_ANSWERS_MS - quiet_for);
 }
 
+bool connection_attach(struct connection *connection, struct bufferevent *stream)
+{
+    const struct timeval write_timeout = {.tv_sec =
+                                              connection->all->config->limits.message_timeout};
+
+    if (stream == NULL)
+        return false;
+    connection->stream = stream;
+    bufferevent_setcb(stream, on_readable, on_written, on_event, connection);
+    bufferevent_set_timeouts(stream, NULL, &write_timeout);
+    return true;
+}
+
 bool connection_start(struct connection *connection, int fd)
 {
     struct connections *all = connection->all;
-    const struct timeval write_timeout = {.tv_sec = all->limits->message_timeout};
+    bool is_secure = transport_is_secure(connection->flow.transport);
+    bool is_dialed = connection->flow.is_dialed;
+    uint64_t dial_timeout = is_secure ? TLS_CONNECT_TIMEOUT_MS : CONNECT_TIMEOUT_MS;
 
+    connection->state = is_dialed ? CONNECTING : GREETING;
     connection->timer.fire = on_timer;
-    connection->stream = bufferevent_socket_new(all->events, fd, 0);
-    if (connection->stream == NULL) {
+    timer_start(all->clock, &connection->timer,
+                is_dialed ? dial_timeout : UINT64_C(1000) * all->config->limits.message_timeout);
+    if (is_secure)
+        return is_dialed ? connection_attach(connection, handshake_dial(connection, fd))
+                         : handshake_await(connection, fd);
+    if (!connection_attach(connection, bufferevent_socket_new(all->events, fd, 0))) {
         close(fd);
         return false;
     }
-    bufferevent_setcb(connection->stream, on_readable, on_written, on_event, connection);
-    bufferevent_set_timeouts(connection->stream, NULL, &write_timeout);
-    if (!connection->flow.is_dialed) {
-        open_up(connection);
-        return true;
-    }
-    timer_start(all->clock, &connection->timer, CONNECT_TIMEOUT_MS);
-    return bufferevent_socket_connect(connection->stream, NULL, 0) == 0;
+    if (!is_dialed)
+        start_reading(connection);
+    return !is_dialed || bufferevent_socket_connect(connection->stream, NULL, 0) == 0;
 }

@@ -9,7 +9,8 @@
 #include "sip/frame.h"
 
 enum connection_state {
-    CONNECTING,
+    GREETING,   /* it was accepted, and its TLS or WebSocket handshake is not over */
+    CONNECTING, /* we dialed it, and likewise */
     OPEN,
     PEER_DONE, /* it will send no more, but may be waiting for answers */
     ENDING,    /* its last answer is on the way, and what it sends is thrown away */
@@ -22,11 +23,17 @@ struct connection {
     enum connection_state state;
 
     /* connection.c */
-    struct bufferevent *stream;
+    struct bufferevent *stream;  /* NULL until its TLS handshake has begun */
+    struct websocket *websocket; /* NULL until it is upgraded */
     struct sip_framer framer;
     struct timer timer;
     uint64_t last_message;
     bool in_message;
+
+    /* handshake.c */
+    struct event *hello; /* owns the socket while there is no stream */
+    bool is_in_line;
+    TAILQ_ENTRY(connection) line;
 
     /* connections.c */
     struct table_link link;
@@ -40,7 +47,8 @@ struct connection {
 struct connections {
     struct event_base *events;
     struct clock *clock;
-    const struct limits_config *limits;
+    const struct config *config;
+    struct certificates **certificates;
     size_t capacity;
     const struct receiver *receiver; /* NULL while they are all being freed */
     struct connection *reading;      /* whose messages are being handed over */
@@ -48,10 +56,14 @@ struct connections {
     struct table by_flow;
     struct table by_owner;
     TAILQ_HEAD(, connection) expendable; /* oldest first */
+    TAILQ_HEAD(, connection) handshakes; /* that wait their turn */
+    struct timer next_handshakes;
 };
 
 /* Takes ownership of `fd`. If it fails, destroy the connection. */
 bool connection_start(struct connection *connection, int fd);
+/* Takes ownership of a stream that may be NULL, in which case it fails. */
+bool connection_attach(struct connection *connection, struct bufferevent *stream);
 bool connection_send(struct connection *connection, slice bytes);
 void connection_destroy(struct connection *connection);
 
@@ -61,6 +73,14 @@ static inline bool connection_is_alive(const struct connection *connection)
 }
 
 void log_close(enum log_level level, const struct flow *flow, const char *why);
+
+/* handshake.c: TLS. The first two take ownership of `fd`. */
+bool handshake_await(struct connection *connection, int fd);
+struct bufferevent *handshake_dial(struct connection *connection, int fd);
+void handshake_forget(struct connection *connection);
+void handshake_log_failure(const struct connection *connection);
+/* Says goodbye, if it has TLS that is in a state to. */
+void handshake_close(const struct connection *connection);
 
 /* connections.c: makes it the first to go when room is short; takes it out of the tables. */
 void connections_demote(struct connection *connection);

@@ -121,12 +121,21 @@ bool connections_has(struct connections *all, const struct flow *flow)
     return connection != NULL && connection_is_alive(connection);
 }
 
+/* A phone has no certificate that we could check, and a browser cannot be dialed at all. */
+static bool may_dial(const struct connections *all, const struct flow *flow)
+{
+    return flow->is_dialed &&
+           (flow->transport == TRANSPORT_TCP ||
+            (flow->transport == TRANSPORT_TLS &&
+             all->receiver->server_name(all->receiver->context, &flow->peer) != NULL));
+}
+
 bool connections_send(struct connections *all, const struct flow *flow, slice bytes)
 {
     struct connection *connection = find_usable(all, flow);
     int fd;
 
-    if (connection == NULL && flow->is_dialed && (fd = socket_dial(flow)) >= 0)
+    if (connection == NULL && may_dial(all, flow) && (fd = socket_dial(flow)) >= 0)
         connection = add(all, fd, flow);
     return connection != NULL && connection_send(connection, bytes);
 }
@@ -171,8 +180,8 @@ void connections_keep_open(struct connections *all, const struct flow *flow, uin
 }
 
 struct connections *connections_new(struct event_base *events, struct clock *clock,
-                                    const struct limits_config *limits, size_t capacity,
-                                    const struct receiver *receiver)
+                                    const struct config *config, struct certificates **certificates,
+                                    size_t capacity, const struct receiver *receiver)
 {
     struct connections *all = malloc(sizeof(*all));
 
@@ -180,10 +189,12 @@ struct connections *connections_new(struct event_base *events, struct clock *clo
         return NULL;
     *all = (struct connections){.events = events,
                                 .clock = clock,
-                                .limits = limits,
+                                .config = config,
+                                .certificates = certificates,
                                 .capacity = capacity,
                                 .receiver = receiver};
     TAILQ_INIT(&all->expendable);
+    TAILQ_INIT(&all->handshakes);
     all->flow_hash = random_table_hash(random_system);
     if (all->flow_hash == NULL || !table_init(&all->by_flow) || !table_init(&all->by_owner)) {
         connections_free(all);
@@ -203,6 +214,7 @@ void connections_free(struct connections *all)
     if (all == NULL)
         return;
     all->receiver = NULL;
+    timer_stop(all->clock, &all->next_handshakes);
     table_visit(&all->by_flow, 0, SIZE_MAX, destroy_link, NULL);
     table_release(&all->by_flow);
     table_release(&all->by_owner);

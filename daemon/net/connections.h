@@ -7,12 +7,13 @@
 #include "net/ports.h"
 
 struct event_base;
+struct certificates;
 struct connections;
 
 /* The arguments must outlive the result. Returns NULL on failure. */
 struct connections *connections_new(struct event_base *events, struct clock *clock,
-                                    const struct limits_config *limits, size_t capacity,
-                                    const struct receiver *receiver);
+                                    const struct config *config, struct certificates **certificates,
+                                    size_t capacity, const struct receiver *receiver);
 void connections_free(struct connections *all);
 
 size_t connections_count(const struct connections *all);

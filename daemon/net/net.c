@@ -7,6 +7,7 @@
 #include "net/activation.h"
 #include "net/resolver.h"
 #include "net/socket.h"
+#include "net/tls.h"
 #include "net/udp.h"
 
 /* Descriptors that connections must leave for listeners, databases and threads. */
@@ -15,6 +16,7 @@ enum { RESERVED_FILES = LISTENERS_MAX + 96 };
 struct net {
     const struct config *config;
     const struct receiver *receiver;
+    struct certificates *certificates;
     struct resolver *resolver;
     struct connections *connections;
     struct udp_socket *udp[LISTENERS_MAX];
@@ -77,12 +79,13 @@ struct net *net_open(const struct config *config, struct event_base *events, str
         net->config = config;
         net->receiver = receiver;
         net->resolver = resolver_new(events, &config->proxy);
-        net->connections = connections_new(events, clock, &config->limits,
+        net->connections = connections_new(events, clock, config, &net->certificates,
                                            fit_connections(config->limits.connections), receiver);
     }
     bool ready = (net != NULL && net->resolver != NULL && net->connections != NULL) ||
                  fail(error, "out of memory");
-    ready = ready && activation_check(config, error);
+    ready = ready && (net->certificates = certificates_load(&config->tls, error)) != NULL &&
+            activation_check(config, error);
     for (size_t i = 0; ready && i < config->listen.count; i++)
         ready = add_listener(net, config, &config->listen.items[i], events, clock, receiver, error);
     if (ready)
@@ -101,6 +104,7 @@ void net_close(struct net *net)
     for (size_t i = 0; i < net->acceptor_count; i++)
         acceptor_free(net->acceptors[i]);
     connections_free(net->connections);
+    certificates_free(net->certificates);
     resolver_free(net->resolver);
     free(net);
 }
@@ -184,4 +188,10 @@ void net_flush(struct net *net)
 size_t net_connection_count(const struct net *net)
 {
     return connections_count(net->connections);
+}
+
+void net_use_certificates(struct net *net, struct certificates *certificates)
+{
+    certificates_free(net->certificates);
+    net->certificates = certificates;
 }

@@ -19,6 +19,10 @@ void net_close(struct net *net);
 
 struct sender net_sender(struct net *net);
 
+/* Takes ownership of them, for the connections to come. */
+struct certificates;
+void net_use_certificates(struct net *net, struct certificates *certificates);
+
 size_t net_connection_count(const struct net *net);
 
 /* Sends the datagrams that have been queued. Call it before the loop sleeps. */

@@ -23,9 +23,9 @@ uint16_t origin_via_port(const struct message *request)
 {
     const struct sip_via *via = &request->sip.via;
     const struct flow *flow = &request->flow;
-    uint16_t port = via->port != 0 ? via->port : SIP_DEFAULT_PORT;
+    uint16_t port = via->port != 0 ? via->port : transport_default_port(flow->transport);
 
-    if (!address_is_host(&flow->peer, via->host))
+    if (transport_is_websocket(flow->transport) || !address_is_host(&flow->peer, via->host))
         return 0;
     /* A connection's source port says nothing, and nor does that of a phone without rport. */
     return flow->transport == TRANSPORT_UDP && via->has_rport && port != flow->peer.port ? 0 : port;

@@ -34,6 +34,10 @@ struct receiver {
     void (*sent)(void *context, const struct flow *flow, slice bytes);
     /* A connection has ended, or could not be made. It may come in the middle of any send. */
     void (*closed)(void *context, const struct flow *flow);
+    /* Whether to answer a keepalive from a source that may be forged. */
+    bool (*may_answer)(void *context, const struct flow *flow);
+    /* The name that the server at this address must prove with TLS; NULL if it is none of ours. */
+    const char *(*server_name)(void *context, const struct address *address);
     void *context;
 };
 

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "net/stun.h"
 
 enum { BATCH = RECEIVE_BATCH_MAX, OUTBOX_SIZE = 128 * 1024 };
 
@@ -100,6 +101,16 @@ static bool is_keepalive(slice bytes)
     return true;
 }
 
+static void answer_stun(struct udp_socket *udp, const struct flow *flow, slice request)
+{
+    char space[STUN_RESPONSE_MAX];
+    struct writer response = WRITER_ON(space);
+
+    if (stun_write_response(&response, request, &flow->peer) &&
+        udp->receiver->may_answer(udp->receiver->context, flow))
+        udp_send(udp, flow, writer_text(&response));
+}
+
 /* NULL if there is nothing to hand over. */
 static struct message *read_slot(struct udp_socket *udp, size_t slot)
 {
@@ -110,6 +121,10 @@ static struct message *read_slot(struct udp_socket *udp, size_t slot)
 
     if (is_keepalive(bytes) || (udp->is_wildcard && !read_local_address(header, &flow.local)))
         return NULL;
+    if (is_stun(bytes)) {
+        answer_stun(udp, &flow, bytes);
+        return NULL;
+    }
     return message_received(&flow, bytes,
                             (header->msg_flags & MSG_TRUNC) != 0 ? SIP_TOO_LARGE : SIP_WELL_FORMED);
 }

@@ -215,6 +215,8 @@ static void send_best(struct context *context)
 
     if (context->is_cancelled && context->best == NULL)
         reply(context, 487);
+    else if (status == 0 && context->lacks_tls)
+        context_refuse(context, REASON_NO_SECURE_PATH);
     else if (status == 408 && !is_invite(context))
         note_answered(context, status); /* RFC 4320 section 4.2: in silence */
     else if (status == 0 || status == 503)
@@ -241,7 +243,41 @@ void context_settle(struct context *context)
         context_free(context);
 }
 
-/* A failure that the next server may not have. Only if there is none does the caller hear of it. */
+static bool send_branch(struct branch *branch);
+
+/* The first flow of this instance that has not been tried, or NULL. */
+static struct branch *spare_of(const struct branch *branch)
+{
+    struct branch *other = STAILQ_NEXT(branch, link);
+
+    while (other != NULL && !(other->is_spare && other->target.instance == branch->target.instance))
+        other = STAILQ_NEXT(other, link);
+    return other;
+}
+
+static bool try_next_flow(const struct branch *branch)
+{
+    struct branch *spare;
+
+    while (!branch->context->is_closed && (spare = spare_of(branch)) != NULL) {
+        spare->is_spare = false;
+        if (send_branch(spare))
+            return true;
+    }
+    return false;
+}
+
+/* RFC 5626 sections 5.3.1 and 11.5: 430 is for a registrar that has other flows, never for a phone.
+ */
+static unsigned status_for_dead_flow(const struct context *context)
+{
+    return context->passage.has_token && (context->passage.token.flags & TOKEN_IS_OUTBOUND) != 0
+               ? 430
+               : 480;
+}
+
+/* A failure that the next server or flow may not have. Only if there is none does the caller hear
+ * of it. */
 static void fail_branch(struct branch *branch, unsigned status, struct message *response)
 {
     struct context *context = branch->context;
@@ -250,7 +286,7 @@ static void fail_branch(struct branch *branch, unsigned status, struct message *
     timer_stop(context->proxy->parts.clock, &branch->patience);
     if (context->upstream != NULL && response == NULL)
         upstream_note_silence(context->upstream, &branch->flow.peer);
-    if (!context_next_server(context))
+    if (!context_next_server(context) && !try_next_flow(branch))
         consider(context, status, response);
 }
 
@@ -261,7 +297,12 @@ static void take_failure(struct branch *branch, struct message *response)
 
     server_txn_charge(context->txn,
                       sizeof(*response) + response->sip.text.len); /* it may be held */
-    if (status == 503) {
+    if (status == 430) {
+        fail_branch(branch, status_for_dead_flow(context), NULL);
+        return;
+    }
+    if ((status == 503 && branch->target.instance == 0) ||
+        (status == 408 && branch->target.instance != 0)) {
         fail_branch(branch, status, response);
         return;
     }
@@ -295,8 +336,6 @@ static void on_response(void *owner, struct message *response)
     }
 }
 
-static bool send_branch(struct branch *branch);
-
 static void on_ended(void *owner, enum client_end end)
 {
     struct branch *branch = owner;
@@ -312,7 +351,7 @@ static void on_ended(void *owner, enum client_end end)
     if (branch->is_pending && end == CLIENT_TIMED_OUT)
         fail_branch(branch, 408, NULL);
     else if (branch->is_pending)
-        fail_branch(branch, context->upstream != NULL ? 503 : 480, NULL);
+        fail_branch(branch, context->upstream != NULL ? 503 : status_for_dead_flow(context), NULL);
     context_settle(context);
 }
 
@@ -338,6 +377,12 @@ static bool send_branch(struct branch *branch)
     else if (!branch_id_new(parts->txns, &id))
         return false;
     branch->flow = hop_flow(&branch->target.hop, &parts->sender);
+    /* Every request leaves through here. */
+    if (!transport_is_secure(branch->flow.transport) &&
+        (branch->target.needs_tls || context_is_sips(context))) {
+        context->lacks_tls = true;
+        return false;
+    }
     write_forwarded(&out, branch, &id);
     if (context->txn == NULL)
         return !out.overflowed &&
@@ -363,33 +408,60 @@ static bool send_branch(struct branch *branch)
         parts->sender.keep_open(parts->sender.context, &branch->flow,
                                 context->upstream != NULL ? 0 : context->caller_epoch,
                                 DIALED_KEEP_S);
-    if (context->upstream != NULL && upstream_has_next(context->upstream, context->tried))
+    if (context->upstream != NULL ? upstream_has_next(context->upstream, context->tried)
+                                  : spare_of(branch) != NULL)
         timer_start(parts->clock, &branch->patience, UINT64_C(1000) * parts->config->pbx.timeout);
     return true;
 }
 
-void context_add_branch(struct context *context, const struct target *target)
+/* Returns NULL if no branch may start, or memory runs out. */
+static struct branch *new_branch(struct context *context, const struct target *target)
 {
     struct branch *branch =
         context->is_closed ? NULL : malloc(sizeof(*branch) + target->uri.len + target->path.len);
 
     if (branch == NULL)
-        return;
+        return NULL;
     *branch = (struct branch){.context = context, .target = *target, .patience.fire = on_patience};
     char *space = branch->text;
     branch->target.uri = copy_text(&space, target->uri);
     branch->target.path = copy_text(&space, target->path);
     STAILQ_INSERT_TAIL(&context->branches, branch, link);
-    send_branch(branch);
+    return branch;
+}
+
+void context_fork(struct context *context, const struct target *targets, size_t count)
+{
+    struct branch *first = NULL;
+    uint64_t instances = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        struct branch *branch = new_branch(context, &targets[i]);
+        uint64_t bit = UINT64_C(1) << targets[i].instance;
+
+        if (branch == NULL)
+            continue;
+        branch->is_spare = targets[i].instance != 0 && (instances & bit) != 0;
+        branch->is_first_choice = !branch->is_spare;
+        instances |= bit;
+        first = first != NULL ? first : branch;
+    }
+    for (struct branch *branch = first; branch != NULL; branch = STAILQ_NEXT(branch, link)) {
+        if (branch->is_first_choice && !send_branch(branch))
+            try_next_flow(branch);
+    }
 }
 
 bool context_next_server(struct context *context)
 {
     struct target target = {0};
 
-    if (context->upstream == NULL || context->is_closed ||
-        !upstream_next(context->upstream, &context->tried, &target.hop))
-        return false;
-    context_add_branch(context, &target);
-    return true;
+    while (context->upstream != NULL && !context->is_closed &&
+           upstream_next(context->upstream, &context->tried, &target.hop)) {
+        struct branch *branch = new_branch(context, &target);
+
+        if (branch != NULL && send_branch(branch))
+            return true;
+    }
+    return false;
 }

@@ -7,8 +7,11 @@
 /* One place that the request is sent to. */
 struct target {
     struct hop hop;
-    slice uri;  /* absent to keep the Request-URI */
-    slice path; /* a binding's, for Route */
+    slice uri;      /* absent to keep the Request-URI */
+    slice path;     /* a binding's, for Route */
+    bool needs_tls; /* because of its own URI */
+    /* RFC 5626 section 7: flows of one phone share a number other than 0, and go one at a time. */
+    uint8_t instance;
 };
 
 struct branch {
@@ -19,6 +22,8 @@ struct branch {
     struct client_txn *txn;
     struct timer patience; /* for a first response, if another server is waiting */
     bool is_pending;       /* its final response is still awaited */
+    bool is_spare;         /* it waits for another flow of its instance to fail */
+    bool is_first_choice;  /* it never was */
     bool is_tried_on_tcp;  /* because of its size, with UDP to fall back on */
     bool has_responded;
     bool has_succeeded;
@@ -60,6 +65,7 @@ struct context {
     uint32_t breadth; /* for each branch */
     bool is_closed;   /* no new branch may start */
     bool is_cancelled;
+    bool lacks_tls; /* a target was left out for that */
     bool is_answered;
     unsigned best_status;
     struct message *best; /* NULL if the best is a failure of our own */
@@ -70,7 +76,8 @@ struct context {
 /* Returns NULL if there is no room for it. */
 struct context *context_new(struct proxy *proxy, const struct admitted *admitted);
 void context_free(struct context *context);
-void context_add_branch(struct context *context, const struct target *target);
+/* At most BREADTH_MAX targets, the preferred flow of an instance first. */
+void context_fork(struct context *context, const struct target *targets, size_t count);
 /* Tries the upstream's next server. False if there is none. */
 bool context_next_server(struct context *context);
 void context_refuse(struct context *context, enum reason reason);
@@ -87,8 +94,11 @@ bool context_records_route(const struct context *context);
 /* False for a header that tells who someone is, if its sender or `next` is not trusted with it. */
 bool identity_may_pass(const struct proxy *proxy, const struct message *message,
                        enum sip_header_id id, const struct flow *next);
+/* Whether the Request-URI, or the route that it takes, is a sips: URI. */
+bool context_is_sips(const struct context *context);
 /* One line of Record-Route or Path. `token` may be NULL. */
-void write_own_route(struct writer *out, const char *name, const struct token *token, slice face);
+void write_own_route(struct writer *out, const struct context *context, const char *name,
+                     const struct token *token, slice face);
 
 /* relay.c: section 16.7, steps 3 and 7 to 9. `branch` is NULL for a failure. */
 void write_relayed(struct writer *out, const struct context *context, const struct branch *branch,

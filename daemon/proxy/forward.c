@@ -1,6 +1,7 @@
 /* The copy of a request that goes out on one branch. */
 #include "net/origin.h"
 #include "proxy/context.h"
+#include "sip/outbound.h"
 #include "sip/request.h"
 #include "sip/scan.h"
 #include "txn/client.h"
@@ -44,10 +45,21 @@ bool identity_may_pass(const struct proxy *proxy, const struct message *message,
     return !is_private || proxy_is_pbx(proxy, next);
 }
 
-void write_own_route(struct writer *out, const char *name, const struct token *token, slice face)
+bool context_is_sips(const struct context *context)
+{
+    const struct sip_message *request = &context->request->sip;
+    struct sip_name_addr route;
+
+    return request->uri.scheme == SIP_SCHEME_SIPS ||
+           (context->passage.has_token && sip_first_address(request, SIP_ROUTE, &route) &&
+            route.uri.scheme == SIP_SCHEME_SIPS);
+}
+
+void write_own_route(struct writer *out, const struct context *context, const char *name,
+                     const struct token *token, slice face)
 {
     write_string(out, name);
-    write_literal(out, ": <sip:");
+    write_string(out, context_is_sips(context) ? ": <sips:" : ": <sip:");
     if (token != NULL) {
         write_token(out, token);
         write_char(out, '@');
@@ -65,7 +77,11 @@ static struct hop hop_to_sender(const struct context *context, enum sip_header_i
     bool has_uri = sip_first_address(&request->sip, list, &own) ||
                    sip_first_address(&request->sip, SIP_CONTACT, &own);
 
-    return proxy_hop(context->proxy, &request->flow, origin_via_port(request),
+    /* RFC 5626 section 5.3.2: `ob` asks for the flow itself. */
+    bool wants_flow =
+        sip_is_first_hop(&request->sip) && outbound_is_marked(&request->sip, SIP_CONTACT);
+
+    return proxy_hop(context->proxy, &request->flow, wants_flow ? 0 : origin_via_port(request),
                      has_uri ? &own.uri : NULL);
 }
 
@@ -96,9 +112,9 @@ static void write_record_route(struct writer *out, struct branch *branch)
     if (!token_sign(proxy->token_key, &token, &dialog))
         out->overflowed = true;
     memcpy(branch->token_tag, token.tag, TOKEN_TAG_SIZE);
-    write_own_route(out, "Record-Route", &token, outer);
+    write_own_route(out, context, "Record-Route", &token, outer);
     if ((token.flags & TOKEN_HAS_TWIN) != 0)
-        write_own_route(out, "Record-Route", NULL, inner); /* RFC 5658 */
+        write_own_route(out, context, "Record-Route", NULL, inner); /* RFC 5658 */
 }
 
 /* RFC 3327 section 5.2. Asterisk refuses Path without Supported, whatever the phone knows of it. */
@@ -107,13 +123,23 @@ static void write_path(struct writer *out, const struct branch *branch)
     const struct context *context = branch->context;
     struct token token = {.flags = TOKEN_IS_PATH | TOKEN_FOR_PBX,
                           .hop = hop_to_sender(context, SIP_PATH)};
-    const struct dialog_id unused = dialog_of(&context->request->sip);
-    char space[FACE_SIZE];
+    const struct sip_message *request = &context->request->sip;
+    const struct dialog_id unused = dialog_of(request);
+    struct sip_name_addr contact;
+    char spaces[2][FACE_SIZE + sizeof(";ob")];
+    struct writer face = WRITER_ON(spaces[0]);
 
+    write_slice(&face, own_face(context->proxy->parts.config, &branch->target.hop.flow, spaces[1]));
+    /* RFC 5626 section 5.1. */
+    if (sip_is_first_hop(request) && sip_first_address(request, SIP_CONTACT, &contact) &&
+        outbound_instance(contact.params).len > 0) {
+        token.flags |= TOKEN_IS_OUTBOUND;
+        token.hop.port = 0;
+        write_literal(&face, ";ob");
+    }
     if (!token_sign(context->proxy->token_key, &token, &unused))
         out->overflowed = true;
-    write_own_route(out, "Path", &token,
-                    own_face(context->proxy->parts.config, &branch->target.hop.flow, space));
+    write_own_route(out, context, "Path", &token, writer_text(&face));
 }
 
 /* In one header, for registrars that read only the first. */

@@ -3,13 +3,19 @@
 struct hop hop_toward(const struct flow *flow, uint16_t via_port, const struct sip_uri *uri)
 {
     struct hop hop = {*flow, via_port, flow->transport};
-    slice transport = SLICE("udp");
+    slice name = SLICE("udp");
+    enum transport named;
 
     if (via_port == 0 || uri == NULL || !address_is_host(&flow->peer, uri->host))
         return hop;
-    sip_uri_param(uri, SLICE("transport"), &transport);
-    if (transport_find(transport, &hop.transport))
-        hop.port = uri->port != 0 ? uri->port : SIP_DEFAULT_PORT;
+    sip_uri_param(uri, SLICE("transport"), &name);
+    /* What began with TLS never falls back to the clear. */
+    if (!transport_is_secure(flow->transport)) {
+        if (!transport_find(name, &named) || (named != TRANSPORT_UDP && named != TRANSPORT_TCP))
+            return hop;
+        hop.transport = named;
+    }
+    hop.port = uri->port != 0 ? uri->port : transport_default_port(hop.transport);
     return hop;
 }
 
@@ -47,7 +53,10 @@ void write_own_address(struct writer *out, const struct config *config, const st
     }
     write_slice(out, advertised->host);
     write_char(out, ':');
-    write_number(out, advertised->port != 0 ? advertised->port : flow->local.port);
+    write_number(out, advertised->port != 0 &&
+                              (flow->transport == TRANSPORT_UDP || flow->transport == TRANSPORT_TCP)
+                          ? advertised->port
+                          : flow->local.port);
 }
 
 slice own_face(const struct config *config, const struct flow *flow, char space[FACE_SIZE])
@@ -57,7 +66,9 @@ slice own_face(const struct config *config, const struct flow *flow, char space[
     write_own_address(&out, config, flow);
     if (flow->transport != TRANSPORT_UDP) {
         write_literal(&out, ";transport=");
-        write_string(&out, transport_name(flow->transport));
+        /* RFC 7118 section 5.2 has one name for both kinds of WebSocket. */
+        write_string(&out, transport_name(flow->transport == TRANSPORT_WSS ? TRANSPORT_WS
+                                                                           : flow->transport));
     }
     write_literal(&out, ";lr");
     return writer_text(&out);

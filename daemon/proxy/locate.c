@@ -2,6 +2,7 @@
 #include "base/container.h"
 #include "proxy/context.h"
 #include "proxy/dialogs.h"
+#include "sip/outbound.h"
 #include "sip/scan.h"
 #include "text/encoding.h"
 
@@ -72,7 +73,7 @@ static slice next_name(struct callee *callee, const struct account *owner)
 
 static void forward_by_token(struct context *context, const struct hop *hop)
 {
-    context_add_branch(context, &(struct target){.hop = *hop});
+    context_fork(context, &(struct target){.hop = *hop}, 1);
 }
 
 static void look_up_next_name(struct context *context)
@@ -94,20 +95,42 @@ static void look_up_next_name(struct context *context)
     context_settle(context);
 }
 
-/* False for a sips: Contact, which must not be reached in the clear. */
-static bool target_of(const struct context *context, const struct binding *binding,
-                      struct target *target)
+/* False for a binding that cannot take the request. */
+static bool target_of(struct context *context, const struct binding *binding, struct target *target)
 {
+    const struct proxy_parts *parts = &context->proxy->parts;
+    const struct realm *realm = realm_by_name(parts->config, verdict_text(&context->callee.realm));
     slice path = binding->path;
     struct sip_name_addr next;
 
-    if (!sip_uri_parse(binding->uri, &next.uri) || next.uri.scheme != SIP_SCHEME_SIP ||
-        (path.len > 0 && !sip_name_addr_parse(scan_element(&path), &next)))
+    if (!sip_uri_parse(binding->uri, &next.uri))
         return false;
-    *target =
-        (struct target){proxy_hop(context->proxy, &binding->flow, binding->via_port, &next.uri),
-                        binding->uri, binding->path};
+    bool is_sips = next.uri.scheme == SIP_SCHEME_SIPS;
+    if (path.len > 0 && !sip_name_addr_parse(scan_element(&path), &next))
+        return false;
+    *target = (struct target){
+        .hop = proxy_hop(context->proxy, &binding->flow, binding->via_port, &next.uri),
+        .uri = binding->uri,
+        .path = binding->path,
+        .needs_tls =
+            is_sips || next.uri.scheme == SIP_SCHEME_SIPS || (realm != NULL && realm->require_tls),
+    };
+    /* RFC 5630 section 5.3: a sip: Contact would free the proxies after us from using TLS. */
+    if (binding->path.len > 0 && !is_sips && context_is_sips(context)) {
+        context->lacks_tls = true;
+        return false;
+    }
     return true;
+}
+
+/* The place of the first target that has this instance, from 1; or 0 without one. */
+static uint8_t number_instance(const slice *instances, size_t last)
+{
+    size_t first = 0;
+
+    while (!slice_equal_nocase(instances[first], instances[last]))
+        first++;
+    return instances[last].len > 0 ? (uint8_t)(first + 1) : 0;
 }
 
 /* Each of these two returns whether the bindings held what it was looking for. */
@@ -115,18 +138,33 @@ static bool fork_to_bindings(struct context *context, slice bindings)
 {
     uint32_t now = clock_unix(context->proxy->parts.clock);
     struct target targets[BREADTH_MAX];
+    slice instances[BREADTH_MAX];
     struct binding binding;
     uint32_t count = 0;
+    uint32_t phones = 0;
 
-    while (count < BREADTH_MAX && binding_next(&bindings, now, &binding))
-        count += target_of(context, &binding, &targets[count]);
-    if (count == 0)
-        return false;
-    context->breadth /= count;
+    while (count < BREADTH_MAX && binding_next(&bindings, now, &binding)) {
+        if (!target_of(context, &binding, &targets[count]))
+            continue;
+        instances[count] = outbound_instance(binding.params);
+        uint8_t instance = targets[count].instance = number_instance(instances, count);
+        count++;
+        phones += instance == 0 || instance == count;
+        /* Bindings go from old to new, and a phone's newest flow is the likeliest to be alive. */
+        for (size_t i = 0; instance != 0 && i + 1 < count; i++) {
+            if (targets[i].instance != instance)
+                continue;
+            struct target older = targets[i];
+            targets[i] = targets[count - 1];
+            targets[count - 1] = older;
+        }
+    }
+    if (phones == 0)
+        return context->lacks_tls;
+    context->breadth /= phones;
     if (context->breadth == 0)
         context_refuse(context, REASON_TOO_MANY_BRANCHES);
-    for (size_t i = 0; i < count; i++)
-        context_add_branch(context, &targets[i]);
+    context_fork(context, targets, count);
     return true;
 }
 
@@ -183,7 +221,8 @@ static void start_on_upstream(struct timer *retry)
         if (context->is_locating)
             timer_start(context->proxy->parts.clock, retry, RESOLVE_POLL_MS);
         else
-            context_refuse(context, REASON_UNREACHABLE);
+            context_refuse(context,
+                           context->lacks_tls ? REASON_NO_SECURE_PATH : REASON_UNREACHABLE);
     }
     context_settle(context);
 }

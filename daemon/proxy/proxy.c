@@ -133,6 +133,17 @@ void proxy_visit_pbx(const struct proxy *proxy, server_visitor *visit, void *con
         upstream_visit(proxy->pbx, visit, context);
 }
 
+const char *proxy_server_name(const struct proxy *proxy, const struct address *address)
+{
+    const char *name = upstream_tls_name(proxy->pbx, address);
+
+    for (size_t i = 0; name == NULL && i < ROUTES_MAX; i++)
+        name = upstream_tls_name(proxy->routes[i], address);
+    for (size_t i = 0; name == NULL && i < FORMER_PBXES_MAX; i++)
+        name = upstream_tls_name(proxy->former_pbxes[i], address);
+    return name;
+}
+
 bool proxy_is_pbx(const struct proxy *proxy, const struct flow *flow)
 {
     const struct config *config = proxy->parts.config;
@@ -213,8 +224,6 @@ uint32_t request_breadth(const struct sip_message *request)
 enum reason proxy_validate(struct proxy *proxy, const struct message *request,
                            const struct passage *passage, struct verdict *verdict)
 {
-    if (request->sip.uri.scheme != SIP_SCHEME_SIP)
-        return verdict_explain(verdict, REASON_UNSUPPORTED_SCHEME, "sips: needs TLS on every hop");
     if (request_breadth(&request->sip) == 0)
         return verdict_explain(verdict, REASON_MALFORMED_REQUEST, "bad Max-Breadth");
     if (request->sip.max_forwards == 0)

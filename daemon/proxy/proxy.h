@@ -46,6 +46,9 @@ typedef void server_visitor(const struct server_health *server, void *context);
 /* Once for each address of each server of the PBX. */
 void proxy_visit_pbx(const struct proxy *proxy, server_visitor *visit, void *context);
 
+/* The host of the TLS server at this address, until the next turn of the loop; or NULL. */
+const char *proxy_server_name(const struct proxy *proxy, const struct address *address);
+
 /* Whether what comes on this flow is trusted as the PBX's. */
 bool proxy_is_pbx(const struct proxy *proxy, const struct flow *flow);
 

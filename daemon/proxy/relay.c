@@ -53,8 +53,8 @@ static size_t write_callers_route(struct writer *out, const struct branch *branc
     if (!token_sign(context->proxy->token_key, &token, &dialog))
         out->overflowed = true;
     if (has_twin)
-        write_own_route(out, "Record-Route", NULL, outer);
-    write_own_route(out, "Record-Route", &token, inner);
+        write_own_route(out, context, "Record-Route", NULL, outer);
+    write_own_route(out, context, "Record-Route", &token, inner);
     return has_twin ? 2 : 1;
 }
 

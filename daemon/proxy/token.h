@@ -17,6 +17,7 @@ enum token_flag {
     TOKEN_FOR_PBX = 1 << 3,        /* nobody else may use it, and it covers no users or routes */
     TOKEN_FOR_ROUTE = 1 << 4,      /* a server in proxy.routes, which cannot answer a challenge */
     TOKEN_FOR_ACCOUNT = 1 << 5,    /* the holder's From was an account's address */
+    TOKEN_IS_OUTBOUND = 1 << 6,    /* a Path with `ob`, whose holder understands 430 */
 };
 
 /* A keyed hash of the holder's address and of the Request-URI that it is to use. Both may change.

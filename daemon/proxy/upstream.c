@@ -406,6 +406,16 @@ bool upstream_has_flow(const struct upstream *upstream, const struct flow *flow)
     return false;
 }
 
+const char *upstream_tls_name(const struct upstream *upstream, const struct address *address)
+{
+    for (size_t i = 0; upstream != NULL && i < peer_count(upstream); i++) {
+        if (is_at(&upstream->peers[i], address) &&
+            upstream->peers[i].flow.transport == TRANSPORT_TLS)
+            return upstream->peers[i].server->host;
+    }
+    return NULL;
+}
+
 void upstream_note_silence(struct upstream *upstream, const struct address *address)
 {
     for (size_t i = 0; upstream->probe_interval > 0 && i < peer_count(upstream); i++) {

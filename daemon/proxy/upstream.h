@@ -40,6 +40,9 @@ bool upstream_has_address(const struct upstream *upstream, const struct address 
 /* The same for a flow's peer, which must also use the server's transport unless we dialed it. */
 bool upstream_has_flow(const struct upstream *upstream, const struct flow *flow);
 
+/* The host of its TLS server at this address, or NULL. Accepts a NULL upstream. */
+const char *upstream_tls_name(const struct upstream *upstream, const struct address *address);
+
 /* A request got no response from there. That may be the request's fault, so it is probed now. */
 void upstream_note_silence(struct upstream *upstream, const struct address *address);
 

@@ -1,5 +1,6 @@
 #include "registrar/contact.h"
 
+#include "sip/outbound.h"
 #include "sip/scan.h"
 
 enum { DEFAULT_EXPIRY = 3600 };
@@ -17,8 +18,13 @@ uint64_t requested_expiry(const struct sip_message *request)
     return parse_expiry(sip_header_value(request, SIP_EXPIRES));
 }
 
-const char *contact_parse(slice element, uint64_t default_expiry, struct writer *space,
-                          struct contact *contact)
+bool first_hop_has_outbound(const struct sip_message *request)
+{
+    return sip_is_first_hop(request) || outbound_is_marked(request, SIP_PATH);
+}
+
+const char *contact_parse(slice element, const struct sip_message *request, uint64_t default_expiry,
+                          struct writer *space, struct contact *contact)
 {
     size_t start = space->len;
     struct sip_name_addr address;
@@ -33,7 +39,11 @@ const char *contact_parse(slice element, uint64_t default_expiry, struct writer 
         return "is not a SIP URI";
     contact->uri = address.uri;
     contact->expires = default_expiry;
+    contact->wants_outbound = outbound_instance(address.params).len > 0;
+    bool keeps_reg_id = contact->wants_outbound && first_hop_has_outbound(request);
     while (scan_param(&address.params, &param)) {
+        if (!keeps_reg_id && slice_equal_nocase(param.name, SLICE("reg-id")))
+            continue;
         if (slice_equal_nocase(param.name, SLICE("expires"))) {
             contact->expires = parse_expiry(param.value);
             continue;

@@ -21,6 +21,21 @@ static bool edit(struct store_request *request, slice bindings, struct writer *r
            summary->added + summary->refreshed + summary->removed > 0;
 }
 
+/* RFC 5626 sections 6 and 4.4.1. Only the phone's own neighbour can say how often to ping it. */
+static void write_outbound(struct writer *out, const struct message *request)
+{
+    enum { DATAGRAM_PING_S = 29, STREAM_PING_S = 120 };
+
+    if (!sip_lists_tag(&request->sip, SIP_SUPPORTED, SLICE("outbound")) &&
+        !sip_lists_tag(&request->sip, SIP_REQUIRE, SLICE("outbound")))
+        return;
+    write_literal(out, "Require: outbound\r\n");
+    if (sip_is_first_hop(&request->sip))
+        write_number_header(out, "Flow-Timer",
+                            request->flow.transport == TRANSPORT_UDP ? DATAGRAM_PING_S
+                                                                     : STREAM_PING_S);
+}
+
 /* Step 8, and RFC 3327 section 5.3. Clients look for their own Contact, so none is rewritten. */
 static void write_bindings(struct writer *out, const struct registration *registration,
                            slice bindings)
@@ -40,6 +55,8 @@ static void write_bindings(struct writer *out, const struct registration *regist
     }
     while (sip_next_value(&paths, &path))
         write_header(out, "Path", path);
+    if (registration->summary.is_outbound)
+        write_outbound(out, registration->request);
     write_date_header(out, registration->now);
 }
 

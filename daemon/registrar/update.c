@@ -18,6 +18,8 @@ struct update {
     struct verdict *verdict;
     struct update_summary *summary;
     struct binding common; /* what every binding of this request has */
+    unsigned lasting;      /* of its Contacts, those that are no removal */
+    bool has_lasting_flow;
     struct slot *slots;
     size_t count;
 };
@@ -50,6 +52,23 @@ static enum reason take_out(struct update *update, const struct contact *contact
     return REASON_ACCEPTED;
 }
 
+/* RFC 5626 section 6. */
+static enum reason check_outbound(struct update *update, const struct contact *contact,
+                                  bool *is_flow)
+{
+    *is_flow = contact->wants_outbound && first_hop_has_outbound(update->request);
+    if (contact->wants_outbound && !*is_flow &&
+        sip_lists_tag(update->request, SIP_SUPPORTED, SLICE("outbound")))
+        return REASON_NO_OUTBOUND;
+    update->summary->is_outbound |= *is_flow;
+    update->lasting += contact->expires > 0;
+    update->has_lasting_flow |= *is_flow && contact->expires > 0;
+    if (update->has_lasting_flow && update->lasting > 1)
+        return verdict_explain(update->verdict, REASON_BAD_CONTACT,
+                               "a Contact with reg-id must be the only one that is added");
+    return REASON_ACCEPTED;
+}
+
 static enum reason apply_contact(struct update *update, const struct contact *contact)
 {
     const struct registrar_config *config = update->config;
@@ -61,7 +80,10 @@ static enum reason apply_contact(struct update *update, const struct contact *co
     if (granted > 0 && granted < config->min_expires)
         return verdict_explain(update->verdict, REASON_INTERVAL_TOO_BRIEF,
                                "%u seconds is under registrar.min_expires", granted);
-    enum reason reason = take_out(update, contact, &replaced);
+    bool is_flow;
+    enum reason reason = check_outbound(update, contact, &is_flow);
+    if (reason == REASON_ACCEPTED)
+        reason = take_out(update, contact, &replaced);
     if (reason != REASON_ACCEPTED || granted == 0) {
         summary->removed += replaced;
         return reason;
@@ -69,6 +91,8 @@ static enum reason apply_contact(struct update *update, const struct contact *co
     struct slot *slot = &update->slots[update->count++];
     *slot = (struct slot){update->common, true};
     slot->binding.expires = update->now + granted;
+    if (is_flow && sip_is_first_hop(update->request))
+        slot->binding.via_port = 0;
     slot->binding.uri = contact->uri.text;
     slot->binding.params = contact->params;
     summary->added += replaced == 0;
@@ -101,7 +125,8 @@ static enum reason apply_contacts(struct update *update, struct writer *params_s
                                        "* must stand alone, with Expires: 0");
             return take_out(update, NULL, &update->summary->removed);
         }
-        const char *problem = contact_parse(element, expiry, params_space, &contact);
+        const char *problem =
+            contact_parse(element, update->request, expiry, params_space, &contact);
         if (problem != NULL)
             return verdict_explain(update->verdict, REASON_BAD_CONTACT, "a Contact %s: %.*s",
                                    problem, SLICE_ARGS(element));

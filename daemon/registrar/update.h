@@ -11,6 +11,7 @@ struct update_summary {
     unsigned added;
     unsigned refreshed;
     unsigned removed;
+    bool is_outbound; /* RFC 5626 applied to a Contact */
     uint32_t longest; /* of the expiries that were granted, in seconds */
 };
 

@@ -25,7 +25,7 @@ struct binding {
     uint32_t expires; /* Unix time */
     uint32_t cseq;
     struct flow flow;  /* that the REGISTER came on */
-    uint16_t via_port; /* where the phone says that it listens; 0 if it is behind NAT */
+    uint16_t via_port; /* where the phone says that it listens; 0 if only the flow reaches it */
     slice uri;
     slice params; /* of the Contact header, each with its semicolon; never `expires` */
     slice call_id;

@@ -253,6 +253,11 @@ bool store_scan(const struct store *store, size_t *cursor, size_t count,
     return *cursor < store->bindings.index.bucket_count;
 }
 
+size_t store_scan_length(const struct store *store)
+{
+    return store->bindings.index.bucket_count;
+}
+
 static bool on_replay(slice record, uint64_t position, void *context)
 {
     return binding_table_replay(record, position, &((struct store *)context)->bindings);

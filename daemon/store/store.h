@@ -69,6 +69,9 @@ void store_bindings(struct store *store, const struct aor *aor, struct store_req
 bool store_scan(const struct store *store, size_t *cursor, size_t count,
                 void (*visit)(const struct record *record, void *context), void *context);
 
+/* Where `cursor` would end now. */
+size_t store_scan_length(const struct store *store);
+
 /* Its `done` is called once the numbers are on the disk, so that no crash can repeat them. */
 void store_reserve_sqn(struct store *store, struct reservation *reservation);
 

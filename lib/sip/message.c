@@ -295,3 +295,14 @@ bool sip_lists_tag(const struct sip_message *message, enum sip_header_id id, sli
     }
     return false;
 }
+
+bool sip_is_first_hop(const struct sip_message *request)
+{
+    struct sip_cursor vias = sip_cursor(request, SIP_VIA);
+    size_t count = 0;
+    slice via;
+
+    while (count < 2 && sip_next_element(&vias, &via))
+        count++;
+    return count == 1;
+}

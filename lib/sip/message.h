@@ -102,6 +102,9 @@ const struct sip_uri *sip_claimed_address(const struct sip_message *request);
 /* Its user, unescaped into `space`. Empty if that fails. */
 slice sip_claimed_user(const struct sip_message *request, char *space, size_t size);
 
+/* Whether the request has one Via, and so has come through no proxy. */
+bool sip_is_first_hop(const struct sip_message *request);
+
 /* Whether a list such as Supported holds this tag. */
 bool sip_lists_tag(const struct sip_message *message, enum sip_header_id id, slice tag);
 

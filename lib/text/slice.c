@@ -105,3 +105,12 @@ bool slice_matches(slice s, slice pattern)
         pattern = slice_skip(pattern, 1);
     return pattern.len == 0;
 }
+
+bool slice_lists(slice list, slice word)
+{
+    while (list.len > 0) {
+        if (slice_equal_nocase(slice_trim(slice_split(&list, ',')), word))
+            return true;
+    }
+    return false;
+}

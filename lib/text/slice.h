@@ -102,6 +102,9 @@ slice slice_trim(slice s);
 /* Returns what precedes the first `separator`, and leaves what follows it in `rest`. */
 slice slice_split(slice *rest, char separator);
 
+/* Whether one of the words between its commas is `word`, ignoring case. */
+bool slice_lists(slice list, slice word);
+
 /* Reads a non-empty run of digits and nothing else. Values past UINT64_MAX saturate. */
 bool slice_to_number(slice s, uint64_t *number);
 

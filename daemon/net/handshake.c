@@ -1,0 +1,128 @@
+/*
+ * TLS on a connection. Our side of a handshake costs as much as a hundred registrations, so clients
+ * that have sent their hello wait in line, and each turn of the loop takes only a few.
+ */
+#include <event2/bufferevent_ssl.h>
+#include <event2/event.h>
+#include <openssl/err.h>
+#include <unistd.h>
+
+#include "base/container.h"
+#include "net/connection.h"
+#include "net/tls.h"
+
+enum { HANDSHAKES_PER_TURN = 2, TURN_MS = 1 };
+
+/* Takes ownership of `fd` and of `session`, which may be NULL. */
+static struct bufferevent *secure_stream(struct connections *all, int fd, SSL *session,
+                                         enum bufferevent_ssl_state side)
+{
+    /* libevent frees the session when it fails, but leaves the socket. */
+    struct bufferevent *stream =
+        session == NULL
+            ? NULL
+            : bufferevent_openssl_socket_new(all->events, fd, session, side, BEV_OPT_CLOSE_ON_FREE);
+
+    if (stream == NULL)
+        close(fd);
+    else
+        bufferevent_openssl_set_allow_dirty_shutdown(stream, 1);
+    return stream;
+}
+
+/* Returns the socket, or -1. */
+static int stop_waiting(struct connection *connection)
+{
+    if (connection->hello == NULL)
+        return -1;
+    int fd = event_get_fd(connection->hello);
+
+    event_free(connection->hello);
+    connection->hello = NULL;
+    if (connection->is_in_line)
+        TAILQ_REMOVE(&connection->all->handshakes, connection, line);
+    connection->is_in_line = false;
+    return fd;
+}
+
+static void on_turn(struct timer *timer)
+{
+    struct connections *all = CONTAINER_OF(timer, struct connections, next_handshakes);
+    struct connection *connection;
+
+    for (int i = 0; i < HANDSHAKES_PER_TURN && (connection = TAILQ_FIRST(&all->handshakes)) != NULL;
+         i++) {
+        SSL *session = tls_accept(all->certificates, clock_now(all->clock));
+
+        if (connection_attach(connection, secure_stream(all, stop_waiting(connection), session,
+                                                        BUFFEREVENT_SSL_ACCEPTING)))
+            continue;
+        log_close(LEVEL_ERROR, &connection->flow, "out of memory");
+        connection_destroy(connection);
+    }
+    if (!TAILQ_EMPTY(&all->handshakes))
+        timer_start(all->clock, timer, TURN_MS);
+}
+
+static void on_hello(evutil_socket_t fd, short what, void *context)
+{
+    struct connection *connection = context;
+    struct connections *all = connection->all;
+
+    (void)fd;
+    (void)what;
+    TAILQ_INSERT_TAIL(&all->handshakes, connection, line);
+    connection->is_in_line = true;
+    all->next_handshakes.fire = on_turn;
+    if (!timer_is_running(&all->next_handshakes))
+        timer_start(all->clock, &all->next_handshakes, 0);
+}
+
+bool handshake_await(struct connection *connection, int fd)
+{
+    connection->hello = event_new(connection->all->events, fd, EV_READ, on_hello, connection);
+    if (connection->hello == NULL)
+        close(fd);
+    return connection->hello != NULL && event_add(connection->hello, NULL) == 0;
+}
+
+struct bufferevent *handshake_dial(struct connection *connection, int fd)
+{
+    struct connections *all = connection->all;
+    const char *name = all->receiver->server_name(all->receiver->context, &connection->flow.peer);
+
+    return secure_stream(all, fd, name != NULL ? tls_dial(*all->certificates, name) : NULL,
+                         BUFFEREVENT_SSL_CONNECTING);
+}
+
+void handshake_forget(struct connection *connection)
+{
+    int fd = stop_waiting(connection);
+
+    if (fd >= 0)
+        close(fd);
+}
+
+void handshake_log_failure(const struct connection *connection)
+{
+    const SSL *session = bufferevent_openssl_get_ssl(connection->stream);
+    unsigned long first = 0;
+
+    if (session == NULL || SSL_is_init_finished(session))
+        return;
+    /* They come newest first, and among them are codes that are not from OpenSSL's queue. */
+    for (unsigned long code; (code = bufferevent_get_openssl_error(connection->stream)) != 0;)
+        first = ERR_GET_LIB(code) != 0 ? code : first;
+    log_close(connection->flow.is_dialed ? LEVEL_WARNING : LEVEL_NOTICE, &connection->flow,
+              tls_failure(session, first));
+}
+
+void handshake_close(const struct connection *connection)
+{
+    SSL *session = bufferevent_openssl_get_ssl(connection->stream);
+
+    if (session != NULL && SSL_is_init_finished(session) &&
+        (SSL_get_shutdown(session) & SSL_SENT_SHUTDOWN) == 0)
+        SSL_shutdown(session);
+    ERR_clear_error();
+}
