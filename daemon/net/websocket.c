@@ -15,6 +15,9 @@ struct websocket {
     websocket_listener *listener;
     void *context;
     slice unread;
+    /* wslay tells of a frame only once its payload begins, so a stalled header shows only here. */
+    uint64_t bytes_given;
+    uint64_t frame_end; /* counted like bytes_given, for the last frame that it told of */
     bool is_data_frame;
     enum websocket_state state;
 };
@@ -44,6 +47,7 @@ static ssize_t give_bytes(wslay_event_context_ptr frames, uint8_t *bytes, size_t
     }
     memcpy(bytes, part.ptr, part.len);
     websocket->unread = slice_skip(websocket->unread, part.len);
+    websocket->bytes_given += part.len;
     return (ssize_t)part.len;
 }
 
@@ -57,12 +61,24 @@ static ssize_t take_bytes(wslay_event_context_ptr frames, const uint8_t *bytes, 
     return -1;
 }
 
+/* RFC 6455 section 5.2. wslay insists on a mask, and on the shortest form of the length. */
+static uint64_t frame_size(uint64_t payload_length)
+{
+    enum { START_AND_MASK = 6, SHORT_LENGTH_MAX = 125 };
+    uint64_t size = START_AND_MASK + payload_length;
+
+    if (payload_length <= SHORT_LENGTH_MAX)
+        return size;
+    return size + (payload_length <= UINT16_MAX ? sizeof(uint16_t) : sizeof(uint64_t));
+}
+
 static void on_frame_start(wslay_event_context_ptr frames,
                            const struct wslay_event_on_frame_recv_start_arg *frame, void *context)
 {
     struct websocket *websocket = context;
 
     (void)frames;
+    websocket->frame_end += frame_size(frame->payload_length);
     websocket->is_data_frame = !wslay_is_ctrl_frame(frame->opcode);
     if (!websocket->is_data_frame || is_over(websocket))
         return;
@@ -90,7 +106,8 @@ static void on_message(wslay_event_context_ptr frames,
     (void)frames;
     if (message->opcode == WSLAY_CONNECTION_CLOSE)
         websocket->state = WEBSOCKET_CLOSED;
-    if (wslay_is_ctrl_frame(message->opcode) || is_over(websocket))
+    if (is_over(websocket) ||
+        (wslay_is_ctrl_frame(message->opcode) && websocket->state == WEBSOCKET_IN_MESSAGE))
         return;
     size_t size = evbuffer_get_length(websocket->message);
     const char *bytes = (const char *)evbuffer_pullup(websocket->message, -1);
@@ -126,6 +143,8 @@ struct websocket *websocket_new(struct evbuffer *output, size_t message_size,
     }
     websocket->frames = frames;
     wslay_event_config_set_no_buffering(frames, 1);
+    /* Ours is the only limit, or a frame beyond wslay's would be logged as not valid. */
+    wslay_event_config_set_max_recv_msg_length(frames, UINT64_MAX);
     return websocket;
 }
 
@@ -143,13 +162,16 @@ void websocket_free(struct websocket *websocket)
 enum websocket_state websocket_receive(struct websocket *websocket, slice bytes)
 {
     websocket->unread = bytes;
-    bool is_sound = wslay_event_recv(websocket->frames) == 0 &&
-                    wslay_event_send(websocket->frames) == 0 &&
-                    wslay_event_get_read_enabled(websocket->frames);
+    bool is_read = wslay_event_recv(websocket->frames) == 0;
+    /* Even after a failure, which leaves a Close to be sent. */
+    bool is_sent = wslay_event_send(websocket->frames) == 0;
+    bool is_sound = is_read && is_sent && wslay_event_get_read_enabled(websocket->frames);
 
     websocket->unread = SLICE_ABSENT;
     if (!is_sound && !is_over(websocket))
         websocket->state = WEBSOCKET_BROKEN;
+    if (websocket->state == WEBSOCKET_IDLE && websocket->bytes_given != websocket->frame_end)
+        return WEBSOCKET_IN_MESSAGE;
     return websocket->state;
 }
 

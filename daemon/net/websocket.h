@@ -7,7 +7,10 @@
 struct evbuffer;
 struct websocket;
 
-/* `message` lasts for the call, in which websocket_send() may be used. */
+/*
+ * `message` lasts for the call, in which websocket_send() may be used. A ping or pong between
+ * messages comes as an empty one, so that whatever was unfinished ends with a call.
+ */
 typedef void websocket_listener(void *context, slice message);
 
 /* `output` gets all that is to be sent, and must outlive it. Returns NULL without memory. */
@@ -17,7 +20,7 @@ void websocket_free(struct websocket *websocket);
 
 enum websocket_state {
     WEBSOCKET_IDLE,
-    WEBSOCKET_IN_MESSAGE,
+    WEBSOCKET_IN_MESSAGE, /* or in any frame */
     WEBSOCKET_CLOSED,
     WEBSOCKET_TOO_LARGE,
     WEBSOCKET_BROKEN
