@@ -52,8 +52,14 @@ const struct command_option OPTIONS[OPTION_COUNT] = {
         {
             .name = "--server",
             .value_name = "SERVER",
-            .help = "[udp:|tcp:]HOST[:PORT], if it is not udp:DOMAIN:5060",
+            .help = "[udp:|tcp:|tls:]HOST[:PORT], if it is not udp:DOMAIN:5060",
             .check = probe_server_check,
+        },
+    [OPTION_CA_FILE] =
+        {
+            .name = "--ca-file",
+            .value_name = "FILE",
+            .help = "Trust these PEM certificates for tls:, not the system's",
         },
     [OPTION_LOGIN] =
         {
@@ -351,11 +357,12 @@ const struct command COMMANDS[] = {
         .details = "Removes its own binding afterwards, and reads no config. With --realm it\n"
                    "answers only that realm's challenges.",
         .operand = &SIP_ADDRESS,
-        .options =
-            OPTION_BIT(OPTION_PASSWORD_STDIN) | OPTION_BIT(OPTION_AKA_STDIN) |
-            OPTION_BIT(OPTION_SERVER) | OPTION_BIT(OPTION_LOGIN) | OPTION_BIT(OPTION_ALGORITHMS) |
-            OPTION_BIT(OPTION_REALM) | OPTION_BIT(OPTION_AUTH_INT) | OPTION_BIT(OPTION_ALLOW_DES) |
-            OPTION_BIT(OPTION_TIMEOUT) | OPTION_BIT(OPTION_SHOW_SECRETS) | OPTION_BIT(OPTION_JSON),
+        .options = OPTION_BIT(OPTION_PASSWORD_STDIN) | OPTION_BIT(OPTION_AKA_STDIN) |
+                   OPTION_BIT(OPTION_SERVER) | OPTION_BIT(OPTION_CA_FILE) |
+                   OPTION_BIT(OPTION_LOGIN) | OPTION_BIT(OPTION_ALGORITHMS) |
+                   OPTION_BIT(OPTION_REALM) | OPTION_BIT(OPTION_AUTH_INT) |
+                   OPTION_BIT(OPTION_ALLOW_DES) | OPTION_BIT(OPTION_TIMEOUT) |
+                   OPTION_BIT(OPTION_SHOW_SECRETS) | OPTION_BIT(OPTION_JSON),
         .check = probe_check,
         .is_standalone = always,
         .run = probe_run,

@@ -6,10 +6,10 @@ from support.paths import SIPAUTHCTL
 from support.phone import DOMAIN, PASSWORD
 
 
-def run_probe(port, *options, user="alice", secret=PASSWORD, server="udp:127.0.0.1", status=0):
+def run_probe(port, *options, user="alice", secret=PASSWORD, server="udp:127.0.0.1", **settings):
     source = [] if "--aka-stdin" in options else ["--password-stdin"]
     call = ["probe", f"{user}@{DOMAIN}", "--server", f"{server}:{port}", *source, *options]
-    return programs.run(SIPAUTHCTL, "-c", "/nonexistent", *call, stdin=secret, status=status)
+    return programs.run(SIPAUTHCTL, "-c", "/nonexistent", *call, stdin=secret, **settings)
 
 
 def probe(port, *options, **settings):

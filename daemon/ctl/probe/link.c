@@ -2,40 +2,28 @@
 
 #include <errno.h>
 #include <netdb.h>
+#include <openssl/err.h>
 #include <poll.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "ctl/probe/trust.h"
+#include "net/tls.h"
 #include "sip/frame.h"
 #include "sip/message.h"
-#include "sip/scan.h"
 
 struct link {
     int fd;
+    SSL *tls; /* NULL on UDP and TCP */
     struct flow flow;
     struct sip_framer framer;
     size_t consumed; /* of `input`, by the last frame */
     size_t filled;
     char input[SIP_MESSAGE_MAX + 1];
 };
-
-bool link_target_parse(slice text, struct link_target *target, struct error *error)
-{
-    slice rest = text;
-    slice host;
-
-    *target = (struct link_target){.transport = TRANSPORT_UDP, .port = SIP_DEFAULT_PORT};
-    if (transport_find(slice_split(&rest, ':'), &target->transport))
-        text = rest;
-    bool is_valid = scan_host(&text, &host) &&
-                    (!scan_char(&text, ':') || scan_port(&text, &target->port)) && text.len == 0;
-    if (is_valid && scan_char(&host, '['))
-        host.len--;
-    return (is_valid && slice_to_string(host, target->host, sizeof(target->host))) ||
-           fail(error, "a server is written [udp:|tcp:]HOST[:PORT], with IPv6 in brackets");
-}
 
 uint64_t link_now(void)
 {
@@ -57,11 +45,14 @@ static enum link_result wait_for(int fd, short events, uint64_t deadline)
     return LINK_TIMED_OUT;
 }
 
-static bool fail_with_errno(const struct link *link, const char *action, struct error *error)
+/* The cause is OpenSSL's if it has one, or else errno. */
+static bool fail_to(const struct link *link, const char *action, struct error *error)
 {
     const char *cause = strerror(errno);
     char peer[ADDRESS_TEXT_SIZE];
 
+    if (link->tls != NULL && ERR_peek_error() != 0)
+        cause = tls_failure(link->tls, ERR_peek_error());
     return fail(error, "cannot %s %s:%s: %s", action, transport_name(link->flow.transport),
                 address_text(&link->flow.peer, peer), cause);
 }
@@ -87,7 +78,7 @@ static bool connect_to(struct link *link, const struct addrinfo *address, uint64
     return problem == 0;
 }
 
-static bool connect_to_any(struct link *link, const struct link_target *target, uint64_t timeout,
+static bool connect_to_any(struct link *link, const struct target *target, uint64_t timeout,
                            struct error *error)
 {
     const struct addrinfo hints = {
@@ -104,7 +95,7 @@ static bool connect_to_any(struct link *link, const struct link_target *target, 
     for (const struct addrinfo *each = addresses; each != NULL; each = each->ai_next) {
         if (connect_to(link, each, link_now() + timeout))
             break;
-        fail_with_errno(link, "connect to", error);
+        fail_to(link, "connect to", error);
         if (link->fd >= 0)
             close(link->fd);
         link->fd = -1;
@@ -113,7 +104,70 @@ static bool connect_to_any(struct link *link, const struct link_target *target, 
     return link->fd >= 0;
 }
 
-struct link *link_open(const struct link_target *target, uint64_t timeout, struct error *error)
+/* Gives what an SSL call returned the meaning that it has for recv(). */
+static int as_socket_result(const struct link *link, int result)
+{
+    switch (SSL_get_error(link->tls, result)) {
+    case SSL_ERROR_NONE:
+        return result;
+    case SSL_ERROR_ZERO_RETURN:
+        errno = EPIPE;
+        return 0;
+    case SSL_ERROR_WANT_READ:
+    case SSL_ERROR_WANT_WRITE:
+        errno = EAGAIN;
+        return -1;
+    case SSL_ERROR_SYSCALL:
+        errno = errno != 0 ? errno : EPIPE;
+        return -1;
+    default:
+        errno = EPROTO;
+        return -1;
+    }
+}
+
+static void forget_errors(void)
+{
+    ERR_clear_error();
+    errno = 0;
+}
+
+static bool is_transient(int number)
+{
+    return number == EAGAIN || number == EINTR;
+}
+
+static bool shake_hands(struct link *link, const struct target *target, uint64_t deadline,
+                        struct error *error)
+{
+    /* OpenSSL writes without MSG_NOSIGNAL. */
+    signal(SIGPIPE, SIG_IGN);
+    /* Or a stream of session tickets could hold one read past its deadline. */
+    SSL_clear_mode(link->tls, SSL_MODE_AUTO_RETRY);
+    if (SSL_set_fd(link->tls, link->fd) != 1)
+        return fail(error, "out of memory");
+    do {
+        forget_errors();
+        if (as_socket_result(link, SSL_connect(link->tls)) > 0)
+            return true;
+    } while (is_transient(errno) && wait_for(link->fd, SSL_want_write(link->tls) ? POLLOUT : POLLIN,
+                                             deadline) == LINK_READY);
+    fail_to(link, "finish the handshake with", error);
+    return trust_is_wrong_name(link->tls) &&
+           fail(error, "%s: the certificate is for neither %s nor %s", error->text, target->domain,
+                target->host);
+}
+
+static bool connect_with_tls(struct link *link, const struct target *target, uint64_t timeout,
+                             struct error *error)
+{
+    link->tls = trust_session_new(target->domain, target->host, target->ca_file, error);
+    forget_errors();
+    return link->tls != NULL && connect_to_any(link, target, timeout, error) &&
+           shake_hands(link, target, link_now() + timeout, error);
+}
+
+struct link *link_open(const struct target *target, uint64_t timeout, struct error *error)
 {
     struct link *link = calloc(1, sizeof(*link));
 
@@ -123,15 +177,22 @@ struct link *link_open(const struct link_target *target, uint64_t timeout, struc
     }
     link->fd = -1;
     link->flow.transport = target->transport;
-    if (connect_to_any(link, target, timeout, error))
+    if (target->transport == TRANSPORT_TLS ? connect_with_tls(link, target, timeout, error)
+                                           : connect_to_any(link, target, timeout, error))
         return link;
-    free(link);
+    link_close(link);
     return NULL;
 }
 
 void link_close(struct link *link)
 {
-    if (link != NULL)
+    if (link == NULL)
+        return;
+    /* Sends close_notify, and does not wait for the server's. */
+    if (link->tls != NULL && SSL_is_init_finished(link->tls))
+        SSL_shutdown(link->tls);
+    SSL_free(link->tls);
+    if (link->fd >= 0)
         close(link->fd);
     free(link);
 }
@@ -141,20 +202,38 @@ const struct flow *link_flow(const struct link *link)
     return &link->flow;
 }
 
-static bool is_transient(int number)
+const char *link_tls_version(const struct link *link)
 {
-    return number == EAGAIN || number == EINTR;
+    return link->tls != NULL ? SSL_get_version(link->tls) : NULL;
+}
+
+static ssize_t send_some(struct link *link, slice bytes)
+{
+    if (link->tls == NULL)
+        return send(link->fd, bytes.ptr, bytes.len, MSG_NOSIGNAL);
+    forget_errors();
+    return as_socket_result(link, SSL_write(link->tls, bytes.ptr, (int)bytes.len));
+}
+
+static ssize_t receive_some(struct link *link)
+{
+    size_t room = sizeof(link->input) - link->filled;
+
+    if (link->tls == NULL)
+        return recv(link->fd, link->input + link->filled, room, 0);
+    forget_errors();
+    return as_socket_result(link, SSL_read(link->tls, link->input + link->filled, (int)room));
 }
 
 bool link_send(struct link *link, slice message, uint64_t deadline, struct error *error)
 {
     while (message.len > 0) {
-        ssize_t sent = send(link->fd, message.ptr, message.len, MSG_NOSIGNAL);
+        ssize_t sent = send_some(link, message);
 
-        if (sent >= 0)
+        if (sent > 0)
             message = slice_skip(message, (size_t)sent);
         else if (!is_transient(errno) || wait_for(link->fd, POLLOUT, deadline) != LINK_READY)
-            return fail_with_errno(link, "send to", error);
+            return fail_to(link, "send to", error);
     }
     return true;
 }
@@ -162,15 +241,15 @@ bool link_send(struct link *link, slice message, uint64_t deadline, struct error
 /* Adds to the input, though perhaps nothing. */
 static enum link_result read_more(struct link *link, uint64_t deadline, struct error *error)
 {
-    enum link_result result = wait_for(link->fd, POLLIN, deadline);
+    /* poll() cannot see the rest of a record that did not fit. */
+    bool is_pending = link->tls != NULL && SSL_pending(link->tls) > 0 && link_now() < deadline;
+    enum link_result result = is_pending ? LINK_READY : wait_for(link->fd, POLLIN, deadline);
 
     if (result == LINK_TIMED_OUT)
         return result;
-    ssize_t count = result == LINK_FAILED ? -1
-                                          : recv(link->fd, link->input + link->filled,
-                                                 sizeof(link->input) - link->filled, 0);
+    ssize_t count = result == LINK_FAILED ? -1 : receive_some(link);
     if (count < 0 && !is_transient(errno)) {
-        fail_with_errno(link, "receive from", error);
+        fail_to(link, "receive from", error);
         return LINK_FAILED;
     }
     if (count == 0 && link->flow.transport != TRANSPORT_UDP) {

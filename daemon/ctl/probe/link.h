@@ -2,30 +2,23 @@
 #ifndef CTL_PROBE_LINK_H
 #define CTL_PROBE_LINK_H
 
-#include "base/address.h"
-#include "base/error.h"
-
-enum { HOST_NAME_LENGTH_MAX = 253 };
-
-struct link_target {
-    enum transport transport;
-    char host[HOST_NAME_LENGTH_MAX + 1]; /* IPv6 without its brackets */
-    uint16_t port;
-};
-
-/* Reads [udp:|tcp:]HOST[:PORT]. */
-bool link_target_parse(slice text, struct link_target *target, struct error *error);
+#include "ctl/probe/target.h"
 
 /* Milliseconds from an arbitrary start. Deadlines are on this clock. */
 uint64_t link_now(void);
 
 struct link;
 
-/* Takes the first of the host's addresses that connects within `timeout` ms, or returns NULL. */
-struct link *link_open(const struct link_target *target, uint64_t timeout, struct error *error);
+/*
+ * Takes the first of the host's addresses that connects within `timeout` ms, or returns NULL. A TLS
+ * handshake gets as long again, and leaves SIGPIPE ignored. `target` must outlast the link.
+ */
+struct link *link_open(const struct target *target, uint64_t timeout, struct error *error);
 void link_close(struct link *link);
 
 const struct flow *link_flow(const struct link *link);
+/* Static text, or NULL without TLS. */
+const char *link_tls_version(const struct link *link);
 
 bool link_send(struct link *link, slice message, uint64_t deadline, struct error *error);
 

@@ -15,9 +15,9 @@ enum { DEFAULT_TIMEOUT = 32, TIMEOUT_MAX = 300, PROBE_NAME_MAX = 256 };
 
 bool probe_server_check(const char *text, struct error *error)
 {
-    struct link_target target;
+    struct target target;
 
-    return link_target_parse(sipauth_text(text), &target, error);
+    return target_parse(sipauth_text(text), &target, error);
 }
 
 bool probe_timeout_check(const char *text, struct error *error)
@@ -48,10 +48,21 @@ static bool read_address(const char *text, struct probe_plan *plan, struct error
     return check_name(plan->user, "USER", error);
 }
 
+static bool read_server(const struct call *call, struct probe_plan *plan, struct error *error)
+{
+    const char *server = call_value(call, OPTION_SERVER);
+
+    if (!target_parse(server != NULL ? sipauth_text(server) : plan->domain, &plan->server, error))
+        return false;
+    plan->server.domain = plan->domain.ptr; /* it ends the operand, so it has a NUL */
+    plan->server.ca_file = call_value(call, OPTION_CA_FILE);
+    return plan->server.ca_file == NULL || plan->server.transport == TRANSPORT_TLS ||
+           fail(error, "--ca-file needs --server tls:HOST[:PORT]");
+}
+
 /* All but the secret. */
 static bool read_plan(const struct call *call, struct probe_plan *plan, struct error *error)
 {
-    const char *server = call_value(call, OPTION_SERVER);
     const char *algorithms = call_value(call, OPTION_ALGORITHMS);
     struct sipauth_login *login = &plan->login;
     uint64_t seconds = DEFAULT_TIMEOUT;
@@ -72,9 +83,7 @@ static bool read_plan(const struct call *call, struct probe_plan *plan, struct e
         !algorithms_parse(sipauth_text(algorithms), &login->algorithms, &unknown))
         return fail(error, "--algorithms has an unknown algorithm");
     return check_name(login->username, "--login", error) &&
-           check_name(login->realm, "--realm", error) &&
-           link_target_parse(server != NULL ? sipauth_text(server) : plan->domain, &plan->server,
-                             error);
+           check_name(login->realm, "--realm", error) && read_server(call, plan, error);
 }
 
 bool probe_check(const struct call *call, struct error *error)

@@ -217,6 +217,8 @@ bool registration_probe(const struct probe_plan *plan, struct report *report, st
     struct registration registration = {.plan = plan, .report = report, .expires = FIRST_EXPIRES};
 
     registration.link = link_open(&plan->server, plan->timeout, error);
+    if (registration.link != NULL)
+        report_tls(report, link_tls_version(registration.link));
     bool done = registration.link != NULL &&
                 realms_open(&registration.realms, &plan->login, report, error) &&
                 make_contact(&registration, error) && add_and_remove(&registration, error);

@@ -8,7 +8,7 @@
 struct probe_plan {
     slice user; /* not escaped */
     slice domain;
-    struct link_target server;
+    struct target server;
     uint64_t timeout; /* in ms, for each request */
     struct sipauth_login login;
 };

@@ -45,6 +45,13 @@ static void print_row(const char *label, slice value)
     putchar('\n');
 }
 
+void report_tls(struct report *report, const char *version)
+{
+    report->tls_version = version;
+    if (version != NULL && !report->as_json)
+        printf("Connected with %s. The certificate is verified.\n", version);
+}
+
 void report_request(struct report *report, const struct flow *flow, uint32_t cseq, uint32_t expires)
 {
     char peer[ADDRESS_TEXT_SIZE];
@@ -178,6 +185,7 @@ bool report_finish(struct report *report, const char *failure, struct error *err
         {"rspauth", json_string(PROOFS[report->proof])},
         {"removed", json_boolean(report->removed)},
         {"sqn", report->sqn > 0 ? json_integer((json_int_t)report->sqn) : json_null()},
+        {"tls", optional_text_to_json(sipauth_text(report->tls_version))},
         {"error", optional_text_to_json(sipauth_text(failure))},
         {"requests", report->requests},
     };

@@ -14,6 +14,7 @@ struct report {
     bool shows_secrets;
     bool is_incomplete; /* memory ran out */
     json_t *requests;
+    const char *tls_version;
 
     /* The outcome, which the probe sets. */
     bool registered;
@@ -24,6 +25,9 @@ struct report {
 };
 
 void report_start(struct report *report, bool as_json, bool shows_secrets);
+
+/* `version` is static text, or NULL without TLS. */
+void report_tls(struct report *report, const char *version);
 
 /* Each request comes first, and the others add to it. */
 void report_request(struct report *report, const struct flow *flow, uint32_t cseq,
