@@ -37,8 +37,8 @@ def launch(cleanup, ports, tmp_path):
 def softphone(idle_daemon, launch):
     """softphone(Baresip, "alice") gives a phone that has registered with the running daemon."""
 
-    def start(kind, user, transport="udp"):
-        phone = launch(kind, Account(idle_daemon.port, user, transport=transport))
+    def start(kind, user, transport="udp", ca_file=None):
+        phone = launch(kind, Account(idle_daemon.port, user, transport=transport, ca_file=ca_file))
         phone.wait_registered()
         return phone
 

@@ -3,6 +3,7 @@ import os
 import re
 import subprocess
 from dataclasses import dataclass
+from pathlib import Path
 
 from support.phone import PASSWORD
 from support.wait import TIMEOUT, wait_until
@@ -16,6 +17,7 @@ class Account:
     user: str = "alice"
     password: str = PASSWORD
     transport: str = "udp"
+    ca_file: Path | None = None
 
     @property
     def server(self):
@@ -144,6 +146,8 @@ class Baresip(Softphone):
             module_tmp="account.so",
             module_app="menu.so",
         )
+        if account.ca_file:
+            config += _settings(" ", sip_cafile=account.ca_file)
         modules = ("stdio", "g711", "ausine", "aubridge")
         self.write("config", config + "".join(f"module {name}.so\n" for name in modules))
         address = f"sip:{account.user}@{account.server};transport={account.transport}"
@@ -173,7 +177,7 @@ class Linphone(Softphone):
 
     def prepare(self):
         account = self.account
-        is_tcp = account.transport == "tcp"
+        ports = {"udp": 0, "tcp": 0, "tls": 0, account.transport: self.port}
         sections = {
             "auth_info_0": {"username": account.user, "passwd": account.password},
             "proxy_0": {
@@ -185,9 +189,9 @@ class Linphone(Softphone):
             "sip": {
                 "bind_address": HOST,
                 "default_proxy": 0,
-                "sip_port": 0 if is_tcp else self.port,
-                "sip_tcp_port": self.port if is_tcp else 0,
-                "sip_tls_port": 0,
+                "sip_port": ports["udp"],
+                "sip_tcp_port": ports["tcp"],
+                "sip_tls_port": ports["tls"],
                 "use_ipv6": 0,
                 # It would otherwise wait for a route to the internet.
                 "auto_net_state_mon": 0,
@@ -197,6 +201,8 @@ class Linphone(Softphone):
             "rtp": {"bind_address": HOST, "audio_rtp_port": -1},
             "net": {"dns_search_enabled": 0, "dns_srv_enabled": 0},
         }
+        if account.ca_file:
+            sections["sip"]["root_ca"] = account.ca_file
         text = "".join(f"[{name}]\n{_settings('=', **keys)}" for name, keys in sections.items())
         # Without a place for its database it never starts to register.
         (self.home / ".local/share/linphone").mkdir(parents=True)
