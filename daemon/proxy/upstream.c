@@ -400,7 +400,8 @@ bool upstream_has_flow(const struct upstream *upstream, const struct flow *flow)
         const struct peer *peer = &upstream->peers[i];
 
         if (is_at(peer, &flow->peer) &&
-            (flow->is_dialed || flow->transport == peer->flow.transport))
+            (flow->is_dialed ||
+             (flow->transport == peer->flow.transport && flow->transport != TRANSPORT_TLS)))
             return true;
     }
     return false;

@@ -23,7 +23,7 @@ MAY_INCLUDE = {
     "daemon/admin": COMMON | {"net", "store", "watch", "gate", "proxy"},
     "daemon/core": COMMON | {"net", "store", "txn", "watch", "gate", "registrar", "proxy",
                              "admin"},
-    "daemon/ctl": COMMON | {"store"},
+    "daemon/ctl": COMMON | {"store", "net"},
 }
 
 
