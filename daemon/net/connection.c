@@ -70,14 +70,36 @@ static void wind_down(struct connection *connection, enum connection_state state
     timer_start(connection->all->clock, &connection->timer, milliseconds);
 }
 
+static void restart_timer(struct connection *connection)
+{
+    const struct limits_config *limits = &connection->all->config->limits;
+    bool is_unfinished = connection->in_message || connection->awaits_record;
+
+    timer_start(connection->all->clock, &connection->timer,
+                UINT64_C(1000) * (is_unfinished ? limits->message_timeout : limits->idle_timeout));
+}
+
+void connection_await_record(struct connection *connection)
+{
+    if (connection->state != OPEN || connection->in_message || connection->awaits_record)
+        return;
+    connection->awaits_record = true;
+    restart_timer(connection);
+}
+
 static void on_timer(struct timer *timer)
 {
     struct connection *connection = CONTAINER_OF(timer, struct connection, timer);
     uint64_t now = clock_now(connection->all->clock);
     uint64_t kept_until = connection->keep_timer.deadline;
 
-    if (connection->state == OPEN && connection->in_message) {
+    if (connection->state == OPEN &&
+        (connection->in_message || handshake_is_in_record(connection))) {
         log_close(LEVEL_NOTICE, &connection->flow, "a message took over limits.message_timeout");
+    } else if (connection->state == OPEN && connection->awaits_record) {
+        connection->awaits_record = false; /* it held no data, but a ticket or the like */
+        restart_timer(connection);
+        return;
     } else if (connection->state == OPEN && connection->is_kept && kept_until > now) {
         timer_start(connection->all->clock, timer, kept_until - now);
         return;
@@ -85,7 +107,8 @@ static void on_timer(struct timer *timer)
         log_close(LEVEL_NOTICE, &connection->flow,
                   "its handshake took over limits.message_timeout");
     } else if (connection->state == CONNECTING) {
-        log_close(LEVEL_DEBUG, &connection->flow, "it took too long to connect");
+        log_close(transport_is_secure(connection->flow.transport) ? LEVEL_WARNING : LEVEL_DEBUG,
+                  &connection->flow, "it took too long to connect");
     } else if (connection->state == OPEN) {
         log_close(LEVEL_DEBUG, &connection->flow, "silent for limits.idle_timeout");
     }
@@ -224,7 +247,6 @@ static bool read_stream(struct connection *connection, slice *pending)
 static void on_readable(struct bufferevent *stream, void *context)
 {
     struct connection *connection = context;
-    const struct limits_config *limits = &connection->all->config->limits;
     struct evbuffer *input = bufferevent_get_input(stream);
     size_t available = evbuffer_get_length(input);
     slice pending = {(const char *)evbuffer_pullup(input, -1), available};
@@ -249,19 +271,17 @@ static void on_readable(struct bufferevent *stream, void *context)
     if (connection->state != OPEN || connection->in_message)
         return;
     connection->in_message = is_unfinished;
-    timer_start(connection->all->clock, &connection->timer,
-                UINT64_C(1000) * (is_unfinished ? limits->message_timeout : limits->idle_timeout));
+    connection->awaits_record = handshake_is_in_record(connection);
+    restart_timer(connection);
 }
 
 /* The transport is up. A WebSocket has its own handshake still to come. */
 static void start_reading(struct connection *connection)
 {
-    struct connections *all = connection->all;
-
+    handshake_watch_records(connection);
     if (!transport_is_websocket(connection->flow.transport)) {
         connection->state = OPEN;
-        timer_start(all->clock, &connection->timer,
-                    UINT64_C(1000) * all->config->limits.idle_timeout);
+        restart_timer(connection);
     }
     if (bufferevent_enable(connection->stream, EV_READ) != 0)
         wind_down(connection, BROKEN, 0);
@@ -279,9 +299,9 @@ static void on_event(struct bufferevent *stream, short what, void *context)
             start_reading(connection);
         return;
     }
-    if (is_starting)
+    if (is_starting || connection->state == OPEN)
         handshake_log_failure(connection);
-    else if ((what & BEV_EVENT_TIMEOUT) != 0)
+    if (!is_starting && (what & BEV_EVENT_TIMEOUT) != 0)
         log_close(LEVEL_NOTICE, &connection->flow, "the peer does not read what we send");
     if (is_starting || (what & BEV_EVENT_EOF) == 0 ||
         (connection->state == OPEN && quiet_for >= LAST_ANSWERS_MS))

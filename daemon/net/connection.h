@@ -29,6 +29,7 @@ struct connection {
     struct timer timer;
     uint64_t last_message;
     bool in_message;
+    bool awaits_record; /* the timer is for a TLS record, which may have ended since */
 
     /* handshake.c */
     struct event *hello; /* owns the socket while there is no stream */
@@ -65,6 +66,8 @@ bool connection_start(struct connection *connection, int fd);
 /* Takes ownership of a stream that may be NULL, in which case it fails. */
 bool connection_attach(struct connection *connection, struct bufferevent *stream);
 bool connection_send(struct connection *connection, slice bytes);
+/* A TLS record has begun to arrive, and gets as much time as a message does. */
+void connection_await_record(struct connection *connection);
 void connection_destroy(struct connection *connection);
 
 static inline bool connection_is_alive(const struct connection *connection)
@@ -78,6 +81,9 @@ void log_close(enum log_level level, const struct flow *flow, const char *why);
 bool handshake_await(struct connection *connection, int fd);
 struct bufferevent *handshake_dial(struct connection *connection, int fd);
 void handshake_forget(struct connection *connection);
+void handshake_watch_records(struct connection *connection);
+bool handshake_is_in_record(const struct connection *connection);
+/* For the stream's event callback, whose errno it reads. */
 void handshake_log_failure(const struct connection *connection);
 /* Says goodbye, if it has TLS that is in a state to. */
 void handshake_close(const struct connection *connection);

@@ -2,6 +2,7 @@
  * TLS on a connection. Our side of a handshake costs as much as a hundred registrations, so clients
  * that have sent their hello wait in line, and each turn of the loop takes only a few.
  */
+#include <errno.h>
 #include <event2/bufferevent_ssl.h>
 #include <event2/event.h>
 #include <openssl/err.h>
@@ -13,15 +14,45 @@
 
 enum { HANDSHAKES_PER_TURN = 2, TURN_MS = 1 };
 
+/* libevent tells of a record only when all of it has come. */
+static void on_protocol(int is_writing, int version, int type, const void *bytes, size_t length,
+                        SSL *session, void *connection)
+{
+    (void)version;
+    (void)bytes;
+    (void)length;
+    (void)session;
+    if (is_writing == 0 && type == SSL3_RT_HEADER)
+        connection_await_record(connection);
+}
+
+void handshake_watch_records(struct connection *connection)
+{
+    SSL *session = bufferevent_openssl_get_ssl(connection->stream);
+
+    if (session == NULL)
+        return;
+    SSL_set_msg_callback(session, on_protocol);
+    SSL_set_msg_callback_arg(session, connection);
+}
+
+bool handshake_is_in_record(const struct connection *connection)
+{
+    const SSL *session = bufferevent_openssl_get_ssl(connection->stream);
+
+    return session != NULL && strcmp(SSL_rstate_string(session), "RB") == 0; /* "read body" */
+}
+
 /* Takes ownership of `fd` and of `session`, which may be NULL. */
 static struct bufferevent *secure_stream(struct connections *all, int fd, SSL *session,
                                          enum bufferevent_ssl_state side)
 {
+    /* Unless callbacks are deferred, a close_notify is reported before the data that it follows. */
+    int options = BEV_OPT_CLOSE_ON_FREE | BEV_OPT_DEFER_CALLBACKS;
     /* libevent frees the session when it fails, but leaves the socket. */
     struct bufferevent *stream =
-        session == NULL
-            ? NULL
-            : bufferevent_openssl_socket_new(all->events, fd, session, side, BEV_OPT_CLOSE_ON_FREE);
+        session == NULL ? NULL
+                        : bufferevent_openssl_socket_new(all->events, fd, session, side, options);
 
     if (stream == NULL)
         close(fd);
@@ -105,24 +136,33 @@ void handshake_forget(struct connection *connection)
 
 void handshake_log_failure(const struct connection *connection)
 {
+    int problem = errno;
     const SSL *session = bufferevent_openssl_get_ssl(connection->stream);
     unsigned long first = 0;
 
-    if (session == NULL || SSL_is_init_finished(session))
+    if (session == NULL)
         return;
     /* They come newest first, and among them are codes that are not from OpenSSL's queue. */
     for (unsigned long code; (code = bufferevent_get_openssl_error(connection->stream)) != 0;)
         first = ERR_GET_LIB(code) != 0 ? code : first;
-    log_close(connection->flow.is_dialed ? LEVEL_WARNING : LEVEL_NOTICE, &connection->flow,
-              tls_failure(session, first));
+    /* In TLS 1.3 a server refuses our certificate only after our side of the handshake is over. */
+    if (first == 0 && (connection->state == OPEN || SSL_is_init_finished(session)))
+        return;
+    bool is_dialed = connection->flow.is_dialed;
+    log_close(is_dialed ? LEVEL_WARNING : LEVEL_NOTICE, &connection->flow,
+              is_dialed && first == 0 && problem != 0 && problem != EAGAIN
+                  ? strerror(problem)
+                  : tls_failure(session, first));
 }
 
 void handshake_close(const struct connection *connection)
 {
     SSL *session = bufferevent_openssl_get_ssl(connection->stream);
 
-    if (session != NULL && SSL_is_init_finished(session) &&
-        (SSL_get_shutdown(session) & SSL_SENT_SHUTDOWN) == 0)
+    if (session == NULL)
+        return;
+    SSL_set_msg_callback(session, NULL); /* the session may outlive the connection */
+    if (SSL_is_init_finished(session) && (SSL_get_shutdown(session) & SSL_SENT_SHUTDOWN) == 0)
         SSL_shutdown(session);
     ERR_clear_error();
 }

@@ -3,6 +3,7 @@
 #include <openssl/err.h>
 #include <openssl/x509v3.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 
 #include "base/random.h"
 
@@ -32,6 +33,15 @@ static bool fail_on(const char *path, const char *what, struct error *error)
     error_set(error, "%s: %s: %s", path, what, reason_of(ERR_peek_error()));
     ERR_clear_error();
     return false;
+}
+
+/* OpenSSL takes a directory for an empty file, and would hold up the loop on a pipe. */
+static bool check_kind(const char *path, struct error *error)
+{
+    struct stat status;
+
+    return stat(path, &status) != 0 || S_ISREG(status.st_mode) ||
+           fail(error, "%s: it is not a regular file", path);
 }
 
 const char *tls_failure(const SSL *session, unsigned long code)
@@ -111,14 +121,20 @@ static bool use_files(SSL_CTX *context, const struct certificate_config *files, 
     const char *key = files->key.ptr;
     bool is_encrypted = false;
 
+    if (!check_kind(certificate, error) || !check_kind(key, error))
+        return false;
     if (SSL_CTX_use_certificate_chain_file(context, certificate) != 1)
         return fail_on(certificate, "cannot use it as a PEM certificate", error);
     SSL_CTX_set_default_passwd_cb(context, note_passphrase);
     SSL_CTX_set_default_passwd_cb_userdata(context, &is_encrypted);
     bool has_key = SSL_CTX_use_PrivateKey_file(context, key, SSL_FILETYPE_PEM) == 1;
     SSL_CTX_set_default_passwd_cb_userdata(context, NULL);
-    if (!has_key && !is_encrypted && ERR_GET_LIB(ERR_peek_error()) != ERR_LIB_X509)
-        return fail_on(key, "cannot use it as a PEM key", error);
+    unsigned long problem = ERR_peek_error();
+    if (!has_key && !is_encrypted && ERR_GET_LIB(problem) != ERR_LIB_X509)
+        return fail_on(key,
+                       ERR_SYSTEM_ERROR(problem) ? "cannot read the key"
+                                                 : "it has no private key in PEM form",
+                       error);
     bool matches = has_key && SSL_CTX_check_private_key(context) == 1;
     ERR_clear_error();
     if (is_encrypted)
@@ -149,7 +165,7 @@ static bool load(struct certificates *all, const struct tls_config *config, stru
     for (size_t i = 0; is_loaded && i < config->more_certificates.count; i++)
         is_loaded = add_server(all, &config->more_certificates.items[i], error);
     /* A PBX may ask who we are. */
-    return is_loaded &&
+    return is_loaded && (config->ca_file.ptr == NULL || check_kind(config->ca_file.ptr, error)) &&
            (all->client = tls_client_context(config->ca_file.ptr, config->verify_servers, error)) !=
                NULL &&
            use_files(all->client, &config->usual, error);
