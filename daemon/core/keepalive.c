@@ -5,16 +5,34 @@
 enum { TICK_MS = 20 };
 
 /* One that came through a proxy is that proxy's to keep open. */
+static bool needs_ping(const struct binding *binding)
+{
+    return binding->flow.transport == TRANSPORT_UDP && binding->via_port == 0 &&
+           binding->path.len == 0;
+}
+
+static bool has_flow(const struct flow *flows, size_t count, const struct flow *flow)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (flow_equal(&flows[i], flow))
+            return true;
+    }
+    return false;
+}
+
 static void ping_bindings(const struct record *record, void *context)
 {
     const struct server_parts *parts = ((const struct keepalive *)context)->parts;
     slice bindings = record->bindings;
     struct binding binding;
+    struct flow pinged[CONTACTS_MAX];
+    size_t count = 0;
 
-    while (binding_next(&bindings, clock_unix(parts->clock), &binding)) {
-        if (binding.flow.transport == TRANSPORT_UDP && binding.via_port == 0 &&
-            binding.path.len == 0)
-            parts->sender.send(parts->sender.context, &binding.flow, SLICE("\r\n\r\n"));
+    while (count < CONTACTS_MAX && binding_next(&bindings, clock_unix(parts->clock), &binding)) {
+        if (!needs_ping(&binding) || has_flow(pinged, count, &binding.flow))
+            continue;
+        pinged[count++] = binding.flow;
+        parts->sender.send(parts->sender.context, &binding.flow, SLICE("\r\n\r\n"));
     }
 }
 

@@ -267,8 +267,7 @@ static bool try_next_flow(const struct branch *branch)
     return false;
 }
 
-/* RFC 5626 sections 5.3.1 and 11.5: 430 is for a registrar that has other flows, never for a phone.
- */
+/* RFC 5626 sections 5.3.1 and 11.5: 430 is for a registrar with other flows, never for a phone. */
 static unsigned status_for_dead_flow(const struct context *context)
 {
     return context->passage.has_token && (context->passage.token.flags & TOKEN_IS_OUTBOUND) != 0
@@ -297,6 +296,12 @@ static void take_failure(struct branch *branch, struct message *response)
 
     server_txn_charge(context->txn,
                       sizeof(*response) + response->sip.text.len); /* it may be held */
+    /* A server that says this is alive, and the flow that failed is one of its own. */
+    if (status == 430 && context->upstream != NULL) {
+        branch->is_pending = false;
+        consider(context, status_for_dead_flow(context), NULL);
+        return;
+    }
     if (status == 430) {
         fail_branch(branch, status_for_dead_flow(context), NULL);
         return;

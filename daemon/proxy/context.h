@@ -20,7 +20,7 @@ struct branch {
     struct target target; /* its text follows this struct */
     struct flow flow;
     struct client_txn *txn;
-    struct timer patience; /* for a first response, if another server is waiting */
+    struct timer patience; /* for a first response, if another server or flow is waiting */
     bool is_pending;       /* its final response is still awaited */
     bool is_spare;         /* it waits for another flow of its instance to fail */
     bool is_first_choice;  /* it never was */

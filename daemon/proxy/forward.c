@@ -117,6 +117,20 @@ static void write_record_route(struct writer *out, struct branch *branch)
         write_own_route(out, context, "Record-Route", NULL, inner); /* RFC 5658 */
 }
 
+/* Contacts that are being removed may come before it. */
+static bool has_outbound_contact(const struct sip_message *request)
+{
+    struct sip_cursor contacts = sip_cursor(request, SIP_CONTACT);
+    struct sip_name_addr contact;
+    slice element;
+
+    while (sip_next_element(&contacts, &element)) {
+        if (sip_name_addr_parse(element, &contact) && outbound_instance(contact.params).len > 0)
+            return true;
+    }
+    return false;
+}
+
 /* RFC 3327 section 5.2. Asterisk refuses Path without Supported, whatever the phone knows of it. */
 static void write_path(struct writer *out, const struct branch *branch)
 {
@@ -125,14 +139,12 @@ static void write_path(struct writer *out, const struct branch *branch)
                           .hop = hop_to_sender(context, SIP_PATH)};
     const struct sip_message *request = &context->request->sip;
     const struct dialog_id unused = dialog_of(request);
-    struct sip_name_addr contact;
     char spaces[2][FACE_SIZE + sizeof(";ob")];
     struct writer face = WRITER_ON(spaces[0]);
 
     write_slice(&face, own_face(context->proxy->parts.config, &branch->target.hop.flow, spaces[1]));
     /* RFC 5626 section 5.1. */
-    if (sip_is_first_hop(request) && sip_first_address(request, SIP_CONTACT, &contact) &&
-        outbound_instance(contact.params).len > 0) {
+    if (sip_is_first_hop(request) && has_outbound_contact(request)) {
         token.flags |= TOKEN_IS_OUTBOUND;
         token.hop.port = 0;
         write_literal(&face, ";ob");

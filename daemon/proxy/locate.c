@@ -108,8 +108,11 @@ static bool target_of(struct context *context, const struct binding *binding, st
     bool is_sips = next.uri.scheme == SIP_SCHEME_SIPS;
     if (path.len > 0 && !sip_name_addr_parse(scan_element(&path), &next))
         return false;
+    /* RFC 5626 section 7: where we are the phone's first hop, only its flow will do. */
+    bool is_own_flow = binding->path.len == 0 && outbound_instance(binding->params).len > 0;
     *target = (struct target){
-        .hop = proxy_hop(context->proxy, &binding->flow, binding->via_port, &next.uri),
+        .hop = proxy_hop(context->proxy, &binding->flow, is_own_flow ? 0 : binding->via_port,
+                         &next.uri),
         .uri = binding->uri,
         .path = binding->path,
         .needs_tls =
@@ -146,7 +149,8 @@ static bool fork_to_bindings(struct context *context, slice bindings)
     while (count < BREADTH_MAX && binding_next(&bindings, now, &binding)) {
         if (!target_of(context, &binding, &targets[count]))
             continue;
-        instances[count] = outbound_instance(binding.params);
+        if (!sip_param_find(binding.params, SLICE("+sip.instance"), &instances[count]))
+            instances[count] = SLICE_ABSENT;
         uint8_t instance = targets[count].instance = number_instance(instances, count);
         count++;
         phones += instance == 0 || instance == count;

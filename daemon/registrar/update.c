@@ -53,16 +53,16 @@ static enum reason take_out(struct update *update, const struct contact *contact
 }
 
 /* RFC 5626 section 6. */
-static enum reason check_outbound(struct update *update, const struct contact *contact,
-                                  bool *is_flow)
+static enum reason check_outbound(struct update *update, const struct contact *contact)
 {
-    *is_flow = contact->wants_outbound && first_hop_has_outbound(update->request);
-    if (contact->wants_outbound && !*is_flow &&
+    bool is_flow = contact->wants_outbound && first_hop_has_outbound(update->request);
+
+    if (contact->wants_outbound && !is_flow &&
         sip_lists_tag(update->request, SIP_SUPPORTED, SLICE("outbound")))
         return REASON_NO_OUTBOUND;
-    update->summary->is_outbound |= *is_flow;
+    update->summary->is_outbound |= is_flow;
     update->lasting += contact->expires > 0;
-    update->has_lasting_flow |= *is_flow && contact->expires > 0;
+    update->has_lasting_flow |= is_flow && contact->expires > 0;
     if (update->has_lasting_flow && update->lasting > 1)
         return verdict_explain(update->verdict, REASON_BAD_CONTACT,
                                "a Contact with reg-id must be the only one that is added");
@@ -80,8 +80,7 @@ static enum reason apply_contact(struct update *update, const struct contact *co
     if (granted > 0 && granted < config->min_expires)
         return verdict_explain(update->verdict, REASON_INTERVAL_TOO_BRIEF,
                                "%u seconds is under registrar.min_expires", granted);
-    bool is_flow;
-    enum reason reason = check_outbound(update, contact, &is_flow);
+    enum reason reason = check_outbound(update, contact);
     if (reason == REASON_ACCEPTED)
         reason = take_out(update, contact, &replaced);
     if (reason != REASON_ACCEPTED || granted == 0) {
@@ -91,8 +90,6 @@ static enum reason apply_contact(struct update *update, const struct contact *co
     struct slot *slot = &update->slots[update->count++];
     *slot = (struct slot){update->common, true};
     slot->binding.expires = update->now + granted;
-    if (is_flow && sip_is_first_hop(update->request))
-        slot->binding.via_port = 0;
     slot->binding.uri = contact->uri.text;
     slot->binding.params = contact->params;
     summary->added += replaced == 0;
