@@ -48,6 +48,7 @@ daemon_topics = [
   'database',
   'fallback',
   'guard',
+  'keepalive',
   'network',
   'proxy_calls',
   'proxy_lossy',
