@@ -126,8 +126,19 @@ static void give_up_sending(struct connection *connection)
     wind_down(connection, BROKEN, 0);
 }
 
+static bool check_server(struct connection *connection)
+{
+    if (handshake_is_for_its_server(connection))
+        return true;
+    log_close(LEVEL_WARNING, &connection->flow, "it was verified for another server's name");
+    wind_down(connection, BROKEN, 0);
+    return false;
+}
+
 bool connection_send(struct connection *connection, slice bytes)
 {
+    if (!check_server(connection))
+        return false;
     if (unsent(connection) + bytes.len <= OUTPUT_MAX &&
         (connection->websocket != NULL
              ? websocket_send(connection->websocket, bytes)
@@ -257,7 +268,7 @@ static void on_readable(struct bufferevent *stream, void *context)
     connection->all->reading = connection;
     if (connection->state == GREETING)
         read_upgrade(connection, &pending);
-    if (connection->state == OPEN)
+    if (connection->state == OPEN && check_server(connection))
         is_unfinished =
             (connection->websocket != NULL ? read_websocket : read_stream)(connection, &pending);
     connection->all->reading = NULL;
@@ -278,7 +289,7 @@ static void on_readable(struct bufferevent *stream, void *context)
 /* The transport is up. A WebSocket has its own handshake still to come. */
 static void start_reading(struct connection *connection)
 {
-    handshake_watch_records(connection);
+    handshake_finish(connection);
     if (!transport_is_websocket(connection->flow.transport)) {
         connection->state = OPEN;
         restart_timer(connection);

@@ -17,6 +17,8 @@ enum connection_state {
     BROKEN,    /* to be freed as soon as the loop is back in control */
 };
 
+TAILQ_HEAD(handshake_queue, connection);
+
 struct connection {
     struct connections *all;
     struct flow flow;
@@ -32,9 +34,12 @@ struct connection {
     bool awaits_record; /* the timer is for a TLS record, which may have ended since */
 
     /* handshake.c */
-    struct event *hello; /* owns the socket while there is no stream */
-    bool is_in_line;
+    struct event *hello;           /* owns the socket while there is no stream */
+    int hello_size;                /* that `hello` waits for */
+    struct handshake_queue *queue; /* that it is in, or NULL */
     TAILQ_ENTRY(connection) line;
+    uint64_t queued_at;
+    uint32_t name_hash; /* of the server that it was dialed for */
 
     /* connections.c */
     struct table_link link;
@@ -57,7 +62,9 @@ struct connections {
     struct table by_flow;
     struct table by_owner;
     TAILQ_HEAD(, connection) expendable; /* oldest first */
-    TAILQ_HEAD(, connection) handshakes; /* that wait their turn */
+    struct handshake_queue handshakes;   /* that wait their turn */
+    struct handshake_queue under_way;
+    size_t under_way_count;
     struct timer next_handshakes;
 };
 
@@ -81,7 +88,10 @@ void log_close(enum log_level level, const struct flow *flow, const char *why);
 bool handshake_await(struct connection *connection, int fd);
 struct bufferevent *handshake_dial(struct connection *connection, int fd);
 void handshake_forget(struct connection *connection);
-void handshake_watch_records(struct connection *connection);
+/* Once the transport is up, with or without TLS. */
+void handshake_finish(struct connection *connection);
+/* False if the address that we dialed is now that of a server with another name. */
+bool handshake_is_for_its_server(const struct connection *connection);
 bool handshake_is_in_record(const struct connection *connection);
 /* For the stream's event callback, whose errno it reads. */
 void handshake_log_failure(const struct connection *connection);

@@ -195,6 +195,7 @@ struct connections *connections_new(struct event_base *events, struct clock *clo
                                 .receiver = receiver};
     TAILQ_INIT(&all->expendable);
     TAILQ_INIT(&all->handshakes);
+    TAILQ_INIT(&all->under_way);
     all->flow_hash = random_table_hash(random_system);
     if (all->flow_hash == NULL || !table_init(&all->by_flow) || !table_init(&all->by_owner)) {
         connections_free(all);

@@ -6,13 +6,37 @@
 #include <event2/bufferevent_ssl.h>
 #include <event2/event.h>
 #include <openssl/err.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include "base/container.h"
 #include "net/connection.h"
 #include "net/tls.h"
 
-enum { HANDSHAKES_PER_TURN = 2, TURN_MS = 1 };
+enum {
+    HANDSHAKES_PER_TURN = 2,
+    TURN_MS = 1,
+    /* A client can make OpenSSL hold 240 KiB during one. */
+    UNDER_WAY_MAX = 512,
+    UNDER_WAY_PATIENCE_MS = 2000,
+    RECORD_HEAD_SIZE = 5,
+    HELLO_HEAD_SIZE = RECORD_HEAD_SIZE + 4,
+};
+
+/* `queue` may be NULL. */
+static void move_to(struct connection *connection, struct handshake_queue *queue)
+{
+    struct connections *all = connection->all;
+
+    if (connection->queue != NULL)
+        TAILQ_REMOVE(connection->queue, connection, line);
+    if (queue != NULL)
+        TAILQ_INSERT_TAIL(queue, connection, line);
+    all->under_way_count -= connection->queue == &all->under_way;
+    all->under_way_count += queue == &all->under_way;
+    connection->queue = queue;
+    connection->queued_at = clock_now(all->clock);
+}
 
 /* libevent tells of a record only when all of it has come. */
 static void on_protocol(int is_writing, int version, int type, const void *bytes, size_t length,
@@ -26,10 +50,11 @@ static void on_protocol(int is_writing, int version, int type, const void *bytes
         connection_await_record(connection);
 }
 
-void handshake_watch_records(struct connection *connection)
+void handshake_finish(struct connection *connection)
 {
     SSL *session = bufferevent_openssl_get_ssl(connection->stream);
 
+    move_to(connection, NULL);
     if (session == NULL)
         return;
     SSL_set_msg_callback(session, on_protocol);
@@ -70,21 +95,32 @@ static int stop_waiting(struct connection *connection)
 
     event_free(connection->hello);
     connection->hello = NULL;
-    if (connection->is_in_line)
-        TAILQ_REMOVE(&connection->all->handshakes, connection, line);
-    connection->is_in_line = false;
     return fd;
+}
+
+static bool make_room(struct connections *all)
+{
+    struct connection *slowest = TAILQ_FIRST(&all->under_way);
+
+    if (all->under_way_count < UNDER_WAY_MAX)
+        return true;
+    if (clock_now(all->clock) - slowest->queued_at < UNDER_WAY_PATIENCE_MS)
+        return false;
+    log_close(LEVEL_NOTICE, &slowest->flow, "its handshake is slow, and others are waiting");
+    connection_destroy(slowest);
+    return true;
 }
 
 static void on_turn(struct timer *timer)
 {
     struct connections *all = CONTAINER_OF(timer, struct connections, next_handshakes);
-    struct connection *connection;
 
-    for (int i = 0; i < HANDSHAKES_PER_TURN && (connection = TAILQ_FIRST(&all->handshakes)) != NULL;
+    for (int i = 0; i < HANDSHAKES_PER_TURN && !TAILQ_EMPTY(&all->handshakes) && make_room(all);
          i++) {
+        struct connection *connection = TAILQ_FIRST(&all->handshakes);
         SSL *session = tls_accept(all->certificates, clock_now(all->clock));
 
+        move_to(connection, &all->under_way);
         if (connection_attach(connection, secure_stream(all, stop_waiting(connection), session,
                                                         BUFFEREVENT_SSL_ACCEPTING)))
             continue;
@@ -95,18 +131,52 @@ static void on_turn(struct timer *timer)
         timer_start(all->clock, timer, TURN_MS);
 }
 
+/* The size of the first record, as far as it is known; 0 if it is not TLS; -1 if the hello exceeds
+ * it. */
+static int peek_at_hello(int fd)
+{
+    uint8_t head[HELLO_HEAD_SIZE];
+    ssize_t count = recv(fd, head, sizeof(head), MSG_PEEK);
+
+    if (count <= 0 || head[0] != SSL3_RT_HANDSHAKE)
+        return 0;
+    if (count < HELLO_HEAD_SIZE)
+        return HELLO_HEAD_SIZE;
+    uint64_t size = RECORD_HEAD_SIZE + big_endian_at(head + 3, 2);
+    bool fits = HELLO_HEAD_SIZE + big_endian_at(head + 6, 3) <= size &&
+                size <= RECORD_HEAD_SIZE + SSL3_RT_MAX_PLAIN_LENGTH;
+    return fits ? (int)size : -1;
+}
+
+static bool wake_at(int fd, int size)
+{
+    return setsockopt(fd, SOL_SOCKET, SO_RCVLOWAT, &size, sizeof(size)) == 0;
+}
+
+/* Only a whole hello gets in line, or one byte could take a turn and the cost come later. */
 static void on_hello(evutil_socket_t fd, short what, void *context)
 {
     struct connection *connection = context;
     struct connections *all = connection->all;
+    int size = peek_at_hello(fd);
+    int available = 0;
 
-    (void)fd;
     (void)what;
-    TAILQ_INSERT_TAIL(&all->handshakes, connection, line);
-    connection->is_in_line = true;
-    all->next_handshakes.fire = on_turn;
-    if (!timer_is_running(&all->next_handshakes))
-        timer_start(all->clock, &all->next_handshakes, 0);
+    ioctl(fd, FIONREAD, &available);
+    /* Waking short of what was asked for means that the connection has ended. */
+    if (available < size && size > connection->hello_size && wake_at(fd, size) &&
+        event_add(connection->hello, NULL) == 0) {
+        connection->hello_size = size;
+    } else if (size < 0 || available < size || !wake_at(fd, 1)) {
+        log_close(LEVEL_NOTICE, &connection->flow,
+                  "its TLS hello is cut short, or is not in one record");
+        connection_destroy(connection);
+    } else {
+        move_to(connection, &all->handshakes);
+        all->next_handshakes.fire = on_turn;
+        if (!timer_is_running(&all->next_handshakes))
+            timer_start(all->clock, &all->next_handshakes, 0);
+    }
 }
 
 bool handshake_await(struct connection *connection, int fd)
@@ -122,14 +192,26 @@ struct bufferevent *handshake_dial(struct connection *connection, int fd)
     struct connections *all = connection->all;
     const char *name = all->receiver->server_name(all->receiver->context, &connection->flow.peer);
 
+    connection->name_hash = table_hash_name(SLICE(""), sipauth_text(name));
     return secure_stream(all, fd, name != NULL ? tls_dial(*all->certificates, name) : NULL,
                          BUFFEREVENT_SSL_CONNECTING);
+}
+
+bool handshake_is_for_its_server(const struct connection *connection)
+{
+    const struct receiver *receiver = connection->all->receiver;
+
+    if (!connection->flow.is_dialed || connection->flow.transport != TRANSPORT_TLS)
+        return true;
+    const char *name = receiver->server_name(receiver->context, &connection->flow.peer);
+    return name == NULL || table_hash_name(SLICE(""), sipauth_text(name)) == connection->name_hash;
 }
 
 void handshake_forget(struct connection *connection)
 {
     int fd = stop_waiting(connection);
 
+    move_to(connection, NULL);
     if (fd >= 0)
         close(fd);
 }

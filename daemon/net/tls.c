@@ -67,6 +67,9 @@ static SSL_CTX *new_context(const SSL_METHOD *method, struct error *error)
     SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_CIPHER_SERVER_PREFERENCE |
                                      SSL_OP_IGNORE_UNEXPECTED_EOF);
     SSL_CTX_set_mode(context, SSL_MODE_RELEASE_BUFFERS);
+    /* Or one read would go on for as long as the peer sends records without data, such as
+     * KeyUpdate. */
+    SSL_CTX_clear_mode(context, SSL_MODE_AUTO_RETRY);
     /* Resumption is by tickets alone, which cost us no memory. */
     SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
     SSL_CTX_set_num_tickets(context, 1);

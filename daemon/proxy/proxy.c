@@ -224,6 +224,12 @@ uint32_t request_breadth(const struct sip_message *request)
 enum reason proxy_validate(struct proxy *proxy, const struct message *request,
                            const struct passage *passage, struct verdict *verdict)
 {
+    struct sip_name_addr route;
+
+    if (passage->has_token && !passage->is_from_pbx &&
+        !transport_is_secure(request->flow.transport) &&
+        sip_first_address(&request->sip, SIP_ROUTE, &route) && route.uri.scheme == SIP_SCHEME_SIPS)
+        return verdict_explain(verdict, REASON_TLS_REQUIRED, "its dialog began with a sips: URI");
     if (request_breadth(&request->sip) == 0)
         return verdict_explain(verdict, REASON_MALFORMED_REQUEST, "bad Max-Breadth");
     if (request->sip.max_forwards == 0)

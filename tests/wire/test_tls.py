@@ -305,7 +305,7 @@ def test_junk_ends_only_its_own_connection(office, plain):
     for junk, cause in (
         (bytes(Phone(resting).request()), "wrong version number"),
         (b"GET / HTTP/1.1\r\n\r\n", "http request"),
-        (b"\x16\x03\x01\xff\xff" + bytes(100), "too long"),
+        (b"\x16\x03\x01\xff\xff" + bytes(100), "not in one record"),
         (b"\x16\x03\x01\x00\x08\x01\x00\x00\x04junk", "length"),
         (b"\x16\x03", "ended during the TLS handshake"),
     ):
@@ -382,3 +382,32 @@ def test_without_descriptors_one_stranger_makes_room_for_each_newcomer(office):
 def test_listener_may_come_from_systemd(office):
     office.daemon.start([sys.executable, "-c", PASS_A_SOCKET, str(office.tls_server[1])])
     assert Phone(office.endpoint()).register().status == 200
+
+
+def test_a_hello_that_claims_more_than_its_record_is_refused(office, plain):
+    office.start()
+    greedy = plain()
+    greedy.send(bytes.fromhex("16 0301 0004 01 01ffff"))
+    assert greedy.wait_closed() == b""
+    assert "not in one record" in why_closed(office, greedy)
+
+
+def test_a_hello_that_comes_in_pieces_is_answered(office, plain):
+    office.start()
+    outgoing = ssl.MemoryBIO()
+    client = ssl.create_default_context().wrap_bio(ssl.MemoryBIO(), outgoing, server_hostname="a")
+    with suppress(ssl.SSLWantReadError):
+        client.do_handshake()
+    hello, slow, other = outgoing.read(), plain(), office.endpoint()
+    for piece in hello[:1], hello[1:20], hello[20:]:
+        assert is_served(other) and not slow.is_readable()
+        slow.send(piece)
+    assert slow.read(1) == b"\x16"
+
+
+def test_stalled_handshakes_make_room_for_a_phone(office, plain):
+    office.start()
+    for _ in range(512):
+        plain().send(b"\x80")  # the start of an old kind of hello, which OpenSSL waits on
+    assert is_served(office.endpoint())
+    assert "others are waiting" in office.daemon.log.wait("closed")["detail"]

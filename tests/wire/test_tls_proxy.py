@@ -225,7 +225,6 @@ def test_sips_dialog_follows_a_phone_only_to_tls(office):
     assert_nothing_in_the_clear(alice, bob)
 
 
-@pytest.mark.xfail(strict=True, reason="a request that passes on its token skips the TLS check")
 @pytest.mark.parametrize("contact", ["sips:bob@%s", "sip:bob@%s;transport=tls"])
 def test_sips_dialog_takes_no_request_from_the_clear(office, contact):
     office.start()
