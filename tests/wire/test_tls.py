@@ -307,7 +307,7 @@ def test_junk_ends_only_its_own_connection(office, plain):
         (b"GET / HTTP/1.1\r\n\r\n", "http request"),
         (b"\x16\x03\x01\xff\xff" + bytes(100), "not in one record"),
         (b"\x16\x03\x01\x00\x08\x01\x00\x00\x04junk", "length"),
-        (b"\x16\x03", "ended during the TLS handshake"),
+        (b"\x16\x03", "cut short"),
     ):
         endpoint = plain()
         endpoint.send(junk)
