@@ -5,18 +5,29 @@ migrations = {
   'sequences': ['001-sequences.sql'],
 }
 
-migration_literals = configuration_data()
+# Each list of files becomes a list of C strings.
+texts = {}
 foreach database, names : migrations
-  literals = ''
+  paths = []
   foreach name : names
-    sql = import('fs').read(database / name)
-    literals += '"@0@",'.format(sql.replace('\\', '\\\\').replace('"', '\\"').replace('\n', '\\n'))
+    paths += database / name
   endforeach
-  migration_literals.set(database, literals)
+  texts += {database: paths}
+endforeach
+texts += {'scripts': ['redis/hello.lua', 'redis/spend.lua', 'redis/swap.lua']}
+
+literals = configuration_data()
+foreach list, paths : texts
+  joined = ''
+  foreach path : paths
+    text = import('fs').read(path)
+    joined += '"@0@",'.format(text.replace('\\', '\\\\').replace('"', '\\"').replace('\n', '\\n'))
+  endforeach
+  literals.set(list, joined)
 endforeach
 
 migrations_source = configure_file(
   input: 'migrations.c.in',
   output: 'migrations.c',
-  configuration: migration_literals,
+  configuration: literals,
 )

@@ -188,8 +188,10 @@ void serve_unban(struct admin *admin, struct visit *visit, slice arguments)
 
     write_literal(&out, "{\"removed\": ");
     write_number(&out, guard_pardon(admin->parts.watch->guard,
-                                    watched.is_address ? &watched.address : NULL,
-                                    verdict_text(&watched.realm), verdict_text(&watched.user)));
+                                    &(struct guesser){
+                                        .address = watched.is_address ? &watched.address : NULL,
+                                        .realm = verdict_text(&watched.realm),
+                                        .login = verdict_text(&watched.user)}));
     write_char(&out, '}');
     control_reply(visit, &out);
 }

@@ -5,6 +5,7 @@
 #include "sip/scan.h"
 
 #define PACKED_DIALED 128U
+#define PACKED_NODE 64U
 
 static const char *const TRANSPORT_NAMES[TRANSPORT_COUNT] = {"udp", "tcp", "tls", "ws", "wss"};
 static const uint16_t DEFAULT_PORTS[TRANSPORT_COUNT] = {SIP_DEFAULT_PORT, SIP_DEFAULT_PORT, 5061,
@@ -119,7 +120,7 @@ bool networks_contain(const struct network *networks, size_t count, const struct
 
 bool flow_equal(const struct flow *a, const struct flow *b)
 {
-    return a->transport == b->transport && a->is_dialed == b->is_dialed &&
+    return a->transport == b->transport && a->is_dialed == b->is_dialed && a->node == b->node &&
            address_equal(&a->peer, &b->peer) && address_equal(&a->local, &b->local);
 }
 
@@ -173,8 +174,13 @@ static void write_packed_address(struct writer *out, const struct address *addre
 
 void write_packed_flow(struct writer *out, const struct flow *flow)
 {
-    write_big_endian(out, flow->transport + (flow->is_dialed ? PACKED_DIALED : 0), 1);
+    write_big_endian(out,
+                     flow->transport + (flow->is_dialed ? PACKED_DIALED : 0) +
+                         (flow->node != 0 ? PACKED_NODE : 0),
+                     1);
     write_big_endian(out, flow->peer.is_ipv6 ? 6 : 4, 1);
+    if (flow->node != 0)
+        write_big_endian(out, flow->node, 4);
     write_packed_address(out, &flow->local);
     write_packed_address(out, &flow->peer);
 }
@@ -197,7 +203,8 @@ bool read_packed_flow(struct reader *in, struct flow *flow)
     uint64_t version = read_big_endian(in, 1);
 
     flow->is_dialed = transport >= PACKED_DIALED;
-    transport %= PACKED_DIALED;
+    flow->node = (transport & PACKED_NODE) != 0 ? (uint32_t)read_big_endian(in, 4) : 0;
+    transport %= PACKED_NODE;
     flow->transport = (enum transport)transport;
     flow->local = read_packed_address(in, version == 6);
     flow->peer = read_packed_address(in, version == 6);

@@ -7,7 +7,7 @@
 #include "text/reader.h"
 #include "text/writer.h"
 
-enum { SIP_DEFAULT_PORT = 5060, ADDRESS_TEXT_SIZE = 56, PACKED_FLOW_MAX = 46 };
+enum { SIP_DEFAULT_PORT = 5060, ADDRESS_TEXT_SIZE = 56, PACKED_FLOW_MAX = 50 };
 
 /* The values are stored with bindings: add to the end only. */
 enum transport {
@@ -37,6 +37,7 @@ struct flow {
     struct address local;
     struct address peer;
     bool is_dialed; /* we open the connection, and `local` is the listener that it stands for */
+    uint32_t node;  /* in a cluster, the one that has it; 0 for whichever asks */
 };
 
 struct network {

@@ -122,6 +122,25 @@ struct bans_config {
     network_list deny;
 };
 
+enum { REDIS_TEXT_SIZE = 256, SENTINELS_MAX = 8 };
+
+/* C strings, which may be empty. They are inside the struct, so that a thread can have a copy. */
+struct redis_url {
+    char user[REDIS_TEXT_SIZE];
+    char password[REDIS_TEXT_SIZE];
+    char
+        host[REDIS_TEXT_SIZE]; /* IPv6 without brackets; with Sentinels, the primary's name there */
+    uint16_t port;
+    uint16_t database;
+};
+
+/* Zeroed on a single node. */
+struct cluster_config {
+    struct redis_url redis;
+    struct redis_url sentinels[SENTINELS_MAX];
+    size_t sentinel_count;
+};
+
 struct nonce_config {
     uint32_t lifetime;
     uint32_t replay_entries;
@@ -165,6 +184,7 @@ struct config {
     struct tls_config tls;
     struct websocket_config websocket;
     struct bans_config bans;
+    struct cluster_config cluster;
     struct nonce_config nonce;
     struct registrar_config registrar;
     struct limits_config limits;
@@ -181,6 +201,11 @@ void configuration_free(struct config *config);
 
 /* Fails, naming the keys, if the two differ in one that needs a restart. */
 bool config_can_replace(const struct config *old, const struct config *new, struct error *error);
+
+static inline bool config_is_cluster(const struct config *config)
+{
+    return config->cluster.redis.port != 0;
+}
 
 bool config_has_listener(const struct config *config, const struct endpoint *endpoint);
 

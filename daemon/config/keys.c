@@ -150,6 +150,7 @@ static const struct key TOP_KEYS[] = {
     {IN(config, tls), .read = read_group, .members = TLS_KEYS},
     {IN(config, websocket), .read = read_group, .members = WEBSOCKET_KEYS},
     {IN(config, bans), .read = read_group, .members = BANS_KEYS},
+    {IN(config, cluster), .read = read_group, .members = CLUSTER_KEYS},
     {IN(config, nonce), .read = read_group, .members = NONCE_KEYS},
     {IN(config, registrar), .read = read_registrar, .members = REGISTRAR_KEYS},
     {IN(config, limits), .read = read_group, .members = LIMITS_KEYS},

@@ -33,6 +33,21 @@ static bool same_name_servers(const struct proxy_config *a, const struct proxy_c
     return a->name_servers.count == b->name_servers.count;
 }
 
+static bool same_url(const struct redis_url *a, const struct redis_url *b)
+{
+    return strcmp(a->user, b->user) == 0 && strcmp(a->password, b->password) == 0 &&
+           strcmp(a->host, b->host) == 0 && a->port == b->port && a->database == b->database;
+}
+
+static bool same_cluster(const struct cluster_config *a, const struct cluster_config *b)
+{
+    for (size_t i = 0; i < SENTINELS_MAX; i++) {
+        if (!same_url(&a->sentinels[i], &b->sentinels[i]))
+            return false;
+    }
+    return same_url(&a->redis, &b->redis);
+}
+
 bool config_can_replace(const struct config *old, const struct config *new, struct error *error)
 {
     const struct {
@@ -41,6 +56,7 @@ bool config_can_replace(const struct config *old, const struct config *new, stru
     } keys[] = {
         {"state_dir", slice_equal(old->state_dir, new->state_dir)},
         {"listen", same_listeners(old, new)},
+        {"cluster", same_cluster(&old->cluster, &new->cluster)},
         {"http.listen", address_equal(&old->http.listen, &new->http.listen)},
         {"proxy.name_servers", same_name_servers(&old->proxy, &new->proxy)},
         {"nonce.replay_entries", old->nonce.replay_entries == new->nonce.replay_entries},

@@ -85,6 +85,9 @@ key_reader read_domain; /* into a slice; it must not be a realm's yet */
 /* http_keys.c */
 key_reader read_http;
 
+/* cluster_keys.c */
+extern const struct key CLUSTER_KEYS[];
+
 /* tls_keys.c */
 extern const struct key TLS_KEYS[];
 extern const struct key WEBSOCKET_KEYS[];

@@ -52,6 +52,10 @@ void exchange_refuse(struct exchange *exchange, enum reason reason)
 {
     bool is_kept = exchange->verdict.is_proven || exchange->is_remembered;
 
+    if (exchange->spend.is_wanted) {
+        exchange_park(exchange);
+        return;
+    }
     exchange->verdict.reason = reason;
     if (!is_kept && !exchange_may_answer(exchange)) {
         /* A guess has been judged, and must be reported even though it gets no answer. */
@@ -88,10 +92,11 @@ enum reason exchange_authenticate(struct exchange *exchange, const struct gate_r
         detail = verdict->detail;
         verdict->detail.len = 0;
     }
-    gate_check(exchange->server->gate, request, verdict, &exchange->identity, &exchange->headers);
+    gate_check(exchange->server->gate, request, &exchange->spend, verdict, &exchange->identity,
+               &exchange->headers);
     if (verdict->reason == REASON_ACCEPTED)
         exchange->caller = &exchange->identity.aor;
-    if (is_decisive || verdict->is_guess)
+    if (is_decisive || verdict->is_guess || exchange->spend.is_wanted)
         return verdict->reason;
     verdict->detail = detail;
     return so_far;

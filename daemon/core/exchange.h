@@ -3,6 +3,7 @@
 #define CORE_EXCHANGE_H
 
 #include "core/keepalive.h"
+#include "core/relay.h"
 #include "gate/gate.h"
 #include "proxy/proxy.h"
 #include "txn/txn.h"
@@ -13,6 +14,9 @@ struct server {
     struct gate *gate;
     struct proxy *proxy;
     struct keepalive keepalive;
+    uint32_t node;
+    struct relay *relay; /* NULL on a single node */
+    struct table parked;
     bool is_stopping;
     struct watch *watch;
 };
@@ -26,6 +30,7 @@ struct exchange {
     struct writer headers;    /* for the answer */
     const struct aor *caller; /* in `identity`, once it has authenticated */
     struct identity identity;
+    struct spend spend;
     bool is_remembered; /* a refusal is kept, though the request is not proven */
 };
 
@@ -48,6 +53,13 @@ enum reason exchange_check_extensions(struct exchange *exchange, enum sip_header
  */
 enum reason exchange_authenticate(struct exchange *exchange, const struct gate_request *request,
                                   enum reason so_far, bool is_free);
+
+/* server.c: for a new request, and once more when the cluster has said how its nonce stands. */
+void server_handle_request(struct server *server, struct message *request, enum spend_result spent);
+
+/* parking.c: asks the cluster. Copies of a request that is parked are to be dropped. */
+void exchange_park(struct exchange *exchange);
+bool server_has_parked(const struct server *server, const struct message *request);
 
 /* register.c: answers now or later. */
 void exchange_register(struct exchange *exchange);

@@ -4,11 +4,11 @@
 
 enum { TICK_MS = 20 };
 
-/* One that came through a proxy is that proxy's to keep open. */
-static bool needs_ping(const struct binding *binding)
+/* One that came through a proxy, or to another node, is theirs to keep open. */
+static bool needs_ping(const struct binding *binding, uint32_t node)
 {
     return binding->flow.transport == TRANSPORT_UDP && binding->via_port == 0 &&
-           binding->path.len == 0;
+           binding->path.len == 0 && (binding->flow.node == 0 || binding->flow.node == node);
 }
 
 static bool has_flow(const struct flow *flows, size_t count, const struct flow *flow)
@@ -29,7 +29,8 @@ static void ping_bindings(const struct record *record, void *context)
     size_t count = 0;
 
     while (count < CONTACTS_MAX && binding_next(&bindings, clock_unix(parts->clock), &binding)) {
-        if (!needs_ping(&binding) || has_flow(pinged, count, &binding.flow))
+        if (!needs_ping(&binding, store_node(parts->store)) ||
+            has_flow(pinged, count, &binding.flow))
             continue;
         pinged[count++] = binding.flow;
         parts->sender.send(parts->sender.context, &binding.flow, SLICE("\r\n\r\n"));

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "admin/admin.h"
-#include "core/exchange.h"
+#include "core/news.h"
 #include "core/report.h"
 
 static bool open_server(struct server *server, struct error *error)
@@ -11,6 +11,12 @@ static bool open_server(struct server *server, struct error *error)
     const struct server_parts *parts = &server->parts;
     size_t transaction_memory = (size_t)parts->config->limits.transaction_memory << 20;
 
+    server->node = store_node(parts->store);
+    if (!table_init(&server->parked) ||
+        (server->node != 0 && (server->relay = relay_new(parts)) == NULL))
+        return fail(error, "out of memory, or OpenSSL failed");
+    if (server->relay != NULL)
+        server->parts.sender = relay_sender(server->relay);
     server->txns = txn_layer_new(parts->clock, parts->random, &parts->sender, transaction_memory);
     server->watch = watch_new(parts->config, parts->clock, parts->random);
     if (server->txns == NULL || server->watch == NULL)
@@ -24,6 +30,8 @@ static bool open_server(struct server *server, struct error *error)
                                         parts->store, server->txns, report_proxied, server->watch},
                   error);
     keepalive_configure(&server->keepalive, parts);
+    if (server->proxy != NULL && server->node != 0)
+        news_start(server);
     return server->proxy != NULL;
 }
 
@@ -51,6 +59,8 @@ void server_free(struct server *server)
     gate_free(server->gate);
     txn_layer_free(server->txns);
     watch_free(server->watch);
+    relay_free(server->relay);
+    table_release(&server->parked);
     free(server);
 }
 
@@ -61,7 +71,7 @@ void server_stop(struct server *server)
 
 bool server_is_idle(const struct server *server)
 {
-    return proxy_is_idle(server->proxy);
+    return server->parked.count == 0 && proxy_is_idle(server->proxy);
 }
 
 void server_abort(struct server *server)
@@ -128,15 +138,18 @@ static void answer_options(struct exchange *exchange)
         txn_answer_statelessly(exchange->server->txns, exchange->request, &ANSWER);
 }
 
-static void handle_request(struct server *server, struct message *request)
+void server_handle_request(struct server *server, struct message *request, enum spend_result spent)
 {
     char space[GATE_HEADERS_MAX];
-    struct exchange exchange = {.server = server, .request = request, .headers = WRITER_ON(space)};
+    struct exchange exchange = {
+        .server = server, .request = request, .headers = WRITER_ON(space), .spend.result = spent};
 
     verdict_init(&exchange.verdict);
-    stats_count_request(&server->watch->stats, request->sip.method);
+    if (spent == SPEND_NOT_ASKED)
+        stats_count_request(&server->watch->stats, request->sip.method);
     enum reason reason = check_syntax(&exchange);
-    if (reason == REASON_ACCEPTED && server->is_stopping && request->sip.to.tag.ptr == NULL)
+    if (reason == REASON_ACCEPTED && server->is_stopping && spent == SPEND_NOT_ASKED &&
+        request->sip.to.tag.ptr == NULL)
         reason = verdict_explain(&exchange.verdict, REASON_OVERLOADED, "the daemon is stopping");
     if (request->sip.method == SIP_ACK) {
         if (reason == REASON_ACCEPTED)
@@ -159,12 +172,14 @@ static void handle_response(struct server *server, struct message *response)
 {
     if (response->sip.fault != SIP_WELL_FORMED)
         report_dropped(response, LEVEL_NOTICE, response->sip.fault_detail);
-    else if (!txn_receive_response(server->txns, response))
+    else if (!txn_receive_response(server->txns, response) &&
+             (server->relay == NULL || !relay_return(server->relay, response)))
         report_dropped(response, LEVEL_DEBUG, "a response to nothing that we sent");
 }
 
 static void handle_message(struct server *server, struct message *message)
 {
+    message->flow.node = server->node;
     traces_note_received(&server->watch->traces, message);
     if (guard_denies(server->watch->guard, &message->flow.peer) &&
         !proxy_is_pbx(server->proxy, &message->flow))
@@ -173,8 +188,8 @@ static void handle_message(struct server *server, struct message *message)
         handle_response(server, message);
     else if (sip_header_value(&message->sip, SIP_VIA).len == 0)
         report_dropped(message, LEVEL_NOTICE, message->sip.fault_detail);
-    else if (txn_receive_request(server->txns, message))
-        handle_request(server, message);
+    else if (txn_receive_request(server->txns, message) && !server_has_parked(server, message))
+        server_handle_request(server, message, SPEND_NOT_ASKED);
 }
 
 /* Only a hint, so an escaped name or an odd To costs nothing but speed. */
@@ -208,9 +223,13 @@ static void on_sent(void *server, const struct flow *flow, slice bytes)
     traces_note_sent(&((struct server *)server)->watch->traces, flow, bytes);
 }
 
-static void on_closed(void *server, const struct flow *flow)
+static void on_closed(void *context, const struct flow *flow)
 {
-    txn_flow_closed(((struct server *)server)->txns, flow);
+    struct server *server = context;
+    struct flow ours = *flow;
+
+    ours.node = server->node;
+    txn_flow_closed(server->txns, &ours);
 }
 
 static bool may_answer(void *context, const struct flow *flow)

@@ -128,9 +128,8 @@ static void print_table(slice title, json_t *entries)
 bool report_algorithms(const struct call *call, const struct config *config, struct error *error)
 {
     struct usage usage = {config, json_object(), json_object()};
-    bool is_done =
-        snapshot_bindings(config->state_dir.ptr, clock_unix(&(struct clock){.is_system = true}),
-                          note_binding, &usage, error);
+    bool is_done = snapshot_bindings(config, clock_unix(&(struct clock){.is_system = true}),
+                                     note_binding, &usage, error);
 
     if (is_done && call_has(call, OPTION_JSON)) {
         const struct field fields[] = {{"accounts", to_rows(usage.accounts)},

@@ -81,13 +81,21 @@ static bool pack(const char *draft, const struct private_file *file, struct erro
     return is_packed;
 }
 
+static bool check_single_node(const struct config *config, struct error *error)
+{
+    return !config_is_cluster(config) ||
+           fail(error,
+                "a cluster's data is in Redis: back that up, or use export --sim-keys and import");
+}
+
 bool backup_write(const struct call *call, const struct config *config, struct error *error)
 {
     const char *state_dir = config->state_dir.ptr;
     struct private_file file;
     char draft[PATH_MAX];
 
-    if (!backup_check_source(state_dir, error) || !private_file_begin(&file, call->operand, error))
+    if (!check_single_node(config, error) || !backup_check_source(state_dir, error) ||
+        !private_file_begin(&file, call->operand, error))
         return false;
     bool is_whole = backup_draft_new(state_dir, draft, error);
     if (is_whole) {
@@ -144,8 +152,10 @@ bool backup_restore(const struct call *call, const struct config *config, struct
 {
     const char *state_dir = config->state_dir.ptr;
     char draft[PATH_MAX];
-    int lock = state_dir_lock(state_dir, error);
 
+    if (!check_single_node(config, error))
+        return false;
+    int lock = state_dir_lock(state_dir, error);
     if (lock < 0)
         return fail(error, "%s; a restore needs the daemon to be stopped", error->text);
     int fd = user_file_open(call->operand, error);

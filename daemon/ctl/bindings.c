@@ -142,7 +142,7 @@ static bool list_binding(const struct account *owner, const struct aor *aor,
 static bool choose_address(struct listing *listing, const struct config *config, const char *text,
                            struct error *error)
 {
-    struct account_db *db = account_db_open(config->state_dir.ptr, error);
+    struct account_db *db = account_db_open(config, error);
     bool found = db != NULL && account_find_owner(db, config, text, &listing->user, error) != NULL;
 
     listing->realm = slice_skip(sipauth_text(text), listing->user.len + 1);
@@ -159,7 +159,7 @@ bool bindings_show(const struct call *call, const struct config *config, struct 
 
     if (call->operand != NULL && !choose_address(&listing, config, call->operand, error))
         return false;
-    if (!snapshot_bindings(config->state_dir.ptr, listing.now, list_binding, &listing, error))
+    if (!snapshot_bindings(config, listing.now, list_binding, &listing, error))
         return false;
     if (listing.as_json)
         print_json_array_end(listing.count);

@@ -6,6 +6,7 @@
 #include "ctl/algorithm_report.h"
 #include "ctl/backup.h"
 #include "ctl/bindings.h"
+#include "ctl/cluster.h"
 #include "ctl/derive.h"
 #include "ctl/export.h"
 #include "ctl/import/formats.h"
@@ -337,6 +338,21 @@ const struct command COMMANDS[] = {
         .operand = &USER_FILE,
         .options = OPTION_BIT(OPTION_SIM_KEYS) | OPTION_BIT(OPTION_REALM),
         .run = export_accounts,
+    },
+    {
+        .group = "cluster",
+        .name = "copy",
+        .summary = "Copy this single node's data into the cluster",
+        .details = "Its daemon must be stopped. The files stay as they are.",
+        .options = OPTION_BIT(OPTION_JSON),
+        .run = cluster_take_files,
+    },
+    {
+        .group = "cluster",
+        .name = "restore",
+        .summary = "Give Redis back the accounts that it has lost",
+        .details = "Uses this node's copy, and does nothing unless that is newer.",
+        .run = cluster_take_remembered,
     },
     {
         .name = "derive",

@@ -151,17 +151,18 @@ bool export_accounts(const struct call *call, const struct config *config, struc
 
     const char *realm = call_value(call, OPTION_REALM);
     if ((realm != NULL && realm_lookup(config, realm, error) == NULL) ||
-        !backup_check_source(state_dir, error) ||
+        (!config_is_cluster(config) && !backup_check_source(state_dir, error)) ||
         !private_file_begin(&export.file, call->operand, error))
         return false;
     export.out = WRITER_ON(export.buffer);
     write_literal(&export.out, HEADER);
-    struct account_db *db = account_db_open(state_dir, error);
-    bool is_whole = db != NULL &&
-                    (!call_has(call, OPTION_SIM_KEYS) ||
-                     (export.sequences = sequence_reader_open(state_dir, error)) != NULL) &&
-                    account_db_list(db, realm, write_account, &export, error) &&
-                    flush(&export, error);
+    struct account_db *db = account_db_open(config, error);
+    bool is_whole =
+        db != NULL &&
+        (!call_has(call, OPTION_SIM_KEYS) ||
+         (export.sequences = sequence_reader_open(config, !config_is_cluster(config), error)) !=
+             NULL) &&
+        account_db_list(db, realm, write_account, &export, error) && flush(&export, error);
     sequence_reader_close(export.sequences);
     account_db_close(db);
     is_whole = private_file_end(&export.file, is_whole, error);

@@ -7,6 +7,7 @@ ctl_sources = files(
   'arguments.c',
   'backup.c',
   'bindings.c',
+  'cluster.c',
   'commands.c',
   'control.c',
   'derive.c',

@@ -7,6 +7,7 @@
 #include "ctl/control.h"
 #include "ctl/output.h"
 #include "sipauth/nonce.h"
+#include "store/redis/tools.h"
 #include "store/state_dir.h"
 
 static void print_status(const json_t *status)
@@ -59,10 +60,13 @@ bool service_rotate_secret(const struct call *call, const struct config *config,
                            struct error *error)
 {
     uint8_t secret[SIPAUTH_NONCE_SECRET_SIZE];
+
+    (void)call;
+    if (config_is_cluster(config))
+        return cluster_renew_nonce_secret(&config->cluster, error);
     bool is_renewed =
         state_secret_renew(config->state_dir.ptr, "secret", secret, sizeof(secret), error);
 
-    (void)call;
     OPENSSL_cleanse(secret, sizeof(secret));
     return is_renewed &&
            (!control_is_listening(config) || control_order(config, SLICE("rotate"), error));

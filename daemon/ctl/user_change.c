@@ -197,7 +197,7 @@ static bool run_change(const struct call *call, const struct config *config,
 {
     struct change change = {.call = call, .config = config};
 
-    change.db = account_db_open(config->state_dir.ptr, error);
+    change.db = account_db_open(config, error);
     if (change.db == NULL)
         return false;
     bool ready =

@@ -21,6 +21,7 @@ struct attempt {
     struct gate *gate;
     const struct message *request;
     const struct realm *realm;
+    struct spend *spend;
     struct verdict *verdict;
     bool is_register;
     bool is_in_dialog;

@@ -46,11 +46,15 @@ void centre_release(struct centre *centre)
 static void start_reservation(struct sim_state *state)
 {
     struct reservation *reservation = &state->reservation;
+    const struct centre_waiter *waiter;
 
     if (state->wanted_resync != RESYNC_NONE || reservation->count == 0)
         reservation->count = FIRST_BLOCK;
     else if (reservation->count < LARGEST_BLOCK)
         reservation->count *= 2;
+    reservation->needed = 0;
+    STAILQ_FOREACH (waiter, &state->waiters, queue)
+        reservation->needed++;
     reservation->resync = state->wanted_resync;
     reservation->sim_seq = state->sim_seq;
     state->wanted_resync = RESYNC_NONE;

@@ -15,7 +15,7 @@ static bool open_gate(struct gate *gate, const struct clock *clock, random_sourc
     if (gate->hasher == NULL || !table_init(&gate->centre.sims))
         return fail(error, "out of memory");
     return nonces_init(&gate->nonces, &gate->config->nonce, clock, random, store, error) &&
-           (gate->decoy_key = store_key(store, "decoy-secret", error)) != NULL;
+           gate_reread_decoy_secret(gate, error);
 }
 
 struct gate *gate_new(const struct config *config, const struct clock *clock, random_source *random,
@@ -125,9 +125,11 @@ static struct guesser guesser_of(const struct attempt *attempt)
 {
     const struct flow *flow = &attempt->request->flow;
 
-    return (struct guesser){
-        &flow->peer, flow->transport != TRANSPORT_UDP || attempt->gate->config->nonce.bind_address,
-        attempt->realm->name, attempt->login};
+    return (struct guesser){.address = &flow->peer,
+                            .is_address_proven = flow->transport != TRANSPORT_UDP ||
+                                                 attempt->gate->config->nonce.bind_address,
+                            .realm = attempt->realm->name,
+                            .login = attempt->login};
 }
 
 static enum reason check_secret_unless_banned(struct attempt *attempt)
@@ -182,7 +184,8 @@ static enum reason judge(struct attempt *attempt)
     if (reason == REASON_ACCEPTED)
         reason = check_secret_unless_banned(attempt);
     if (reason == REASON_ACCEPTED)
-        reason = nonces_spend(nonces, &attempt->vector.nonce, credentials, attempt->verdict);
+        reason = nonces_spend(nonces, &attempt->vector.nonce, credentials, attempt->spend,
+                              attempt->verdict);
     if (reason == REASON_ACCEPTED && is_aka)
         reason = attempt_settle_sim(attempt);
     attempt->verdict->is_proven = reason == REASON_ACCEPTED;
@@ -204,14 +207,15 @@ static void identify(const struct attempt *attempt, struct identity *identity)
     identity->aor = (struct aor){attempt->realm->name, user, attempt->account->epoch};
 }
 
-void gate_check(struct gate *gate, const struct gate_request *request, struct verdict *verdict,
-                struct identity *identity, struct writer *proof)
+void gate_check(struct gate *gate, const struct gate_request *request, struct spend *spend,
+                struct verdict *verdict, struct identity *identity, struct writer *proof)
 {
     const struct sip_message *sip = &request->message->sip;
     struct attempt attempt = {
         .gate = gate,
         .request = request->message,
         .realm = request->realm,
+        .spend = spend,
         .verdict = verdict,
         .is_register = sip->method == SIP_REGISTER,
         .is_in_dialog = request->is_in_dialog,
@@ -235,4 +239,9 @@ void gate_check(struct gate *gate, const struct gate_request *request, struct ve
                 verdict_explain(verdict, REASON_INTERNAL_ERROR, "cannot write Authentication-Info");
     }
     OPENSSL_cleanse(attempt.ha1, sizeof(attempt.ha1));
+}
+
+bool gate_reread_decoy_secret(struct gate *gate, struct error *error)
+{
+    return store_renew_key(gate->store, "decoy-secret", &gate->decoy_key, error);
 }

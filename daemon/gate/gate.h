@@ -21,6 +21,9 @@ void gate_free(struct gate *gate);
 /* Takes up a nonce secret that has been replaced. Nonces under the old one live out their time. */
 bool gate_reread_secret(struct gate *gate, struct store *store, struct error *error);
 
+/* Likewise for the key of made-up salts. */
+bool gate_reread_decoy_secret(struct gate *gate, struct error *error);
+
 struct gate_request {
     const struct message *message; /* well formed */
     const struct realm *realm;
@@ -36,12 +39,22 @@ struct identity {
 };
 
 /*
+ * In a cluster, only the store knows whether a nonce is fresh. If the digest is right and `result`
+ * is SPEND_NOT_ASKED, the gate sets the other two and refuses: ask, and check the request again.
+ */
+struct spend {
+    enum spend_result result;
+    bool is_wanted;
+    struct nonce_use use;
+};
+
+/*
  * Judges a REGISTER as a registrar, by its To, and anything else as a proxy, by its From. With
  * REASON_ACCEPTED, `identity` is set, and `proof` gets any Authentication-Info for a REGISTER's
  * 200.
  */
-void gate_check(struct gate *gate, const struct gate_request *request, struct verdict *verdict,
-                struct identity *identity, struct writer *proof);
+void gate_check(struct gate *gate, const struct gate_request *request, struct spend *spend,
+                struct verdict *verdict, struct identity *identity, struct writer *proof);
 
 /* The header that holds a request's credentials for us. */
 enum sip_header_id gate_credentials_header(const struct sip_message *request);

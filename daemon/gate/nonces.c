@@ -32,10 +32,14 @@ bool nonces_init(struct nonces *nonces, const struct nonce_config *config,
     *nonces = (struct nonces){.config = config, .clock = clock};
     if (!nonces_read_secret(nonces, store, error))
         return false;
-    nonces->used = replay_new(config->replay_entries);
-    if (nonces->used == NULL || !random(&nonces->run, sizeof(nonces->run)))
+    nonces->cluster = store_node(store) != 0 ? store : NULL;
+    if ((nonces->cluster == NULL && (nonces->used = replay_new(config->replay_entries)) == NULL) ||
+        !random(&nonces->run, sizeof(nonces->run)))
         return fail(error, "cannot set up nonces: out of memory, or OpenSSL failed");
     nonces->run &= SIPAUTH_NONCE_FIELD_MAX;
+    /* Nodes start far apart. Should two meet in one second, a phone is only asked again. */
+    if (nonces->cluster != NULL)
+        nonces->issued = nonces->run / 2;
     return true;
 }
 
@@ -56,7 +60,9 @@ static struct sipauth_nonce_scope scope_of(const struct nonces *nonces, const st
 
 struct sipauth_nonce nonces_next(struct nonces *nonces)
 {
-    return (struct sipauth_nonce){clock_unix(nonces->clock), ++nonces->issued, nonces->run};
+    return (struct sipauth_nonce){clock_unix(nonces->clock), ++nonces->issued,
+                                  nonces->cluster != NULL ? store_era(nonces->cluster)
+                                                          : nonces->run};
 }
 
 bool nonces_append(struct nonces *nonces, const struct realm *realm, const struct address *peer,
@@ -139,20 +145,49 @@ bool nonces_is_ancient(const struct nonces *nonces, const struct sipauth_nonce *
     return clock_unix(nonces->clock) > (uint64_t)nonce->issued + nonces->config->lifetime + GRACE_S;
 }
 
+static enum reason spend_in_cluster(const struct nonce_use *use, struct spend *spend,
+                                    struct verdict *verdict)
+{
+    switch (spend->result) {
+    case SPEND_FRESH:
+        return REASON_ACCEPTED;
+    case SPEND_REPLAY:
+        return REASON_REPLAY;
+    case SPEND_STALE:
+        return verdict_explain(
+            verdict, REASON_STALE_NONCE,
+            "it predates a failover, is used up, or has expired by the clock of Redis");
+    case SPEND_NOT_ASKED:
+        *spend = (struct spend){.is_wanted = true, .use = *use};
+        break;
+    case SPEND_UNAVAILABLE:
+        break;
+    }
+    return REASON_STORE_UNAVAILABLE;
+}
+
 enum reason nonces_spend(struct nonces *nonces, const struct sipauth_nonce *nonce,
-                         const struct sipauth_credentials *credentials, struct verdict *verdict)
+                         const struct sipauth_credentials *credentials, struct spend *spend,
+                         struct verdict *verdict)
 {
     uint32_t now = clock_unix(nonces->clock);
-
-    if (nonce->run != nonces->run)
-        return verdict_explain(verdict, REASON_STALE_NONCE, "it predates a restart");
-    if (nonce->issued > now || now - nonce->issued > nonces->config->lifetime)
-        return verdict_explain(verdict, REASON_STALE_NONCE, "it has expired");
     /* RFC 3310 section 3.1: RES is a one-time password. */
-    enum replay_result result =
-        credentials->qop_name.len == 0 || algorithm_is_aka(credentials->algorithm)
-            ? replay_use_nonce(nonces->used, nonce->counter)
-            : replay_use_count(nonces->used, nonce->counter, credentials->nonce_count);
+    const struct nonce_use use = {
+        *nonce, credentials->qop_name.len == 0 || algorithm_is_aka(credentials->algorithm),
+        credentials->nonce_count};
+
+    if (nonces->cluster == NULL && nonce->run != nonces->run)
+        return verdict_explain(verdict, REASON_STALE_NONCE, "it predates a restart");
+    /* Another node's clock may be a little ahead. */
+    if (spend->result == SPEND_NOT_ASKED &&
+        (nonce->issued > now ? nonces->cluster == NULL
+                             : now - nonce->issued > nonces->config->lifetime))
+        return verdict_explain(verdict, REASON_STALE_NONCE, "it has expired");
+    if (nonces->cluster != NULL)
+        return spend_in_cluster(&use, spend, verdict);
+    enum replay_result result = use.is_whole
+                                    ? replay_use_nonce(nonces->used, nonce->counter)
+                                    : replay_use_count(nonces->used, nonce->counter, use.count);
     if (result == REPLAY_FORGOTTEN)
         return verdict_explain(verdict, REASON_STALE_NONCE, "nonce.replay_entries is full");
     return result == REPLAY_FRESH ? REASON_ACCEPTED : REASON_REPLAY;

@@ -4,6 +4,7 @@
 
 #include "base/verdict.h"
 #include "gate/centre.h"
+#include "gate/gate.h"
 
 enum { NONCE_TEXT_MAX = 256 };
 
@@ -13,6 +14,7 @@ struct nonces {
     struct sipauth_nonce_key *key;
     struct sipauth_nonce_key *old_key; /* or NULL */
     uint64_t old_key_until;
+    const struct store *cluster; /* NULL on a single node, which alone has the next two */
     struct replay_table *used;
     uint64_t run; /* random: replay state does not outlast the process, so neither may a nonce */
     uint64_t issued;
@@ -46,6 +48,7 @@ bool nonces_is_ancient(const struct nonces *nonces, const struct sipauth_nonce *
 
 /* Call it only for a digest that has verified. Gives accepted, stale or replay. */
 enum reason nonces_spend(struct nonces *nonces, const struct sipauth_nonce *nonce,
-                         const struct sipauth_credentials *credentials, struct verdict *verdict);
+                         const struct sipauth_credentials *credentials, struct spend *spend,
+                         struct verdict *verdict);
 
 #endif

@@ -47,8 +47,9 @@ static void adopt(struct acceptor *acceptor, int fd, const union socket_address 
         return;
     }
     connections_adopt(acceptor->connections, fd,
-                      &(struct flow){acceptor->transport, address_from_socket(&local),
-                                     address_from_socket(peer), false});
+                      &(struct flow){.transport = acceptor->transport,
+                                     .local = address_from_socket(&local),
+                                     .peer = address_from_socket(peer)});
 }
 
 static void on_readable(evutil_socket_t listener, short what, void *context)

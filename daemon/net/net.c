@@ -176,7 +176,7 @@ static void resolve(void *context, const char *name, name_listener *done, void *
 
 struct sender net_sender(struct net *net)
 {
-    return (struct sender){send_message, keep_open, is_usable, route, resolve, net};
+    return (struct sender){send_message, keep_open, is_usable, NULL, route, resolve, net};
 }
 
 void net_flush(struct net *net)

@@ -17,6 +17,8 @@ struct sender {
     void (*keep_open)(void *context, const struct flow *flow, uint64_t owner, uint32_t seconds);
     /* False only for a connection that the peer opened and that has closed. */
     bool (*is_usable)(void *context, const struct flow *flow);
+    /* Makes a dead node's flow one of ours, if any socket can stand in for it. May be NULL. */
+    void (*take_over)(void *context, struct flow *flow);
     /* Picks the listener that can reach a server: `listener`, unless that is NULL. */
     bool (*route)(void *context, const struct endpoint *server, const struct address *listener,
                   struct flow *flow);

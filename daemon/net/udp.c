@@ -117,7 +117,9 @@ static struct message *read_slot(struct udp_socket *udp, size_t slot)
     const struct msghdr *header = &udp->in.headers[slot].msg_hdr;
     const struct envelope *envelope = &udp->in.envelopes[slot];
     slice bytes = {envelope->bytes.iov_base, udp->in.headers[slot].msg_len};
-    struct flow flow = {TRANSPORT_UDP, udp->bound, address_from_socket(&envelope->peer), false};
+    struct flow flow = {.transport = TRANSPORT_UDP,
+                        .local = udp->bound,
+                        .peer = address_from_socket(&envelope->peer)};
 
     if (is_keepalive(bytes) || (udp->is_wildcard && !read_local_address(header, &flow.local)))
         return NULL;

@@ -428,6 +428,9 @@ static struct branch *new_branch(struct context *context, const struct target *t
     if (branch == NULL)
         return NULL;
     *branch = (struct branch){.context = context, .target = *target, .patience.fire = on_patience};
+    const struct sender *sender = &context->proxy->parts.sender;
+    if (sender->take_over != NULL)
+        sender->take_over(sender->context, &branch->target.hop.flow);
     char *space = branch->text;
     branch->target.uri = copy_text(&space, target->uri);
     branch->target.path = copy_text(&space, target->path);

@@ -61,10 +61,14 @@ bool proxy_reconfigure(struct proxy *proxy)
     return is_whole;
 }
 
+bool proxy_reread_secret(struct proxy *proxy, struct error *error)
+{
+    return store_renew_key(proxy->parts.store, "route-secret", &proxy->token_key, error);
+}
+
 static bool open_proxy(struct proxy *proxy, struct error *error)
 {
-    proxy->token_key = store_key(proxy->parts.store, "route-secret", error);
-    if (proxy->token_key == NULL)
+    if (!proxy_reread_secret(proxy, error))
         return false;
     proxy->hash_key = random_table_hash(proxy->parts.random);
     proxy->dialogs = dialogs_new(proxy->hash_key);

@@ -30,6 +30,9 @@ void proxy_free(struct proxy *proxy);
 /* Follows the configuration after it has changed. False, with nothing changed, without memory. */
 bool proxy_reconfigure(struct proxy *proxy);
 
+/* Takes up a key for tokens that has been replaced. */
+bool proxy_reread_secret(struct proxy *proxy, struct error *error);
+
 /* Whether every request has had its final response. */
 bool proxy_is_idle(const struct proxy *proxy);
 /* Gives 503 to those that have not, and cancels their branches. */

@@ -30,7 +30,7 @@ struct account {
     const char *scheme_param; /* NULL for the plain scheme */
     uint64_t epoch;           /* bindings are valid only while they carry this value */
     algorithm_set algorithms; /* 0 allows all that the realm does or, with a SIM, AKAv1-MD5 */
-    uint32_t origin;          /* what it was imported from, or 0: see account_db_origin() */
+    uint32_t origin;          /* a hash of the name of the source that it was imported from, or 0 */
     bool disabled;
     bool is_locked_by_origin; /* why it is disabled, so that an import may undo that */
     bool has_sim;

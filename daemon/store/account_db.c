@@ -4,8 +4,8 @@
 #include <stdlib.h>
 
 #include "auth/scheme.h"
-#include "config/config.h"
 #include "store/database.h"
+#include "store/redis/mirror.h"
 
 enum { SCRUB_WAIT_MS = 500, DISABLED_BY_ORIGIN = 2 };
 
@@ -59,7 +59,6 @@ enum statement {
     REMOVE,
     ADD_ALIAS,
     DROP_ALIASES,
-    ORIGIN,
     NEXT_FROM,
     STATEMENTS
 };
@@ -80,14 +79,13 @@ static const char *const SQL[STATEMENTS] = {
     [REMOVE] = "REPLACE INTO accounts (realm, name, removed) VALUES (?1, ?2, 1)",
     [ADD_ALIAS] = "REPLACE INTO aliases (realm, alias, account) VALUES (?1, ?2, ?3)",
     [DROP_ALIASES] = "DELETE FROM aliases WHERE realm = ?1 AND account = ?2",
-    [ORIGIN] =
-        "INSERT INTO origins (name) VALUES (?1) ON CONFLICT DO UPDATE SET name = name RETURNING id",
     [NEXT_FROM] = SELECT_ACCOUNTS
     "WHERE revision > ?1 AND origin = ?2 AND NOT removed ORDER BY revision LIMIT 1",
 };
 
 struct account_db {
     sqlite3 *sqlite;
+    struct mirror *mirror; /* NULL on a single node */
     sqlite3_stmt *statements[STATEMENTS];
     struct account account; /* the last one read, and its strings */
     char realm[REALM_NAME_MAX + 1];
@@ -96,28 +94,45 @@ struct account_db {
     char scheme_param[SIPAUTH_PARAM_MAX + 1];
 };
 
-struct account_db *account_db_open(const char *state_dir, struct error *error)
+struct account_db *account_db_open_as(const struct config *config, enum account_source source,
+                                      struct error *error)
 {
     struct account_db *db = calloc(1, sizeof(*db));
+    struct database_kind kind = ACCOUNTS_DATABASE;
 
     if (db == NULL) {
         error_set(error, "out of memory");
         return NULL;
     }
-    db->sqlite = database_open(state_dir, &ACCOUNTS_DATABASE, error);
+    if (source != FROM_FILE)
+        kind.file_name = MIRROR_FILE;
+    db->sqlite = database_open(config->state_dir.ptr, &kind, error);
     bool ready = db->sqlite != NULL;
     for (size_t i = 0; ready && i < STATEMENTS; i++)
         ready = database_prepare(db->sqlite, SQL[i], &db->statements[i], error);
+    if (ready && source != FROM_FILE)
+        ready = (db->mirror = mirror_open(db, db->sqlite, &config->cluster, source, error)) != NULL;
     if (ready)
         return db;
     account_db_close(db);
     return NULL;
 }
 
+struct account_db *account_db_open(const struct config *config, struct error *error)
+{
+    return account_db_open_as(config, config_is_cluster(config) ? FROM_CLUSTER : FROM_FILE, error);
+}
+
+bool account_db_refresh(struct account_db *db, struct error *error)
+{
+    return db->mirror == NULL || mirror_refresh(db->mirror, error);
+}
+
 void account_db_close(struct account_db *db)
 {
     if (db == NULL)
         return;
+    mirror_close(db->mirror);
     for (size_t i = 0; i < STATEMENTS; i++)
         sqlite3_finalize(db->statements[i]);
     sqlite3_close(db->sqlite);
@@ -133,17 +148,22 @@ bool account_db_check(struct account_db *db, struct error *error)
 bool account_db_begin(struct account_db *db, struct error *error)
 {
     /* The cache grows only as it is used, and lets a large import keep its index in memory. */
-    return database_run(db->sqlite, "PRAGMA cache_size = -49152; BEGIN IMMEDIATE", error);
+    return database_run(db->sqlite, "PRAGMA cache_size = -49152", error) &&
+           (db->mirror != NULL ? mirror_begin(db->mirror, error)
+                               : database_run(db->sqlite, "BEGIN IMMEDIATE", error));
 }
 
 void account_db_roll_back(struct account_db *db)
 {
     database_roll_back(db->sqlite);
+    if (db->mirror != NULL)
+        mirror_unlock(db->mirror);
 }
 
 bool account_db_commit(struct account_db *db, struct error *error)
 {
-    if (!database_run(db->sqlite, "COMMIT", error))
+    if (db->mirror != NULL ? !mirror_commit(db->mirror, error)
+                           : !database_run(db->sqlite, "COMMIT", error))
         return false;
     /* Replaced hashes stay in both files until a checkpoint. If a reader is in the way, so be it.
      */
@@ -405,16 +425,23 @@ static bool write_aliases(struct account_db *db, const char *realm, slice name, 
     return written;
 }
 
+bool account_db_copy(struct account_db *db, const struct account *account, bool removed,
+                     struct error *error)
+{
+    slice name = sipauth_text(account->name);
+
+    return (removed ? database_step(bound(db, REMOVE, account->realm, name), error)
+                    : write_row(db, account, error)) &&
+           write_aliases(db, account->realm, name,
+                         removed ? SLICE("") : sipauth_text(account->aliases), error);
+}
+
 enum db_result account_db_put(struct account_db *db, const struct account *account,
                               struct error *error)
 {
     enum db_result result = check_names(db, account, error);
 
-    if (result == DB_DONE && (!write_row(db, account, error) ||
-                              !write_aliases(db, account->realm, sipauth_text(account->name),
-                                             sipauth_text(account->aliases), error)))
-        return DB_FAILED;
-    return result;
+    return result == DB_DONE && !account_db_copy(db, account, false, error) ? DB_FAILED : result;
 }
 
 enum db_result account_db_remove(struct account_db *db, const char *realm, const char *name,
@@ -423,22 +450,7 @@ enum db_result account_db_remove(struct account_db *db, const char *realm, const
     struct account *account;
     enum db_result result = account_db_get(db, realm, sipauth_text(name), &account, error);
 
-    if (result == DB_DONE && (!database_step(bound(db, REMOVE, realm, sipauth_text(name)), error) ||
-                              !write_aliases(db, realm, sipauth_text(name), SLICE(""), error)))
-        return DB_FAILED;
-    return result;
-}
-
-bool account_db_origin(struct account_db *db, const char *name, uint32_t *origin,
-                       struct error *error)
-{
-    sqlite3_stmt *query = db->statements[ORIGIN];
-
-    bind_text(query, 1, sipauth_text(name));
-    bool is_found = sqlite3_step(query) == SQLITE_ROW || database_fail(db->sqlite, error);
-    *origin = (uint32_t)sqlite3_column_int64(query, 0);
-    sqlite3_reset(query);
-    return is_found;
+    return result == DB_DONE && !account_db_copy(db, account, true, error) ? DB_FAILED : result;
 }
 
 /* One row at a time, since the table changes on the way. */

@@ -1,5 +1,6 @@
 /*
- * accounts.db. Every call may block, so the daemon makes none on its loop.
+ * The accounts: accounts.db or, in a cluster, this node's copy of those in Redis. Every call may
+ * block, so the daemon makes none on its loop.
  *
  * An account that a read gives belongs to the handle, and lasts until the next read. It may be
  * changed and passed to account_db_put().
@@ -7,7 +8,7 @@
 #ifndef STORE_ACCOUNT_DB_H
 #define STORE_ACCOUNT_DB_H
 
-#include "base/error.h"
+#include "config/config.h"
 #include "store/account.h"
 
 struct account_db;
@@ -18,7 +19,19 @@ enum db_result {
     DB_FAILED,  /* close the handle, which undoes the transaction */
 };
 
-struct account_db *account_db_open(const char *state_dir, struct error *error);
+/* It keeps no pointer into the configuration. Returns NULL on failure. */
+struct account_db *account_db_open(const struct config *config, struct error *error);
+enum account_source {
+    FROM_FILE, /* accounts.db, even in a cluster */
+    FROM_CLUSTER,
+    FROM_CLUSTER_AS_KEEPER, /* and if Redis loses accounts while this is open, it gets them back */
+    FROM_CLUSTER_RESTORING, /* and if it has lost some already, likewise */
+};
+
+struct account_db *account_db_open_as(const struct config *config, enum account_source source,
+                                      struct error *error);
+/* Brings a cluster's copy up to date. Opening and beginning do so too. */
+bool account_db_refresh(struct account_db *db, struct error *error);
 /* Undoes a transaction that was not committed. */
 void account_db_close(struct account_db *db);
 
@@ -44,10 +57,11 @@ enum db_result account_db_put(struct account_db *db, const struct account *accou
 enum db_result account_db_remove(struct account_db *db, const char *realm, const char *name,
                                  struct error *error);
 
-/* The number of an import's source, which is made if it is new. */
-bool account_db_origin(struct account_db *db, const char *name, uint32_t *origin,
-                       struct error *error);
-/* Removes those accounts of that source for which `has_left` is true. */
+/* Writes an account, or that it is gone, with no check: for one that was checked elsewhere. */
+bool account_db_copy(struct account_db *db, const struct account *account, bool removed,
+                     struct error *error);
+
+/* Removes those accounts of an origin for which `has_left` is true. */
 bool account_db_remove_from(struct account_db *db, uint32_t origin,
                             bool (*has_left)(void *context, slice realm, slice name), void *context,
                             struct error *error);

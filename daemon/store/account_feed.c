@@ -29,6 +29,7 @@ struct account_feed {
     size_t hashed_realms_len;
     struct account_entry *batch[BATCH_MAX];
     size_t batch_size;
+    bool has_more;
     bool failed;
     struct error error;
 };
@@ -81,7 +82,9 @@ static void read_batch(void *context)
 {
     struct account_feed *feed = context;
 
+    /* While a long run of batches is being applied, there is no need to ask for more. */
     feed->failed =
+        (!feed->has_more && !account_db_refresh(feed->db, &feed->error)) ||
         !account_db_changes(feed->db, &feed->revision, BATCH_MAX, add_to_batch, feed, &feed->error);
 }
 
@@ -93,7 +96,8 @@ static bool apply_batch(struct account_feed *feed)
     for (size_t i = 0; i < feed->batch_size; i++)
         account_table_apply(feed->table, feed->batch[i]);
     feed->batch_size = 0;
-    return was_full && !feed->failed;
+    feed->has_more = was_full && !feed->failed;
+    return feed->has_more;
 }
 
 static void on_batch(void *context)
@@ -125,7 +129,8 @@ static bool start(struct account_feed *feed, struct event_base *events, struct e
     feed->reader = worker_new(events, 0, read_batch, on_batch, feed);
     if (feed->hasher == NULL || feed->reader == NULL)
         return fail(error, "cannot start the thread that reads accounts");
-    feed->db = account_db_open(feed->config->state_dir.ptr, error);
+    feed->db = account_db_open_as(
+        feed->config, config_is_cluster(feed->config) ? FROM_CLUSTER_AS_KEEPER : FROM_FILE, error);
     if (feed->db == NULL || !account_db_check(feed->db, error))
         return false;
     copy_hashed_realms(feed);

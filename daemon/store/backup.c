@@ -36,7 +36,7 @@ bool backup_check_source(const char *state_dir, struct error *error)
     char path[PATH_MAX];
 
     return (join(path, state_dir, ACCOUNTS_DATABASE.file_name, "") && access(path, F_OK) == 0) ||
-           fail(error, "there are no accounts to save: %s: %s", path, strerror(errno));
+           fail(error, "there are no accounts to copy: %s: %s", path, strerror(errno));
 }
 
 bool backup_draft_new(const char *state_dir, char draft[PATH_MAX], struct error *error)

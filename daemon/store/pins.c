@@ -4,7 +4,6 @@
 
 #include "base/container.h"
 #include "base/worker.h"
-#include "config/config.h"
 #include "store/account_db.h"
 
 enum { QUEUE_MAX = 1024, SPACING_NS = 100 * 1000 * 1000, RETRY_MS = 5000 };
@@ -99,7 +98,7 @@ bool pins_are_idle(const struct pins *pins)
     return !worker_is_busy(pins->writer);
 }
 
-struct pins *pins_open(const char *state_dir, struct event_base *events, struct clock *clock,
+struct pins *pins_open(const struct config *config, struct event_base *events, struct clock *clock,
                        struct error *error)
 {
     struct pins *pins = calloc(1, sizeof(*pins));
@@ -113,7 +112,7 @@ struct pins *pins_open(const char *state_dir, struct event_base *events, struct 
     pins->writer = worker_new(events, SPACING_NS, write_pins, on_written, pins);
     if (pins->writer == NULL)
         error_set(error, "cannot start the thread that stores pins");
-    else if ((pins->db = account_db_open(state_dir, error)) != NULL)
+    else if ((pins->db = account_db_open(config, error)) != NULL)
         return pins;
     pins_close(pins);
     return NULL;

@@ -3,14 +3,14 @@
 #define STORE_PINS_H
 
 #include "base/clock.h"
-#include "base/error.h"
+#include "config/config.h"
 #include "store/account.h"
 
 struct event_base;
 struct pins;
 
 /* Returns NULL on failure. */
-struct pins *pins_open(const char *state_dir, struct event_base *events, struct clock *clock,
+struct pins *pins_open(const struct config *config, struct event_base *events, struct clock *clock,
                        struct error *error);
 /* Pins that are still waiting are lost, until their accounts next get in. */
 void pins_close(struct pins *pins);

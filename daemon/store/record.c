@@ -1,27 +1,6 @@
 #include "store/record.h"
 
-#include "text/reader.h"
-
-/* One byte below 128; otherwise two, with the top bit set. */
-static void write_sized(struct writer *out, slice text)
-{
-    if (text.len > RECORD_SIZE_MAX)
-        out->overflowed = true;
-    else if (text.len < 0x80)
-        write_big_endian(out, text.len, 1);
-    else
-        write_big_endian(out, text.len | 0x8000, 2);
-    write_slice(out, text);
-}
-
-static slice read_sized(struct reader *in)
-{
-    size_t size = (size_t)read_big_endian(in, 1);
-
-    if (size >= 0x80)
-        size = (size & 0x7f) << 8 | (size_t)read_big_endian(in, 1);
-    return read_slice(in, size);
-}
+#include "text/sized.h"
 
 void write_record_head(struct writer *out, const struct aor *aor)
 {

@@ -4,6 +4,7 @@
 
 #include "sipauth/aka.h"
 #include "store/database.h"
+#include "store/redis/tools.h"
 #include "store/state_dir.h"
 
 /* The present file knows best. For the SIMs that it lacks, or if it is damaged, a jump must do. */
@@ -29,18 +30,23 @@ bool sequences_catch_up(const char *restored_dir, const char *state_dir, struct 
 struct sequence_reader {
     sqlite3 *db;
     sqlite3_stmt *get;
+    redisContext *session; /* in place of those two */
 };
 
-struct sequence_reader *sequence_reader_open(const char *state_dir, struct error *error)
+struct sequence_reader *sequence_reader_open(const struct config *config, bool is_from_file,
+                                             struct error *error)
 {
     struct sequence_reader *reader = calloc(1, sizeof(*reader));
 
     if (reader == NULL)
         error_set(error, "out of memory");
-    else if ((reader->db = database_open(state_dir, &SEQUENCES_DATABASE, error)) != NULL &&
-             database_prepare(reader->db,
-                              "SELECT next_seq FROM sequences WHERE realm = ? AND name = ?",
-                              &reader->get, error))
+    else if (is_from_file ? (reader->db = database_open(config->state_dir.ptr, &SEQUENCES_DATABASE,
+                                                        error)) != NULL &&
+                                database_prepare(
+                                    reader->db,
+                                    "SELECT next_seq FROM sequences WHERE realm = ? AND name = ?",
+                                    &reader->get, error)
+                          : (reader->session = session_open(&config->cluster, error)) != NULL)
         return reader;
     sequence_reader_close(reader);
     return NULL;
@@ -52,22 +58,32 @@ void sequence_reader_close(struct sequence_reader *reader)
         return;
     sqlite3_finalize(reader->get);
     sqlite3_close(reader->db);
+    redisFree(reader->session);
     free(reader);
+}
+
+static bool read_next_seq(struct sequence_reader *reader, const char *realm, const char *name,
+                          uint64_t *next_seq, struct error *error)
+{
+    sqlite3_bind_text(reader->get, 1, realm, -1, SQLITE_STATIC);
+    sqlite3_bind_text(reader->get, 2, name, -1, SQLITE_STATIC);
+    int step = sqlite3_step(reader->get);
+    bool is_read = step == SQLITE_ROW || step == SQLITE_DONE || database_fail(reader->db, error);
+
+    *next_seq = step == SQLITE_ROW ? (uint64_t)sqlite3_column_int64(reader->get, 0) : 0;
+    sqlite3_reset(reader->get);
+    return is_read;
 }
 
 bool sequence_reader_raise(struct sequence_reader *reader, const char *realm, const char *name,
                            uint64_t *sqn, struct error *error)
 {
-    sqlite3_bind_text(reader->get, 1, realm, -1, SQLITE_STATIC);
-    sqlite3_bind_text(reader->get, 2, name, -1, SQLITE_STATIC);
-    int step = sqlite3_step(reader->get);
-    uint64_t next = step == SQLITE_ROW
-                        ? (uint64_t)sqlite3_column_int64(reader->get, 0) << SIPAUTH_AKA_IND_BITS
-                        : 0;
-    bool is_read = step == SQLITE_ROW || step == SQLITE_DONE || database_fail(reader->db, error);
+    uint64_t next_seq;
+    bool is_read = reader->session != NULL
+                       ? cluster_next_seq(reader->session, realm, name, &next_seq, error)
+                       : read_next_seq(reader, realm, name, &next_seq, error);
 
-    sqlite3_reset(reader->get);
-    if (next > *sqn)
-        *sqn = next - 1;
+    if (next_seq << SIPAUTH_AKA_IND_BITS > *sqn)
+        *sqn = (next_seq << SIPAUTH_AKA_IND_BITS) - 1;
     return is_read;
 }

@@ -4,14 +4,15 @@
 
 #include <stdint.h>
 
-#include "base/error.h"
+#include "config/config.h"
 
 /* Moves a restored file's counts past what has been issued since. Neither may be in use. */
 bool sequences_catch_up(const char *restored_dir, const char *state_dir, struct error *error);
 
-/* How far each SIM has got. Opening returns NULL on failure. */
+/* How far each SIM has got, by the file or by Redis. Opening returns NULL on failure. */
 struct sequence_reader;
-struct sequence_reader *sequence_reader_open(const char *state_dir, struct error *error);
+struct sequence_reader *sequence_reader_open(const struct config *config, bool is_from_file,
+                                             struct error *error);
 void sequence_reader_close(struct sequence_reader *reader);
 /* Raises `sqn` to the last one that may have been issued. */
 bool sequence_reader_raise(struct sequence_reader *reader, const char *realm, const char *name,

@@ -38,31 +38,25 @@ struct sequences {
     struct error error;
 };
 
-struct row {
-    uint64_t given_sqn;
-    uint64_t next_seq;
-    uint32_t era;
-};
-
 /* TS 33.102 section 6.3.5: keep our count if the SIM will accept it, and otherwise take the SIM's.
  */
-static void advance(struct row *row, struct reservation *reservation)
+void sim_count_advance(struct sim_count *count, struct reservation *reservation)
 {
     uint64_t after_given = (reservation->given_sqn >> SIPAUTH_AKA_IND_BITS) + 1;
-    uint64_t first = row->next_seq;
+    uint64_t first = count->next_seq;
 
-    if (row->given_sqn != reservation->given_sqn && after_given > first)
+    if (count->given_sqn != reservation->given_sqn && after_given > first)
         first = after_given;
     if ((reservation->resync != RESYNC_NONE && reservation->sim_seq >= first) ||
         (reservation->resync == RESYNC_EITHER_WAY && first - reservation->sim_seq > HARMLESS_LEAD))
         first = reservation->sim_seq + 1;
     if (first > SEQ_LIMIT - reservation->count)
         first = 1; /* the SIM will say where it really is */
-    if (first < row->next_seq)
-        row->era++;
-    *row = (struct row){reservation->given_sqn, first + reservation->count, row->era};
+    if (first < count->next_seq)
+        count->era++;
+    *count = (struct sim_count){reservation->given_sqn, first + reservation->count, count->era};
     reservation->first_seq = first;
-    reservation->era = row->era;
+    reservation->era = count->era;
 }
 
 static sqlite3_stmt *bound(sqlite3_stmt *statement, const struct reservation *reservation)
@@ -76,17 +70,17 @@ static bool reserve(struct sequences *sequences, struct reservation *reservation
 {
     sqlite3_stmt *get = bound(sequences->get, reservation);
     sqlite3_stmt *put = bound(sequences->put, reservation);
-    struct row row = {.given_sqn = UINT64_MAX};
+    struct sim_count row = {.given_sqn = UINT64_MAX};
     int step = sqlite3_step(get);
 
     if (step == SQLITE_ROW)
-        row = (struct row){(uint64_t)sqlite3_column_int64(get, 0),
-                           (uint64_t)sqlite3_column_int64(get, 1),
-                           (uint32_t)sqlite3_column_int64(get, 2)};
+        row = (struct sim_count){(uint64_t)sqlite3_column_int64(get, 0),
+                                 (uint64_t)sqlite3_column_int64(get, 1),
+                                 (uint32_t)sqlite3_column_int64(get, 2)};
     bool is_read = step == SQLITE_ROW || step == SQLITE_DONE ||
                    database_fail(sequences->db, &sequences->error);
     sqlite3_reset(get);
-    advance(&row, reservation);
+    sim_count_advance(&row, reservation);
     sqlite3_bind_int64(put, 3, (int64_t)row.given_sqn);
     sqlite3_bind_int64(put, 4, (int64_t)row.next_seq);
     sqlite3_bind_int64(put, 5, row.era);

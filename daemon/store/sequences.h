@@ -19,15 +19,30 @@ struct reservation {
     const char *name;
     uint64_t given_sqn; /* the account's */
     uint32_t count;
+    uint32_t needed; /* a cluster takes only these, so that its nodes issue numbers in order */
     enum resync resync;
     uint64_t sim_seq; /* with a resync: the highest that the SIM has accepted */
-    /* Called once, on the loop, and never before the request has returned. */
+    /* Called once, on the loop. Only a cluster may call it before the request has returned. */
     void (*done)(struct reservation *reservation, bool is_reserved);
 
     uint64_t first_seq; /* of `count` that have not been reserved before in this era */
     uint32_t era;
     STAILQ_ENTRY(reservation) queue;
 };
+
+/* How far one SIM has got. */
+struct sim_count {
+    uint64_t given_sqn; /* UINT64_MAX before the first reservation */
+    uint64_t next_seq;
+    uint32_t era;
+};
+
+/* Past what can have been issued since a count was lost or saved, and well within a SIM's window.
+ */
+enum { SEQ_JUMP = 1 << 20 };
+
+/* Moves the count past the reservation, and sets that one's results. */
+void sim_count_advance(struct sim_count *count, struct reservation *reservation);
 
 struct event_base;
 struct sequences;

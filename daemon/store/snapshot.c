@@ -2,10 +2,9 @@
 
 #include <stdlib.h>
 
-#include "config/config.h"
 #include "store/account_db.h"
-#include "store/binding_table.h"
 #include "store/journal_file.h"
+#include "store/redis/tools.h"
 
 struct walk {
     struct account_db *accounts;
@@ -61,7 +60,7 @@ static bool visit_sorted(const struct walk *walk, const struct binding_table *ta
 }
 
 /* The file is closed before anything is printed: a reader that lingers holds up checkpoints. */
-static bool load(const char *state_dir, struct binding_table *table, struct error *error)
+bool snapshot_load_file(const char *state_dir, struct binding_table *table, struct error *error)
 {
     sqlite3 *db = journal_file_open(state_dir, error);
     struct journal_span span;
@@ -71,17 +70,20 @@ static bool load(const char *state_dir, struct binding_table *table, struct erro
     return loaded;
 }
 
-bool snapshot_bindings(const char *state_dir, uint32_t now, binding_visitor *visit, void *context,
-                       struct error *error)
+bool snapshot_bindings(const struct config *config, uint32_t now, binding_visitor *visit,
+                       void *context, struct error *error)
 {
     struct walk walk = {.now = now, .visit = visit, .context = context};
     struct binding_table table;
 
     if (!binding_table_init(&table))
         return fail(error, "out of memory");
-    walk.accounts = account_db_open(state_dir, error);
-    bool visited = walk.accounts != NULL && load(state_dir, &table, error) &&
-                   visit_sorted(&walk, &table, error);
+    walk.accounts = account_db_open(config, error);
+    bool visited =
+        walk.accounts != NULL &&
+        (config_is_cluster(config) ? cluster_load_bindings(&config->cluster, &table, error)
+                                   : snapshot_load_file(config->state_dir.ptr, &table, error)) &&
+        visit_sorted(&walk, &table, error);
     account_db_close(walk.accounts);
     binding_table_release(&table);
     return visited;

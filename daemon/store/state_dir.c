@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include "base/random.h"
+#include "text/sized.h"
 
 static bool fail_on(const char *path, struct error *error)
 {
@@ -69,15 +70,13 @@ int state_dir_lock(const char *state_dir, struct error *error)
     return -1;
 }
 
-/* By rename, so that a crash leaves the whole secret or none. */
-bool state_secret_renew(const char *state_dir, const char *name, void *secret, size_t size,
-                        struct error *error)
+/* By rename, so that a crash leaves the whole file or none. */
+static bool replace_file(const char *state_dir, const char *name, const void *bytes, size_t size,
+                         struct error *error)
 {
     char path[PATH_MAX];
     char draft[PATH_MAX];
 
-    if (!random_system(secret, size))
-        return fail(error, "OpenSSL has no random numbers");
     if (!state_path(state_dir, name, path, error) ||
         !state_path(state_dir, "secret.new", draft, error))
         return false;
@@ -86,11 +85,40 @@ bool state_secret_renew(const char *state_dir, const char *name, void *secret, s
         return fail_on(draft, error);
     errno = ENOSPC;
     bool made =
-        write(fd, secret, size) == (ssize_t)size && fsync(fd) == 0 && rename(draft, path) == 0;
+        write(fd, bytes, size) == (ssize_t)size && fsync(fd) == 0 && rename(draft, path) == 0;
     if (!made)
         fail_on(path, error);
     close(fd);
     return made;
+}
+
+bool state_secret_renew(const char *state_dir, const char *name, void *secret, size_t size,
+                        struct error *error)
+{
+    return (random_system(secret, size) || fail(error, "OpenSSL has no random numbers")) &&
+           replace_file(state_dir, name, secret, size, error);
+}
+
+bool state_number_write(const char *state_dir, const char *name, uint64_t number,
+                        struct error *error)
+{
+    char bytes[sizeof(number)];
+
+    write_big_endian(&WRITER_ON(bytes), number, sizeof(bytes));
+    return replace_file(state_dir, name, bytes, sizeof(bytes), error);
+}
+
+bool state_number_read(const char *state_dir, const char *name, uint64_t *number,
+                       struct error *error)
+{
+    uint8_t bytes[sizeof(*number)] = {0};
+    char path[PATH_MAX];
+    bool is_read =
+        state_path(state_dir, name, path, error) &&
+        (access(path, F_OK) != 0 || state_secret(state_dir, name, bytes, sizeof(bytes), error));
+
+    *number = big_endian_at(bytes, sizeof(bytes));
+    return is_read;
 }
 
 bool state_secret(const char *state_dir, const char *name, void *secret, size_t size,

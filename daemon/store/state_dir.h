@@ -4,6 +4,7 @@
 
 #include <limits.h>
 #include <stddef.h>
+#include <stdint.h>
 
 #include "base/error.h"
 
@@ -22,6 +23,12 @@ bool state_secret(const char *state_dir, const char *name, void *secret, size_t 
 
 /* Replaces such a secret with a new one, which it also gives. A crash leaves the old or the new. */
 bool state_secret_renew(const char *state_dir, const char *name, void *secret, size_t size,
+                        struct error *error);
+
+/* A file of one number, which is 0 while there is none. */
+bool state_number_read(const char *state_dir, const char *name, uint64_t *number,
+                       struct error *error);
+bool state_number_write(const char *state_dir, const char *name, uint64_t number,
                         struct error *error);
 
 /* The control socket. Each returns a descriptor, or -1. Hold the lock to listen. */

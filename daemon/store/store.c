@@ -1,4 +1,4 @@
-/* The store of a single node: tables in memory, and SQLite behind them. */
+/* Tables in memory, and behind them SQLite or, in a cluster, Redis. */
 #include "store/store.h"
 
 #include <openssl/crypto.h>
@@ -8,111 +8,17 @@
 #include "auth/mac.h"
 #include "base/container.h"
 #include "store/account_feed.h"
-#include "store/binding_table.h"
 #include "store/journal.h"
 #include "store/pins.h"
+#include "store/redis/news.h"
+#include "store/redis/requests.h"
+#include "store/state.h"
 #include "store/state_dir.h"
 
 enum {
-    WAITING_MAX = 8192,
     SWEEP_INTERVAL_MS = 200,
     SWEEPS_PER_PASS = 300,
-    /* The journal is compacted while it has more than this beyond twice its live records. */
-    JOURNAL_SLACK = 1024 * 1024,
-    MOVES_PER_COMMIT = 256,
 };
-
-/* An edit that waits for a commit. */
-struct change {
-    STAILQ_ENTRY(change) queue;
-    struct store_request *request; /* NULL when a record is only being moved */
-    struct binding_entry *entry;
-    struct stored_record *record; /* owned; NULL for an edit that only keeps its place in line */
-    uint64_t epoch;
-    uint64_t position;
-};
-
-STAILQ_HEAD(change_queue, change);
-
-struct store {
-    const struct config *config;
-    int lock_fd;
-    struct clock *clock;
-    struct account_table accounts;
-    struct account_feed *feed;
-    struct binding_table bindings;
-    struct journal *journal;
-    struct sequences *sequences;
-    struct pins *pins;
-    struct change_queue waiting;
-    size_t waiting_count;
-    uint64_t last_position;
-    struct timer sweep;
-    size_t next_bucket;
-};
-
-static slice bindings_of(const struct stored_record *stored, uint64_t epoch)
-{
-    if (stored == NULL)
-        return SLICE("");
-    struct record record = stored_record_read(stored);
-    return record.aor.epoch == epoch ? record.bindings : SLICE("");
-}
-
-/* Takes ownership of `record`, which may be NULL only if `entry` is not. */
-static bool enqueue(struct store *store, struct binding_entry *entry, struct stored_record *record,
-                    uint64_t epoch, struct store_request *request)
-{
-    struct change *change = store->waiting_count < WAITING_MAX ? malloc(sizeof(*change)) : NULL;
-
-    if (change != NULL && entry == NULL)
-        entry = binding_table_add(&store->bindings, record);
-    if (change == NULL || entry == NULL ||
-        (record != NULL &&
-         !journal_append(store->journal, stored_record_bytes(record), &store->last_position))) {
-        if (entry != NULL && entry->committed == NULL && entry->waiting == 0)
-            binding_table_remove(&store->bindings, entry);
-        free(change);
-        free(record);
-        return false;
-    }
-    *change = (struct change){.request = request,
-                              .entry = entry,
-                              .record = record,
-                              .epoch = epoch,
-                              .position = store->last_position};
-    if (record != NULL)
-        entry->latest = record;
-    entry->waiting++;
-    store->waiting_count++;
-    STAILQ_INSERT_TAIL(&store->waiting, change, queue);
-    return true;
-}
-
-void store_bindings(struct store *store, const struct aor *aor, struct store_request *request)
-{
-    struct binding_entry *entry = binding_table_find(&store->bindings, aor);
-    struct stored_record *record = NULL;
-    char space[RECORD_SIZE_MAX];
-    struct writer edited = WRITER_ON(space);
-
-    if (request->edit == NULL) {
-        request->done(request, STORE_DONE,
-                      bindings_of(entry == NULL ? NULL : entry->committed, aor->epoch));
-        return;
-    }
-    slice present = bindings_of(entry == NULL ? NULL : entry->latest, aor->epoch);
-    write_record_head(&edited, aor);
-    bool changed = request->edit(request, present, &edited);
-    if (!changed && (entry == NULL || entry->latest == entry->committed)) {
-        request->done(request, STORE_DONE, present);
-        return;
-    }
-    if (changed && !edited.overflowed)
-        record = stored_record_new(writer_text(&edited));
-    if ((changed && record == NULL) || !enqueue(store, entry, record, aor->epoch, request))
-        request->done(request, STORE_OVERLOADED, SLICE(""));
-}
 
 static bool is_live(const struct store *store, struct record record)
 {
@@ -129,7 +35,7 @@ static bool is_live(const struct store *store, struct record record)
  * A dead record needs no tombstone: it is judged the same way when it is read again, and the
  * journal is trimmed from its start, so no older record of that address can outlast it.
  */
-static bool drop_if_dead(struct store *store, struct binding_entry *entry)
+bool store_drop_if_dead(struct store *store, struct binding_entry *entry)
 {
     if (entry->waiting > 0 || is_live(store, stored_record_read(entry->committed)))
         return false;
@@ -137,78 +43,9 @@ static bool drop_if_dead(struct store *store, struct binding_entry *entry)
     return true;
 }
 
-/* Appends the oldest live records again, so that the start of the journal can be trimmed. */
-static void compact(struct store *store, uint64_t end)
-{
-    uint64_t size_allowed = 2 * store->bindings.committed_bytes + JOURNAL_SLACK;
-    struct binding_entry *entry = TAILQ_FIRST(&store->bindings.by_position);
-
-    journal_trim(store->journal, entry == NULL ? end : entry->position);
-    for (size_t moves = 0; moves < MOVES_PER_COMMIT; moves++) {
-        if (entry == NULL || end - entry->position <= size_allowed)
-            return;
-        struct binding_entry *next = TAILQ_NEXT(entry, by_position);
-        if (entry->waiting == 0 && !drop_if_dead(store, entry)) {
-            struct stored_record *copy = stored_record_new(stored_record_bytes(entry->committed));
-
-            if (copy == NULL || !enqueue(store, entry, copy, 0, NULL))
-                return;
-        }
-        entry = next;
-    }
-}
-
-static void finish_committed(struct store *store, uint64_t end)
-{
-    struct change *change;
-
-    while ((change = STAILQ_FIRST(&store->waiting)) != NULL && change->position < end) {
-        struct binding_entry *entry = change->entry;
-
-        STAILQ_REMOVE_HEAD(&store->waiting, queue);
-        store->waiting_count--;
-        if (change->record != NULL)
-            binding_table_commit(&store->bindings, entry, change->record, change->position);
-        if (change->request != NULL)
-            change->request->done(change->request, STORE_DONE,
-                                  bindings_of(entry->committed, change->epoch));
-        entry->waiting--;
-        free(change);
-    }
-}
-
-static void on_committed(void *store, uint64_t end)
-{
-    finish_committed(store, end);
-    compact(store, end);
-}
-
-/* Everything is undone before anyone is told, because a callback may start a new edit. */
-static void on_failed(void *context)
-{
-    struct store *store = context;
-    struct change_queue failed = STAILQ_HEAD_INITIALIZER(failed);
-    struct change *change;
-
-    STAILQ_CONCAT(&failed, &store->waiting);
-    store->waiting_count = 0;
-    STAILQ_FOREACH (change, &failed, queue) {
-        change->entry->latest = change->entry->committed;
-        if (--change->entry->waiting == 0 && change->entry->committed == NULL)
-            binding_table_remove(&store->bindings, change->entry);
-        free(change->record);
-    }
-    while ((change = STAILQ_FIRST(&failed)) != NULL) {
-        STAILQ_REMOVE_HEAD(&failed, queue);
-        if (change->request != NULL)
-            change->request->done(change->request, STORE_UNAVAILABLE, SLICE(""));
-        free(change);
-    }
-}
-
 static void sweep_link(struct table_link *link, void *store)
 {
-    drop_if_dead(store, CONTAINER_OF(link, struct binding_entry, link));
+    store_drop_if_dead(store, CONTAINER_OF(link, struct binding_entry, link));
 }
 
 /* Readers skip what has expired by themselves. This only gives the memory back. */
@@ -258,28 +95,23 @@ size_t store_scan_length(const struct store *store)
     return store->bindings.index.bucket_count;
 }
 
-static bool on_replay(slice record, uint64_t position, void *context)
-{
-    return binding_table_replay(record, position, &((struct store *)context)->bindings);
-}
-
 static bool load(struct store *store, const struct config *config, struct event_base *events,
                  struct error *error)
 {
-    const struct journal_listener listener = {on_replay, on_committed, on_failed, store};
-
     if (!account_table_init(&store->accounts) || !binding_table_init(&store->bindings))
         return fail(error, "out of memory");
+    if (config_is_cluster(config) &&
+        (store->cluster = cluster_join(config, events, store->clock, error)) == NULL)
+        return false;
     store->feed = account_feed_open(config, events, store->clock, &store->accounts, error);
     if (store->feed == NULL)
         return false;
-    store->journal =
-        journal_open(store->config->state_dir.ptr, events, store->clock, &listener, error);
+    if (store->cluster == NULL &&
+        (!commits_open(store, events, error) ||
+         (store->sequences = sequences_open(config->state_dir.ptr, events, error)) == NULL))
+        return false;
     timer_start(store->clock, &store->sweep, SWEEP_INTERVAL_MS);
-    if (store->journal != NULL)
-        store->sequences = sequences_open(store->config->state_dir.ptr, events, error);
-    if (store->sequences != NULL)
-        store->pins = pins_open(config->state_dir.ptr, events, store->clock, error);
+    store->pins = pins_open(config, events, store->clock, error);
     return store->pins != NULL;
 }
 
@@ -308,8 +140,8 @@ void store_close(struct store *store)
     if (store == NULL)
         return;
     timer_stop(store->clock, &store->sweep);
-    finish_committed(store, journal_close(store->journal));
-    on_failed(store);
+    cluster_leave(store->cluster);
+    commits_close(store);
     pins_close(store->pins);
     sequences_close(store->sequences);
     account_feed_close(store->feed);
@@ -322,32 +154,56 @@ void store_close(struct store *store)
 
 bool store_is_idle(const struct store *store)
 {
-    return store->waiting_count == 0 && sequences_are_idle(store->sequences) &&
-           pins_are_idle(store->pins);
+    return pins_are_idle(store->pins) &&
+           (store->cluster != NULL
+                ? store->cluster->waiting_count == 0
+                : store->waiting_count == 0 && sequences_are_idle(store->sequences));
 }
 
 bool store_is_failing(const struct store *store)
 {
-    return journal_is_failing(store->journal) || account_feed_is_failing(store->feed) ||
-           sequences_are_failing(store->sequences);
+    return account_feed_is_failing(store->feed) ||
+           (store->cluster != NULL
+                ? store->cluster->commands == NULL
+                : journal_is_failing(store->journal) || sequences_are_failing(store->sequences));
 }
 
 bool store_secret(struct store *store, const char *name, void *secret, size_t size,
                   struct error *error)
 {
-    return state_secret(store->config->state_dir.ptr, name, secret, size, error);
+    if (store->cluster == NULL)
+        return state_secret(store->config->state_dir.ptr, name, secret, size, error);
+    for (size_t i = 0; i < SECRET_COUNT && size == MAC_KEY_SIZE; i++) {
+        if (strcmp(name, SECRET_NAMES[i]) == 0) {
+            memcpy(secret, store->cluster->standing.secrets[i], size);
+            return true;
+        }
+    }
+    return fail(error, "the cluster has no %s", name);
 }
 
-struct mac *store_key(struct store *store, const char *name, struct error *error)
+void store_bindings(struct store *store, const struct aor *aor, struct store_request *request)
+{
+    if (store->cluster != NULL)
+        cluster_bindings(store->cluster, &store->bindings, aor, request);
+    else
+        commits_request(store, aor, request);
+}
+
+bool store_renew_key(struct store *store, const char *name, struct mac **key, struct error *error)
 {
     uint8_t secret[MAC_KEY_SIZE];
-    struct mac *key = NULL;
+    struct mac *renewed = NULL;
 
     if (store_secret(store, name, secret, sizeof(secret), error) &&
-        (key = mac_new(MAC_HMAC_SHA256, secret)) == NULL)
+        (renewed = mac_new(MAC_HMAC_SHA256, secret)) == NULL)
         error_set(error, "OpenSSL cannot set up an HMAC");
     OPENSSL_cleanse(secret, sizeof(secret));
-    return key;
+    if (renewed == NULL)
+        return false;
+    mac_free(*key);
+    *key = renewed;
+    return true;
 }
 
 const struct account_table *store_accounts(const struct store *store)
@@ -363,11 +219,45 @@ void store_expect(const struct store *store, const uint32_t *hashes, size_t coun
 
 void store_reserve_sqn(struct store *store, struct reservation *reservation)
 {
-    sequences_reserve(store->sequences, reservation);
+    if (store->cluster != NULL)
+        cluster_reserve_sqn(store->cluster, reservation);
+    else
+        sequences_reserve(store->sequences, reservation);
 }
 
 void store_pin(struct store *store, const struct account *account, enum sipauth_algorithm algorithm)
 {
     if (pins_add(store->pins, account, algorithm))
         account_table_pin(&store->accounts, account, algorithm);
+}
+
+uint32_t store_node(const struct store *store)
+{
+    return store->cluster != NULL ? store->cluster->standing.node : 0;
+}
+
+bool store_node_is_alive(const struct store *store, uint32_t node)
+{
+    return standing_has_node(&store->cluster->standing, node);
+}
+
+uint64_t store_era(const struct store *store)
+{
+    return store->cluster->standing.era;
+}
+
+void store_spend(struct store *store, struct spending *spending)
+{
+    cluster_spend(store->cluster, spending);
+}
+
+void store_listen(struct store *store, const struct store_listener *listener)
+{
+    store->cluster->listener = *listener;
+    news_recall(store->cluster);
+}
+
+bool store_tell(struct store *store, uint32_t node, slice news, bool is_lasting)
+{
+    return news_send(store->cluster, node, news, is_lasting);
 }

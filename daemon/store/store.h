@@ -7,11 +7,13 @@
 
 #include "base/clock.h"
 #include "config/config.h"
+#include "sipauth/nonce.h"
 #include "store/account_table.h"
 #include "store/record.h"
 #include "store/sequences.h"
 
 struct event_base;
+struct mac;
 struct store;
 
 /* Blocks while it loads. The arguments must outlive the store. Returns NULL on failure. */
@@ -30,8 +32,8 @@ bool store_is_failing(const struct store *store);
 bool store_secret(struct store *store, const char *name, void *secret, size_t size,
                   struct error *error);
 
-/* An HMAC with such a secret as its key. Returns NULL on failure. */
-struct mac *store_key(struct store *store, const char *name, struct error *error);
+/* Replaces `*key`, which may be NULL, by an HMAC with such a secret. After a failure it stays. */
+bool store_renew_key(struct store *store, const char *name, struct mac **key, struct error *error);
 
 const struct account_table *store_accounts(const struct store *store);
 
@@ -64,7 +66,8 @@ void store_bindings(struct store *store, const struct aor *aor, struct store_req
 
 /*
  * Visits about `count` of the addresses that have a binding, in no order. `cursor` starts at 0 and
- * moves along. Returns whether there are more. Changes between two calls may or may not be seen.
+ * moves along. In a cluster they are those that this node has changed. Returns whether there are
+ * more. Changes between two calls may or may not be seen.
  */
 bool store_scan(const struct store *store, size_t *cursor, size_t count,
                 void (*visit)(const struct record *record, void *context), void *context);
@@ -72,7 +75,50 @@ bool store_scan(const struct store *store, size_t *cursor, size_t count,
 /* Where `cursor` would end now. */
 size_t store_scan_length(const struct store *store);
 
-/* Its `done` is called once the numbers are on the disk, so that no crash can repeat them. */
+/* Its `done` is called once the numbers are stored, so that no crash can repeat them. */
 void store_reserve_sqn(struct store *store, struct reservation *reservation);
+
+/* This node's id, or 0 outside a cluster. All that follows is only for a cluster. */
+uint32_t store_node(const struct store *store);
+/* False for every node while Redis is out of reach. */
+bool store_node_is_alive(const struct store *store, uint32_t node);
+
+/* The `run` of the nonces that all nodes issue now. It changes whenever writes may have been lost.
+ */
+uint64_t store_era(const struct store *store);
+
+struct nonce_use {
+    struct sipauth_nonce nonce;
+    bool is_whole; /* and not only one count of it */
+    uint32_t count;
+};
+
+enum spend_result { SPEND_NOT_ASKED, SPEND_FRESH, SPEND_REPLAY, SPEND_STALE, SPEND_UNAVAILABLE };
+
+/* Lives inside its owner until `done`, which is called once, perhaps before store_spend() returns.
+ */
+struct spending {
+    struct nonce_use use;
+    void (*done)(struct spending *spending, enum spend_result result);
+};
+
+/* Of all the nodes that ask for one use, only one is told that it is fresh. */
+void store_spend(struct store *store, struct spending *spending);
+
+enum { NEWS_MAX = 65536 + 128 };
+
+struct store_listener {
+    /* From store_tell() on another node, `age` seconds ago. It lasts for the call. */
+    void (*news)(void *context, uint32_t sender, uint32_t age, slice news);
+    /* store_secret() gives something else now. */
+    void (*secrets_changed)(void *context, bool includes_nonce_secret);
+    void *context;
+};
+
+/* It blocks while the listener is given the lasting news so far. */
+void store_listen(struct store *store, const struct store_listener *listener);
+
+/* To one node, or with 0 to all others. It may be lost. What is lasting reaches later nodes too. */
+bool store_tell(struct store *store, uint32_t node, slice news, bool is_lasting);
 
 #endif

@@ -34,8 +34,10 @@ struct guard {
     const struct config *config;
     const struct clock *clock;
     struct cache *records;
-    struct cache *known;   /* who has got in from where, and the sources themselves */
-    struct cache *answers; /* for each source, when the answers so far will have been paid for */
+    struct cache *known;      /* who has got in from where, and the sources themselves */
+    struct cache *answers;    /* for each source, when the answers so far will have been paid for */
+    guard_listener *listener; /* may be NULL */
+    void *listener_context;
 };
 
 enum scope { SCOPE_SOURCE = 1, SCOPE_ACCOUNT = 2, SCOPE_PAIR = SCOPE_SOURCE | SCOPE_ACCOUNT };
@@ -47,9 +49,12 @@ struct guard *guard_new(const struct config *config, const struct clock *clock,
 
     if (guard == NULL)
         return NULL;
-    *guard = (struct guard){config, clock, cache_new(clock, random, RECORDS, sizeof(struct record)),
-                            cache_new(clock, random, KNOWN, 0),
-                            cache_new(clock, random, ANSWERED_SOURCES, sizeof(uint64_t))};
+    *guard = (struct guard){
+        .config = config,
+        .clock = clock,
+        .records = cache_new(clock, random, RECORDS, sizeof(struct record)),
+        .known = cache_new(clock, random, KNOWN, config_is_cluster(config) ? sizeof(uint64_t) : 0),
+        .answers = cache_new(clock, random, ANSWERED_SOURCES, sizeof(uint64_t))};
     if (guard->records != NULL && guard->known != NULL && guard->answers != NULL)
         return guard;
     guard_free(guard);
@@ -64,6 +69,24 @@ void guard_free(struct guard *guard)
     cache_free(guard->known);
     cache_free(guard->answers);
     free(guard);
+}
+
+void guard_listen(struct guard *guard, guard_listener *listener, void *context)
+{
+    guard->listener = listener;
+    guard->listener_context = context;
+}
+
+static void tell(const struct guard *guard, enum guard_event event, const struct guesser *guesser)
+{
+    if (guard->listener != NULL && !guesser->is_hearsay)
+        guard->listener(guard->listener_context, event, guesser);
+}
+
+/* What is left of a time that began with the guess. */
+static uint64_t left_of(uint64_t duration, const struct guesser *guesser)
+{
+    return duration > SECOND * guesser->age ? duration - SECOND * guesser->age : 0;
 }
 
 /* Whoever has one IPv6 address has its whole /64. */
@@ -186,8 +209,9 @@ static uint32_t count_guess(struct guard *guard, const struct guesser *guesser, 
         duration = BAN_GROWTH * duration < DAY ? BAN_GROWTH * duration : DAY;
     record = record_of(guard, guesser, scope, duration + DAY);
     record->guesses = 0;
-    record->ban.until = clock_now(guard->clock) + duration;
-    log_ban(guesser, scope, duration);
+    record->ban.until = clock_now(guard->clock) + left_of(duration, guesser);
+    if (left_of(duration, guesser) > 0)
+        log_ban(guesser, scope, left_of(duration, guesser));
     return record->ban.strikes++;
 }
 
@@ -211,9 +235,11 @@ static void slow_account(struct guard *guard, const struct guesser *guesser)
 
 void guard_note_guess(struct guard *guard, const struct guesser *guesser)
 {
-    if (is_exempt(guard, guesser))
+    if (is_exempt(guard, guesser) || left_of(2 * DAY, guesser) == 0)
         return;
-    slow_account(guard, guesser);
+    tell(guard, GUARD_GUESS, guesser);
+    if (guesser->age < ACCOUNT_BURST * ACCOUNT_GUESS_EVERY_S)
+        slow_account(guard, guesser);
     if (!guesser->is_address_proven) {
         /* It may be forged, so it bans nobody. But nor may it guess freely as a known address. */
         cache_forget(guard->known, key_of(guard->known, guesser, SCOPE_PAIR));
@@ -226,7 +252,14 @@ void guard_note_guess(struct guard *guard, const struct guesser *guesser)
 
 void guard_note_success(struct guard *guard, const struct guesser *guesser)
 {
-    cache_keep(guard->known, key_of(guard->known, guesser, SCOPE_PAIR), DAY);
+    uint64_t *next_telling =
+        cache_keep(guard->known, key_of(guard->known, guesser, SCOPE_PAIR), DAY);
+
+    /* Only a cluster's entries have a value. The other nodes need not hear of every refresh. */
+    if (guard->listener != NULL && *next_telling <= clock_now(guard->clock)) {
+        *next_telling = guesser->is_hearsay ? 0 : clock_now(guard->clock) + DAY / 4;
+        tell(guard, GUARD_SUCCESS, guesser);
+    }
     if (guesser->is_address_proven && !address_is_loopback(guesser->address))
         cache_keep(guard->known, key_of(guard->known, guesser, SCOPE_SOURCE), DAY);
 }
@@ -296,12 +329,14 @@ static bool keeps_record(void *value, void *context)
     return !is_pardoned;
 }
 
-size_t guard_pardon(struct guard *guard, const struct address *source, slice realm, slice login)
+size_t guard_pardon(struct guard *guard, const struct guesser *guesser)
 {
-    struct address network = source != NULL ? source_of(source) : (struct address){0};
-    struct pardon pardon = {clock_now(guard->clock), source != NULL ? &network : NULL, realm, login,
-                            0};
+    struct address network =
+        guesser->address != NULL ? source_of(guesser->address) : (struct address){0};
+    struct pardon pardon = {clock_now(guard->clock), guesser->address != NULL ? &network : NULL,
+                            guesser->realm, guesser->login, 0};
 
     cache_visit(guard->records, keeps_record, &pardon);
+    tell(guard, GUARD_PARDON, guesser);
     return pardon.ended;
 }

@@ -20,6 +20,8 @@ struct guesser {
     bool is_address_proven; /* by a connection, or a nonce that was sent there */
     slice realm;
     slice login;
+    bool is_hearsay; /* from another node */
+    uint32_t age;    /* of hearsay, in seconds */
 };
 
 /* Gives REASON_BANNED, with a detail, if the password must not even be looked at. */
@@ -49,6 +51,12 @@ void guard_visit_bans(struct guard *guard, void (*visit)(const struct ban *ban, 
 
 /* Forgets the guesses of a source or, if that is NULL, at a login. Returns how many bans that
  * ended. */
-size_t guard_pardon(struct guard *guard, const struct address *source, slice realm, slice login);
+size_t guard_pardon(struct guard *guard, const struct guesser *guesser);
+
+enum guard_event { GUARD_GUESS, GUARD_SUCCESS, GUARD_PARDON };
+
+/* Told of what this node has seen or done itself. For a pardon, the address may be NULL. */
+typedef void guard_listener(void *context, enum guard_event event, const struct guesser *guesser);
+void guard_listen(struct guard *guard, guard_listener *listener, void *context);
 
 #endif

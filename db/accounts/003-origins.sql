@@ -1,8 +1,3 @@
--- The files and other sources that accounts were imported from, for `import --sync`.
-CREATE TABLE origins (
-    id INTEGER PRIMARY KEY,
-    name TEXT NOT NULL UNIQUE
-) STRICT;
-
--- 0 for an account that was added by hand. `disabled` is 2 while its origin has it locked.
+-- For `import --sync`: the first four bytes of the SHA-256 of the name of the account's source, or 0.
+-- `disabled` is 2 while that source has the account locked.
 ALTER TABLE accounts ADD COLUMN origin INTEGER NOT NULL DEFAULT 0;

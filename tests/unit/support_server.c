@@ -190,7 +190,7 @@ void harness_restart(struct harness *harness)
 void harness_add_accounts(struct harness *harness, const char *const *names, size_t count)
 {
     struct error error;
-    struct account_db *db = account_db_open(harness->config->state_dir.ptr, &error);
+    struct account_db *db = account_db_open(harness->config, &error);
 
     expect(db != NULL && account_db_begin(db, &error), "%s", error.text);
     for (size_t i = 0; i < count; i++) {

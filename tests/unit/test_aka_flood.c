@@ -19,7 +19,7 @@ static struct harness *start_with_sim(void)
                                     .has_sim = true,
                                     .sim = {.keys = KEYS}};
     struct error error;
-    struct account_db *db = account_db_open(harness->config->state_dir.ptr, &error);
+    struct account_db *db = account_db_open(harness->config, &error);
 
     expect(db != NULL && account_db_begin(db, &error) &&
                account_db_put(db, &account, &error) == DB_DONE && account_db_commit(db, &error),

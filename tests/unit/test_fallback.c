@@ -65,7 +65,7 @@ static void change_alice(struct harness *harness, algorithm_set allowed, uint8_t
 {
     struct error error;
     struct account *alice;
-    struct account_db *db = account_db_open(harness->config->state_dir.ptr, &error);
+    struct account_db *db = account_db_open(harness->config, &error);
 
     expect(db != NULL && account_db_begin(db, &error) &&
                account_db_get(db, HARNESS_REALM, SLICE("alice"), &alice, &error) == DB_DONE,

@@ -107,7 +107,7 @@ def test_a_failed_backup_leaves_the_last_one(daemon, backup, tmp_path):
     assert "bindings.db" in daemon.ctl("backup", backup, status=1).stderr
     assert backup.read_text() == "the last one" and not list(tmp_path.glob("backup.tar.*"))
     shutil.rmtree(daemon.state_dir)
-    assert "no accounts to save" in daemon.ctl("backup", backup, status=1).stderr
+    assert "no accounts to copy" in daemon.ctl("backup", backup, status=1).stderr
     assert backup.read_text() == "the last one" and not daemon.state_dir.exists()
 
 

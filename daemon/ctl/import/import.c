@@ -1,6 +1,7 @@
 #include "ctl/import/import.h"
 
 #include <limits.h>
+#include <openssl/evp.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -250,6 +251,7 @@ static bool find_origin(struct import *import, const struct call *call, struct e
 {
     const char *name = call_value(call, OPTION_SOURCE);
     char path[PATH_MAX];
+    uint8_t hash[EVP_MAX_MD_SIZE];
 
     if (name == NULL && strcmp(call->operand, "-") != 0) {
         owner_leave();
@@ -258,7 +260,10 @@ static bool find_origin(struct import *import, const struct call *call, struct e
     }
     if (name == NULL)
         return !import->syncs || fail(error, "--sync of a pipe needs --source NAME");
-    return account_db_origin(import->db, name, &import->origin, error);
+    if (EVP_Digest(name, strlen(name), hash, NULL, EVP_sha256(), NULL) != 1)
+        return fail(error, "OpenSSL cannot hash");
+    import->origin = (uint32_t)big_endian_at(hash, sizeof(import->origin));
+    return true;
 }
 
 static bool import_open(struct import *import, const struct call *call, struct error *error)
@@ -272,7 +277,7 @@ static bool import_open(struct import *import, const struct call *call, struct e
     if (import->hasher == NULL || !seen_names_init(&import->seen) ||
         !seen_names_init(&import->locked))
         return fail(error, "out of memory");
-    import->db = account_db_open(import->config->state_dir.ptr, error);
+    import->db = account_db_open(import->config, error);
     return import->db != NULL && account_db_begin(import->db, error) &&
            find_origin(import, call, error);
 }

@@ -1,0 +1,20 @@
+/* The kinds of news between nodes, in its first byte. Nodes of several versions mix: add to the
+ * end. */
+#ifndef CORE_NEWS_H
+#define CORE_NEWS_H
+
+#include "core/exchange.h"
+
+enum news_kind {
+    NEWS_SEND,     /* a flow of the recipient's, and a message to send on it */
+    NEWS_RESPONSE, /* a flow of the sender's, and a response that came on it */
+    NEWS_CLOSED,   /* a flow of the sender's that could not take a message */
+    NEWS_GUESS,    /* these three: a flag byte, an IP address as text, a realm and a login */
+    NEWS_SUCCESS,
+    NEWS_PARDON,
+};
+
+/* Makes the server tell the other nodes, and hear them. Only for a cluster. */
+void news_start(struct server *server);
+
+#endif

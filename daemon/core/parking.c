@@ -1,0 +1,61 @@
+/* Requests that wait while the cluster says whether their nonce is fresh. */
+#include <stdlib.h>
+
+#include "base/container.h"
+#include "core/exchange.h"
+#include "text/reader.h"
+
+enum { PARKED_MAX = 4096 };
+
+struct parked {
+    struct table_link link;
+    struct spending spending;
+    struct server *server;
+    struct message *request;
+};
+
+/* An id is a keyed hash already. */
+static uint32_t hash_of(const struct message *request)
+{
+    return (uint32_t)big_endian_at(request->txn_id, sizeof(uint32_t));
+}
+
+bool server_has_parked(const struct server *server, const struct message *request)
+{
+    struct table_link *link = NULL;
+
+    while ((link = table_find(&server->parked, hash_of(request), link)) != NULL) {
+        const struct message *parked = CONTAINER_OF(link, struct parked, link)->request;
+
+        if (memcmp(parked->txn_id, request->txn_id, TXN_ID_SIZE) == 0 &&
+            parked->sip.method == request->sip.method)
+            return true;
+    }
+    return false;
+}
+
+static void on_spent(struct spending *spending, enum spend_result result)
+{
+    struct parked *parked = CONTAINER_OF(spending, struct parked, spending);
+
+    table_remove(&parked->server->parked, &parked->link);
+    server_handle_request(parked->server, parked->request, result);
+    message_release(parked->request);
+    free(parked);
+}
+
+void exchange_park(struct exchange *exchange)
+{
+    struct server *server = exchange->server;
+    struct parked *parked = server->parked.count < PARKED_MAX ? malloc(sizeof(*parked)) : NULL;
+
+    if (parked == NULL) {
+        server_handle_request(server, exchange->request, SPEND_UNAVAILABLE);
+        return;
+    }
+    *parked = (struct parked){.spending = {exchange->spend.use, on_spent},
+                              .server = server,
+                              .request = message_hold(exchange->request)};
+    table_insert(&server->parked, &parked->link, hash_of(exchange->request));
+    store_spend(server->parts.store, &parked->spending);
+}

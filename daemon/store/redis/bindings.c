@@ -1,0 +1,118 @@
+/* An address's bindings: one value, with the same bytes as a record of the journal. */
+#include <stdlib.h>
+
+#include "base/container.h"
+#include "store/redis/requests.h"
+#include "store/redis/swap.h"
+
+struct change {
+    struct swap swap;
+    struct store_request *request;
+    struct binding_table *seen;
+    struct aor aor; /* its text is in the key */
+    char key[KEY_SIZE];
+};
+
+uint32_t bindings_end(slice bindings)
+{
+    struct binding binding;
+    uint32_t end = 0;
+
+    while (binding_next(&bindings, 0, &binding))
+        end = binding.expires > end ? binding.expires : end;
+    return end;
+}
+
+/* What is damaged counts as nothing, so the phone's next REGISTER mends it. */
+static bool read_record(const struct change *change, slice value, struct record *record)
+{
+    return record_is_sound(value) && record_parse(value, record) &&
+           slice_equal(record->aor.user, change->aor.user) &&
+           slice_equal(record->aor.realm, change->aor.realm);
+}
+
+static slice bindings_in(const struct change *change, slice value)
+{
+    struct record record;
+
+    return read_record(change, value, &record) && record.aor.epoch == change->aor.epoch
+               ? record.bindings
+               : SLICE("");
+}
+
+static slice guess(struct swap *swap)
+{
+    const struct change *change = CONTAINER_OF(swap, struct change, swap);
+    const struct binding_entry *entry = binding_table_find(change->seen, &change->aor);
+
+    return entry != NULL ? stored_record_bytes(entry->committed) : SLICE("");
+}
+
+static bool edit(struct swap *swap, slice present, struct writer *replacement, uint32_t *expires)
+{
+    const struct change *change = CONTAINER_OF(swap, struct change, swap);
+
+    write_record_head(replacement, &change->aor);
+    size_t head_size = replacement->len;
+    if (!change->request->edit(change->request, bindings_in(change, present), replacement)) {
+        replacement->overflowed = false;
+        return false;
+    }
+    *expires = bindings_end(slice_skip(writer_text(replacement), head_size));
+    if (*expires == 0)
+        replacement->len = 0;
+    return true;
+}
+
+static void remember(const struct change *change, slice value)
+{
+    struct binding_entry *entry;
+    struct record record;
+
+    if ((!read_record(change, value, &record) || !binding_table_replay(value, 0, change->seen)) &&
+        (entry = binding_table_find(change->seen, &change->aor)) != NULL)
+        binding_table_remove(change->seen, entry);
+}
+
+static void finish(struct change *change, enum store_result result, slice value)
+{
+    change->request->done(change->request, result, bindings_in(change, value));
+    free(change);
+}
+
+static void on_swapped(struct swap *swap, enum store_result result, slice value)
+{
+    struct change *change = CONTAINER_OF(swap, struct change, swap);
+
+    if (result == STORE_DONE)
+        remember(change, value);
+    finish(change, result, value);
+}
+
+static void on_read(void *change, const redisReply *reply)
+{
+    finish(change, reply != NULL ? STORE_DONE : STORE_UNAVAILABLE, redis_text(reply));
+}
+
+void cluster_bindings(struct cluster *cluster, struct binding_table *seen, const struct aor *aor,
+                      struct store_request *request)
+{
+    struct change *change = aor->user.len <= USER_NAME_MAX ? malloc(sizeof(*change)) : NULL;
+
+    if (change == NULL) {
+        request->done(request, STORE_OVERLOADED, SLICE(""));
+        return;
+    }
+    *change = (struct change){.swap = {.guess = guess, .edit = edit, .done = on_swapped},
+                              .request = request,
+                              .seen = seen};
+    slice key = change->swap.key =
+        key_of_name(change->key, KEY("bindings:"), aor->realm, aor->user);
+    slice names = slice_skip(key, strlen(KEY("bindings:")));
+    change->aor = (struct aor){slice_skip(names, aor->user.len + 1),
+                               slice_head(names, aor->user.len), aor->epoch};
+    if (request->edit != NULL)
+        swap_start(cluster, &change->swap);
+    else if (!pipe_send(cluster->commands, on_read, change, WORDS(SLICE("GET"), key)))
+        finish(change, STORE_UNAVAILABLE, SLICE(""));
+}

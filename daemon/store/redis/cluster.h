@@ -1,0 +1,40 @@
+/* A node's place in the cluster: its two connections, made again whenever they break, and its
+ * pulse. */
+#ifndef STORE_REDIS_CLUSTER_H
+#define STORE_REDIS_CLUSTER_H
+
+#include "base/table.h"
+#include "store/redis/greeting.h"
+#include "store/redis/pipe.h"
+#include "store/store.h"
+
+struct cluster {
+    const struct config *config;
+    struct event_base *events;
+    struct clock *clock;
+    struct standing standing;
+    struct pipe *commands; /* NULL while Redis is out of reach */
+    struct pipe *subscription;
+    struct store_listener listener; /* zeroed until there is one */
+    struct table swaps;             /* see swap.h */
+    size_t waiting_count;           /* of requests */
+
+    struct timer timer; /* for the next hello, or the next attempt to connect */
+    bool must_reconnect;
+    struct error last_failure; /* so that each cause is logged once */
+    struct worker *connector;
+    struct greeting greeting; /* the connector's, while it runs */
+};
+
+/* Blocks until it is connected. The arguments must outlive it. Returns NULL on failure. */
+struct cluster *cluster_join(const struct config *config, struct event_base *events,
+                             struct clock *clock, struct error *error);
+/* Fails the requests that are waiting. Accepts NULL. */
+void cluster_leave(struct cluster *cluster);
+
+static inline slice cluster_script(const struct cluster *cluster, enum script script)
+{
+    return (slice){cluster->standing.scripts[script], SHA_LENGTH};
+}
+
+#endif

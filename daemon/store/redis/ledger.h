@@ -1,0 +1,33 @@
+/*
+ * The accounts in Redis. Each change gives an account the next revision, and each transaction
+ * leaves a commit, by which a node can tell whether its copy is still part of the same history. All
+ * may block.
+ */
+#ifndef STORE_REDIS_LEDGER_H
+#define STORE_REDIS_LEDGER_H
+
+#include "store/account_db.h"
+#include "store/redis/session.h"
+
+/* Zeroed before the first. */
+struct commit {
+    uint64_t revision; /* of its last account */
+    uint64_t time;     /* microseconds, by the clock of Redis; it also names the commit */
+};
+
+bool ledger_head(redisContext *session, struct commit *head, struct error *error);
+bool ledger_has(redisContext *session, const struct commit *commit, bool *has, struct error *error);
+
+/* Visits the accounts with a revision after `since`, in order, until it has caught up with `head`.
+ */
+bool ledger_read(redisContext *session, uint64_t since, struct commit *head, account_visitor *visit,
+                 void *context, struct error *error);
+
+/*
+ * Writes the accounts that `db` has changed after its own revision `since`, all or none, and moves
+ * `head` on. It fails if that was not the last commit. After a failure, close the session.
+ */
+bool ledger_write(redisContext *session, struct account_db *db, int64_t since, struct commit *head,
+                  struct error *error);
+
+#endif

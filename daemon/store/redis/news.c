@@ -1,0 +1,115 @@
+#include "store/redis/news.h"
+
+#include <openssl/evp.h>
+
+#include "base/random.h"
+
+/* Sealed: IV, AES-256-GCM of sender (4), recipient (4), Unix time (4) and the news, and the tag. */
+enum {
+    IV_SIZE = 12,
+    TAG_SIZE = 16,
+    HEAD_SIZE = 12,
+    SEALED_MAX = IV_SIZE + HEAD_SIZE + NEWS_MAX + TAG_SIZE,
+    /* Someone who may only listen and publish could send old news again. */
+    AGE_MAX_S = 30,
+};
+
+#define LASTING_KEPT "20000"
+#define LASTING_SECONDS "172800"
+
+/* In place. Opening is false unless the tag is right. */
+static bool run_cipher(const struct cluster *cluster, bool seals, char *sealed, size_t size)
+{
+    uint8_t *text = (uint8_t *)sealed + IV_SIZE;
+    int length = (int)(size - IV_SIZE - TAG_SIZE);
+    uint8_t *tag = text + length;
+    EVP_CIPHER_CTX *cipher = EVP_CIPHER_CTX_new();
+    int written;
+    bool is_done =
+        cipher != NULL &&
+        EVP_CipherInit_ex(cipher, EVP_aes_256_gcm(), NULL, cluster->standing.secrets[SECRET_NODE],
+                          (uint8_t *)sealed, seals) == 1 &&
+        EVP_CipherUpdate(cipher, text, &written, text, length) == 1 &&
+        (seals || EVP_CIPHER_CTX_ctrl(cipher, EVP_CTRL_AEAD_SET_TAG, TAG_SIZE, tag) == 1) &&
+        EVP_CipherFinal_ex(cipher, tag, &written) == 1 &&
+        (!seals || EVP_CIPHER_CTX_ctrl(cipher, EVP_CTRL_AEAD_GET_TAG, TAG_SIZE, tag) == 1);
+
+    EVP_CIPHER_CTX_free(cipher);
+    return is_done;
+}
+
+bool news_send(struct cluster *cluster, uint32_t node, slice news, bool is_lasting)
+{
+    char space[SEALED_MAX];
+    struct writer out = WRITER_ON(space);
+    char channel[CHANNEL_SIZE];
+
+    if (pipe_is_crowded(cluster->commands) || !random_system(writer_claim(&out, IV_SIZE), IV_SIZE))
+        return false;
+    write_big_endian(&out, cluster->standing.node, 4);
+    write_big_endian(&out, node, 4);
+    write_big_endian(&out, clock_unix(cluster->clock), 4);
+    write_slice(&out, news);
+    if (writer_claim(&out, TAG_SIZE) == NULL || !run_cipher(cluster, true, space, out.len))
+        return false;
+    if (is_lasting) {
+        pipe_send(cluster->commands, NULL, NULL,
+                  WORDS(SLICE("RPUSH"), SLICE(KEY("guesses")), writer_text(&out)));
+        pipe_send(
+            cluster->commands, NULL, NULL,
+            WORDS(SLICE("LTRIM"), SLICE(KEY("guesses")), SLICE("-" LASTING_KEPT), SLICE("-1")));
+        pipe_send(cluster->commands, NULL, NULL,
+                  WORDS(SLICE("EXPIRE"), SLICE(KEY("guesses")), SLICE(LASTING_SECONDS)));
+    }
+    return pipe_send(cluster->commands, NULL, NULL,
+                     WORDS(SLICE("PUBLISH"), standing_channel(&cluster->standing, node, channel),
+                           writer_text(&out)));
+}
+
+static void open_news(const struct cluster *cluster, slice sealed, bool is_recalled)
+{
+    char space[SEALED_MAX];
+    uint32_t now = clock_unix(cluster->clock);
+
+    if (cluster->listener.news == NULL || sealed.ptr == NULL)
+        return;
+    if (sealed.len < IV_SIZE + HEAD_SIZE + TAG_SIZE || sealed.len > sizeof(space) ||
+        !run_cipher(cluster, false, memcpy(space, sealed.ptr, sealed.len), sealed.len)) {
+        log_detail(LEVEL_WARNING, "dropped", "a message in Redis is not from one of our nodes");
+        return;
+    }
+    struct reader in = {.rest = {space + IV_SIZE, sealed.len - IV_SIZE - TAG_SIZE}};
+    uint32_t sender = (uint32_t)read_big_endian(&in, 4);
+    uint32_t recipient = (uint32_t)read_big_endian(&in, 4);
+    uint32_t sent = (uint32_t)read_big_endian(&in, 4);
+    uint32_t age = now > sent ? now - sent : 0;
+    bool is_for_us = recipient == 0 || recipient == cluster->standing.node;
+    if (is_recalled ? recipient == 0
+                    : is_for_us && age <= AGE_MAX_S && sender != cluster->standing.node)
+        cluster->listener.news(cluster->listener.context, sender, is_recalled ? age : 0, in.rest);
+}
+
+void news_receive(void *context, const redisReply *reply)
+{
+    if (slice_equal(redis_text(redis_element(reply, 0)), SLICE("message")))
+        open_news(context, redis_text(redis_element(reply, 2)), false);
+}
+
+void news_recall(struct cluster *cluster)
+{
+    struct error error;
+    redisContext *session = session_open(&cluster->config->cluster, &error);
+    redisReply *list =
+        session == NULL
+            ? NULL
+            : session_ask(session,
+                          WORDS(SLICE("LRANGE"), SLICE(KEY("guesses")), SLICE("0"), SLICE("-1")),
+                          &error);
+
+    if (list == NULL)
+        log_detail(LEVEL_ERROR, "store_failed", "earlier bans are not known: %s", error.text);
+    for (size_t i = 0; redis_element(list, i) != NULL; i++)
+        open_news(cluster, redis_text(redis_element(list, i)), true);
+    freeReplyObject(list);
+    redisFree(session);
+}

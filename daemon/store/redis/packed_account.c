@@ -1,0 +1,110 @@
+#include "store/redis/packed_account.h"
+
+#include "auth/scheme.h"
+#include "text/sized.h"
+
+enum flag { IS_REMOVED = 1, IS_DISABLED = 2, IS_LOCKED_BY_ORIGIN = 4, HAS_SIM = 8 };
+
+static slice bytes_of(const void *bytes, size_t size)
+{
+    return (slice){bytes, bytes != NULL ? size : 0};
+}
+
+void write_packed_account(struct writer *out, const struct account *account, bool removed)
+{
+    char space[ALGORITHMS_TEXT_MAX];
+    struct writer algorithms = WRITER_ON(space);
+
+    write_algorithms(&algorithms, account->algorithms);
+    write_sized(out, sipauth_text(account->realm));
+    write_sized(out, sipauth_text(account->name));
+    write_big_endian(out,
+                     (removed ? IS_REMOVED : 0U) | (account->disabled ? IS_DISABLED : 0U) |
+                         (account->is_locked_by_origin ? IS_LOCKED_BY_ORIGIN : 0U) |
+                         (account->has_sim ? HAS_SIM : 0U),
+                     1);
+    write_big_endian(out, account->epoch, 8);
+    write_big_endian(out, account->origin, 4);
+    write_sized(out, sipauth_text(account->aliases));
+    write_sized(out, writer_text(&algorithms));
+    write_sized(out, account_pin_name(account));
+    if (account->has_sim) {
+        write_slice(out, bytes_of(&account->sim.keys, sizeof(account->sim.keys)));
+        write_big_endian(out, account->sim.amf, 2);
+        write_big_endian(out, account->sim.sqn, 6);
+        return;
+    }
+    write_sized(out, sipauth_text(sipauth_scheme_name(account->scheme)));
+    write_sized(out, sipauth_text(account->scheme_param));
+    for (int i = 0; i < NAME_FORMS * HASH_COUNT; i++) {
+        enum sipauth_hash hash = (enum sipauth_hash)(i % HASH_COUNT);
+
+        write_sized(out, bytes_of(account_ha1(account, (enum name_form)(i / HASH_COUNT), hash),
+                                  sipauth_hash_size(hash)));
+    }
+    write_sized(out,
+                bytes_of(account->has_cut_ha1 ? account->cut_ha1 : NULL, sizeof(account->cut_ha1)));
+}
+
+static void read_sim(struct reader *in, struct sim *sim)
+{
+    slice keys = read_slice(in, sizeof(sim->keys));
+
+    memcpy(&sim->keys, keys.ptr, keys.len);
+    sim->amf = (uint16_t)read_big_endian(in, 2);
+    sim->sqn = read_big_endian(in, 6);
+}
+
+static bool read_hashes(struct reader *in, struct unpacked_account *unpacked)
+{
+    struct account *account = &unpacked->account;
+
+    account->scheme = (uint8_t)sipauth_scheme_find(read_sized(in));
+    slice param = read_sized(in);
+    if (account->scheme != SIPAUTH_SCHEME_PLAIN) {
+        account->scheme_param = unpacked->scheme_param;
+        if (!scheme_param_is_valid(account->scheme, param) ||
+            !slice_to_string(param, unpacked->scheme_param, sizeof(unpacked->scheme_param)))
+            return false;
+    }
+    for (int i = 0; i < NAME_FORMS * HASH_COUNT; i++) {
+        enum sipauth_hash hash = (enum sipauth_hash)(i % HASH_COUNT);
+        slice ha1 = read_sized(in);
+
+        if (ha1.len == sipauth_hash_size(hash))
+            account_set_ha1(account, (enum name_form)(i / HASH_COUNT), hash,
+                            (const uint8_t *)ha1.ptr);
+    }
+    slice cut = read_sized(in);
+    account->has_cut_ha1 = cut.len == sizeof(account->cut_ha1);
+    if (account->has_cut_ha1)
+        memcpy(account->cut_ha1, cut.ptr, cut.len);
+    return true;
+}
+
+bool read_packed_account(slice bytes, struct unpacked_account *unpacked)
+{
+    struct account *account = &unpacked->account;
+    struct reader in = {.rest = bytes};
+    slice unknown;
+
+    *account = (struct account){
+        .realm = unpacked->realm, .name = unpacked->name, .aliases = unpacked->aliases};
+    if (!slice_to_string(read_sized(&in), unpacked->realm, sizeof(unpacked->realm)) ||
+        !slice_to_string(read_sized(&in), unpacked->name, sizeof(unpacked->name)))
+        return false;
+    uint64_t flags = read_big_endian(&in, 1);
+    unpacked->removed = (flags & IS_REMOVED) != 0;
+    account->disabled = (flags & IS_DISABLED) != 0;
+    account->is_locked_by_origin = (flags & IS_LOCKED_BY_ORIGIN) != 0;
+    account->has_sim = (flags & HAS_SIM) != 0;
+    account->epoch = read_big_endian(&in, 8);
+    account->origin = (uint32_t)read_big_endian(&in, 4);
+    if (!slice_to_string(read_sized(&in), unpacked->aliases, sizeof(unpacked->aliases)) ||
+        !algorithms_parse(read_sized(&in), &account->algorithms, &unknown))
+        return false;
+    account->pinned = (uint8_t)sipauth_algorithm_find(read_sized(&in));
+    if (account->has_sim)
+        read_sim(&in, &account->sim);
+    return (account->has_sim || read_hashes(&in, unpacked)) && !in.exhausted;
+}

@@ -1,0 +1,21 @@
+/* The store's requests, carried out in Redis. They are as in store.h. */
+#ifndef STORE_REDIS_REQUESTS_H
+#define STORE_REDIS_REQUESTS_H
+
+#include "store/binding_table.h"
+#include "store/redis/cluster.h"
+
+/* `seen` has each address as this node last changed it, and must outlive the request. */
+void cluster_bindings(struct cluster *cluster, struct binding_table *seen, const struct aor *aor,
+                      struct store_request *request);
+void cluster_reserve_sqn(struct cluster *cluster, struct reservation *reservation);
+void cluster_spend(struct cluster *cluster, struct spending *spending);
+
+/* A SIM's count as it is stored. */
+void write_shared_count(struct writer *out, const struct sim_count *count, uint64_t generation);
+bool read_shared_count(slice value, struct sim_count *count, uint64_t *generation);
+
+/* When the last of them ends, in Unix time; 0 if there is none. */
+uint32_t bindings_end(slice bindings);
+
+#endif
