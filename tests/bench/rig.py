@@ -1,14 +1,21 @@
 """What the measurements share."""
 import io
+import json
 import os
 import re
+import subprocess
+import sys
 import tempfile
 from contextlib import closing, contextmanager, redirect_stdout
 from pathlib import Path
 
 from support.daemon import Daemon
-from support.paths import BUILD
+from support.paths import BUILD, PROJECT
 from support.ports import Ports
+
+# The load generator fixes the realm, and the names and passwords.
+LOAD_REALM = "127.0.0.1"
+LOAD_SOURCE = PROJECT.parent / "shared" / "bench" / "regload.c"
 
 
 @contextmanager
@@ -23,6 +30,28 @@ def new_daemon(**settings):
             finally:
                 with redirect_stdout(io.StringIO()):
                     daemon.close()
+
+
+class Load:
+    """Registrations of `users` accounts over UDP, 64 at a time."""
+
+    def __init__(self, daemon, users):
+        if not LOAD_SOURCE.exists():
+            sys.exit(f"the load generator {LOAD_SOURCE} is absent; it is not part of this repository")
+        self.daemon, self.users = daemon, users
+        self.program = daemon.directory / "regload"
+        subprocess.run(["cc", "-O2", "-o", self.program, LOAD_SOURCE, "-lcrypto"], check=True)
+
+    def import_users(self):
+        path = self.daemon.directory / "users.csv"
+        path.write_text("username,password\n" + "".join(f"u{n},pw{n}\n" for n in range(self.users)))
+        self.daemon.ctl("import", path, timeout=None)
+
+    def run(self, count, algorithm="MD5"):
+        command = [self.program, *map(str, (self.daemon.port, self.users, count, algorithm))]
+        done = json.loads(subprocess.run(command, stdout=subprocess.PIPE).stdout)
+        assert done["ok"] == count, done
+        return done
 
 
 def percentile(values, rank):
