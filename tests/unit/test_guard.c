@@ -243,7 +243,10 @@ static struct guesser guesser_at(struct address *address, uint32_t number, const
 {
     *address = (struct address){
         .ip = {10, (uint8_t)(number >> 16), (uint8_t)(number >> 8), (uint8_t)number}};
-    return (struct guesser){address, true, SLICE(HARNESS_REALM), sipauth_text(login)};
+    return (struct guesser){.address = address,
+                            .is_address_proven = true,
+                            .realm = SLICE(HARNESS_REALM),
+                            .login = sipauth_text(login)};
 }
 
 static void note_guesses(struct guard *guard, uint32_t source, const char *login, unsigned times)
