@@ -7,9 +7,10 @@ local state, nodes = KEYS[1], KEYS[2]
 local primary = ARGV[6]
 
 if primary then
-    if redis.call('HGET', state, 'primary') ~= primary then
-        -- Another process than before is the primary, so writes may have been lost.
-        local known = tonumber(redis.call('HGET', state, 'generation')) or 0
+    local known = tonumber(redis.call('HGET', state, 'generation')) or 0
+    -- Writes may have been lost if another process than before is the primary. And after a loss,
+    -- a node that had missed some generations may have come first, and begun too low.
+    if redis.call('HGET', state, 'primary') ~= primary or tonumber(ARGV[7]) > known then
         redis.call('HSET', state, 'primary', primary, 'era', ARGV[4],
                    'generation', math.max(known, tonumber(ARGV[7])) + 1)
     end
