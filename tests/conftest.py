@@ -12,6 +12,13 @@ pytest.register_assert_rewrite("support")
 from support.daemon import Daemon
 from support.namespace import Namespace
 from support.ports import Ports, has_ipv6
+from support.redis import Redis
+
+
+def pytest_generate_tests(metafunc):
+    marker = metafunc.definition.get_closest_marker
+    if marker("both_stores") and not marker("single_node") and "store" in metafunc.fixturenames:
+        metafunc.parametrize("store", ["files", "redis"], indirect=True)
 
 
 @pytest.fixture
@@ -36,13 +43,59 @@ def ipv6():
         pytest.skip("loopback has no IPv6 address")
 
 
+@pytest.fixture(scope="session")
+def worker_redis(tmp_path_factory):
+    """One server for all the tests of this process. Database 0 is for preparing accounts."""
+    with closing(Ports()) as ports:
+        with closing(Redis(tmp_path_factory.mktemp("redis") / "server", ports.take())) as redis:
+            yield redis.start()
+
+
 @pytest.fixture
-def make_daemon(cleanup, ports, tmp_path):
+def empty_redis(worker_redis):
+    worker_redis.ask("FLUSHALL")
+    return worker_redis
+
+
+@pytest.fixture
+def store(request):
+    """A Redis in the second run of a test that is marked both_stores, and otherwise None."""
+    on_redis = getattr(request, "param", "files") == "redis"
+    return request.getfixturevalue("empty_redis") if on_redis else None
+
+
+@pytest.fixture(scope="session")
+def load_accounts(worker_redis, tmp_path_factory):
+    """load_accounts(database, *users) puts them in Redis, with one import for all tests."""
+    ask = worker_redis.ask
+
+    @cache
+    def dump(*users):
+        directory = tmp_path_factory.mktemp("accounts") / "daemon"
+        Daemon(directory, 5060, cluster={"redis": worker_redis.url}).import_users(users)
+        values = {key: ask("DUMP", key) for key in ask("KEYS", "*")}
+        ask("FLUSHDB")
+        return values
+
+    def load(database, *users):
+        for key, value in dump(*users).items():
+            ask("RESTORE", key, 0, value)
+            assert ask("MOVE", key, database) == 1
+
+    return load
+
+
+@pytest.fixture
+def make_daemon(store, cleanup, ports, tmp_path):
     """make_daemon(**settings) gives a Daemon that has no accounts and is not yet started."""
     numbers = count(1)
 
     def make(**settings):
-        daemon = Daemon(tmp_path / f"daemon-{next(numbers)}", ports.take(), **settings)
+        number = next(numbers)
+        if store:
+            # A database each, so that two daemons are strangers on either store.
+            settings["cluster"] = {"redis": f"{store.url}/{number}"}
+        daemon = Daemon(tmp_path / f"daemon-{number}", ports.take(), **settings)
         return cleanup.enter_context(closing(daemon))
 
     return make
@@ -62,13 +115,16 @@ def state_with(tmp_path_factory):
 
 
 @pytest.fixture
-def serve(make_daemon, state_with):
+def serve(request, store, make_daemon, state_with):
     """serve(**settings) gives a running Daemon with the accounts in `users`."""
 
     def start(users=("alice",), **settings):
         daemon = make_daemon(**settings)
         if "state_dir" in settings:
             daemon.import_users(users)
+        elif store:
+            database = daemon.settings["cluster"]["redis"].rpartition("/")[2]
+            request.getfixturevalue("load_accounts")(database, *users)
         else:
             shutil.copytree(state_with(*users), daemon.state_dir)
         return daemon.start()

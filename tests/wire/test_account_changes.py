@@ -5,6 +5,8 @@ from support.daemon import REALM
 from support.digest import is_stale, offered
 from support.wait import wait_until
 
+pytestmark = pytest.mark.both_stores
+
 ALICE = f"alice@{REALM}"
 
 

@@ -8,6 +8,8 @@ from support.phone import DOMAIN
 from support.sim import Sim, SimPhone, Vector
 from support.wait import wait_until
 
+pytestmark = pytest.mark.both_stores
+
 ALGORITHMS = ["AKAv2-MD5", "AKAv1-SHA-256", "AKAv1-MD5"]
 PRIVATE, PUBLIC = "001010123456789", ["+15550100", "+15550101"]
 

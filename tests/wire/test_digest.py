@@ -6,6 +6,8 @@ from support.digest import Credentials, challenges, hash_hex, is_stale, offered,
 from support.message import Message
 from support.phone import PASSWORD
 
+pytestmark = pytest.mark.both_stores
+
 PLAIN = ["MD5", "SHA-256", "SHA-512-256"]
 ALGORITHMS = PLAIN + [f"{name}-sess" for name in PLAIN]
 BODY = b"v=0\r\n\x00\xff binary\r\n"

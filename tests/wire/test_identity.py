@@ -4,6 +4,8 @@ import pytest
 from support.daemon import REALM
 from support.digest import offered
 
+pytestmark = pytest.mark.both_stores
+
 
 def addresses(daemon):
     return sorted(binding["aor"] for binding in daemon.bindings())

@@ -5,6 +5,8 @@ from support.daemon import REALM
 from support.digest import challenges, is_stale, offered
 from support.wait import wait_until
 
+pytestmark = pytest.mark.both_stores
+
 
 def assert_stale(daemon, response, reason):
     daemon.assert_refused(response, 401, reason)
@@ -27,6 +29,7 @@ def test_each_nc_works_once(daemon, alice, counts):
         assert_stale(daemon, alice.answer(challenge, nc=nc), "replay")
 
 
+@pytest.mark.single_node("Redis keeps every count that was used, so it needs no window")
 def test_nc_may_arrive_up_to_63_behind(alice):
     challenge = alice.challenge()
     assert [alice.answer(challenge, nc=nc).status for nc in (100, 37, 36)] == [200, 200, 401]
@@ -132,6 +135,7 @@ def test_expired_nonce_is_stale_only_for_the_right_password(serve):
     assert_guess(daemon, daemon.phone("nobody").answer(challenge), "unknown_account")
 
 
+@pytest.mark.single_node("in a cluster, a nonce outlives the restart of a node")
 @pytest.mark.parametrize("how", ["stop", "kill"])
 def test_nonce_from_before_a_restart_is_ours_but_stale(daemon, alice, how):
     challenge = alice.challenge()
@@ -210,6 +214,7 @@ def test_empty_answer_gets_the_challenge_of_the_account_named(make_daemon):
     assert daemon.log.find("refused") == []
 
 
+@pytest.mark.single_node("Redis keeps used nonces until they expire, in no table of fixed size")
 def test_full_replay_table_makes_old_nonces_stale(serve):
     phone = serve(nonce={"replay_entries": 16}).phone()
     used = []

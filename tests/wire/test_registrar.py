@@ -6,6 +6,8 @@ import pytest
 from support.daemon import REALM
 from support.wait import TIMEOUT, wait_until
 
+pytestmark = pytest.mark.both_stores
+
 A, B, C = (f"sip:alice@192.0.2.{host}" for host in (1, 2, 3))
 INSTANCE = '+sip.instance="<urn:uuid:00000000-0000-1000-8000-00a0c91e6bf6>"'
 PATH = ["<sip:edge.test;lr>", "<sip:192.0.2.50:5070;lr;ob>"]

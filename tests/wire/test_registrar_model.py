@@ -4,6 +4,8 @@ from collections import namedtuple
 
 import pytest
 
+pytestmark = pytest.mark.both_stores
+
 MIN_EXPIRES, MAX_EXPIRES, MAX_CONTACTS = 600, 3600, 4
 # So far apart that the seconds that pass during the test cannot turn one into another.
 LIFETIMES = [0, 0, 1200, 2400, 3600, 9000]
