@@ -16,16 +16,18 @@ class Office:
     """Servers can be made before start(), since the config must name them.
 
     `accounts` is a state directory that has USERS. Copying it is far cheaper than making them.
+    It is None for a node of a cluster. `network` is how the addresses around the daemon begin.
     """
 
-    def __init__(self, daemon, accounts, ports, cleanup, namespace=None):
-        shutil.copytree(accounts, daemon.state_dir)
+    def __init__(self, daemon, accounts, ports, cleanup, namespace=None, network="127.0.0"):
+        if accounts:
+            shutil.copytree(accounts, daemon.state_dir)
         self.daemon = daemon
         self.address = f"127.0.0.1:{daemon.port}"
         self._ports = ports
         self._cleanup = cleanup
         self._make_socket = namespace.socket if namespace else socket.socket
-        self._hosts = (f"127.0.0.{number}" for number in count(10))
+        self._hosts = (f"{network}.{number}" for number in count(10))
 
     def start(self, *servers, pbx=None, **settings):
         """`servers` and the keys in `pbx` make the pbx group. Probes are off unless asked for."""
