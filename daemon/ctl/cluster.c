@@ -32,7 +32,7 @@ bool cluster_take_files(const struct call *call, const struct config *config, st
                                     (json_int_t)copied.addresses),
                           error);
     printf("Copied %zu accounts and the bindings of %zu addresses. Skipped %zu accounts whose name "
-           "or alias the cluster has.\n",
+           "or alias the cluster has or had.\n",
            copied.accounts, copied.addresses, copied.skipped);
     return true;
 }

@@ -28,12 +28,14 @@ static void move_to(struct connection *connection, struct handshake_queue *queue
 {
     struct connections *all = connection->all;
 
-    if (connection->queue != NULL)
+    if (connection->queue != NULL) {
         TAILQ_REMOVE(connection->queue, connection, line);
-    if (queue != NULL)
+        all->under_way_count -= connection->queue == &all->under_way;
+    }
+    if (queue != NULL) {
         TAILQ_INSERT_TAIL(queue, connection, line);
-    all->under_way_count -= connection->queue == &all->under_way;
-    all->under_way_count += queue == &all->under_way;
+        all->under_way_count += queue == &all->under_way;
+    }
     connection->queue = queue;
     connection->queued_at = clock_now(all->clock);
 }

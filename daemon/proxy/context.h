@@ -6,9 +6,9 @@
 
 /* One place that the request is sent to. */
 struct target {
+    slice uri;  /* absent to keep the Request-URI */
+    slice path; /* a binding's, for Route */
     struct hop hop;
-    slice uri;      /* absent to keep the Request-URI */
-    slice path;     /* a binding's, for Route */
     bool needs_tls; /* because of its own URI */
     /* RFC 5626 section 7: flows of one phone share a number other than 0, and go one at a time. */
     uint8_t instance;

@@ -51,6 +51,7 @@ enum column {
 
 enum statement {
     GET,
+    GET_ANY,
     OWNER,
     LIST,
     CHANGES,
@@ -65,6 +66,7 @@ enum statement {
 
 static const char *const SQL[STATEMENTS] = {
     [GET] = SELECT_ACCOUNTS "WHERE realm = ?1 AND name = ?2 AND NOT removed",
+    [GET_ANY] = SELECT_ACCOUNTS "WHERE realm = ?1 AND name = ?2",
     [OWNER] = SELECT_ACCOUNTS "WHERE realm = ?1 AND NOT removed AND name ="
                               " ifnull((SELECT account FROM aliases"
                               "         WHERE realm = ?1 AND alias = ?2), ?2)",
@@ -292,6 +294,14 @@ enum db_result account_db_get(struct account_db *db, const char *realm, slice na
                               struct account **account, struct error *error)
 {
     return read_one(db, GET, realm, name, account, error);
+}
+
+enum db_result account_db_has_had(struct account_db *db, const char *realm, slice name,
+                                  struct error *error)
+{
+    struct account *unused;
+
+    return read_one(db, GET_ANY, realm, name, &unused, error);
 }
 
 enum db_result account_db_owner(struct account_db *db, const char *realm, slice user,

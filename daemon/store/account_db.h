@@ -51,6 +51,10 @@ enum db_result account_db_get(struct account_db *db, const char *realm, slice na
 enum db_result account_db_owner(struct account_db *db, const char *realm, slice user,
                                 struct account **account, struct error *error);
 
+/* DB_DONE if there is an account with this name, or was one. */
+enum db_result account_db_has_had(struct account_db *db, const char *realm, slice name,
+                                  struct error *error);
+
 /* Adds or replaces. Refuses a name or alias that is not valid, or that another account has. */
 enum db_result account_db_put(struct account_db *db, const struct account *account,
                               struct error *error);

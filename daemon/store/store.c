@@ -248,7 +248,11 @@ uint64_t store_era(const struct store *store)
 
 void store_spend(struct store *store, struct spending *spending)
 {
-    cluster_spend(store->cluster, spending);
+    /* An account that another node has disabled would still look usable here. */
+    if (account_feed_is_failing(store->feed))
+        spending->done(spending, SPEND_UNAVAILABLE);
+    else
+        cluster_spend(store->cluster, spending);
 }
 
 void store_listen(struct store *store, const struct store_listener *listener)

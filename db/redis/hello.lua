@@ -2,7 +2,7 @@
 -- KEYS: state, nodes
 -- ARGV: node, the prefix of its channel, the nonce lifetime, a new era, the fingerprint of its
 --       secrets; and only on a new connection: the primary's identity, the last generation that
---       the node knows of, and its secrets as names and values.
+--       the node knows of, and secrets to offer as names and values, a new nonce secret first.
 local state, nodes = KEYS[1], KEYS[2]
 local primary = ARGV[6]
 
@@ -11,7 +11,8 @@ if primary then
     -- Writes may have been lost if another process than before is the primary. And after a loss,
     -- a node that had missed some generations may have come first, and begun too low.
     if redis.call('HGET', state, 'primary') ~= primary or tonumber(ARGV[7]) > known then
-        redis.call('HSET', state, 'primary', primary, 'era', ARGV[4],
+        -- The nonce secret is replaced, since one of those writes may have been its rotation.
+        redis.call('HSET', state, 'primary', primary, 'era', ARGV[4], ARGV[8], ARGV[9],
                    'generation', math.max(known, tonumber(ARGV[7])) + 1)
     end
     for i = 8, #ARGV, 2 do

@@ -18,6 +18,7 @@ from support.wait import wait_until
 ALICE, BOB = f"alice@{REALM}", f"bob@{REALM}"
 GUESSES_PER_PAIR = 24
 SECRET = "s3cr3t-word"
+LAST_GUESS = "redis.call('SELECT', 1) return redis.call('LINDEX', 'sipauth:1:guesses', -1)"
 
 
 @pytest.fixture
@@ -272,6 +273,22 @@ def test_cluster_copy(empty_redis, serve, make_daemon):
         assert list(node.phone().query()) == [alice.contact]
         assert node.phone("bob", password="the cluster's").register().status == 200
         assert SimPhone(node, "sim").next_sqn() > last_sqn
+
+    single.stop()
+    other.ctl("user", "remove", ALICE)
+    assert single.ctl_json("cluster", "copy")["accounts"] == 0
+    other.ctl("user", "show", ALICE, status=1)
+
+
+def test_news_that_is_published_again_is_dropped(nodes, empty_redis):
+    first, second = nodes
+    assert first.phone(password="wrong").register().status == 401
+    news = wait_until(
+        lambda: empty_redis.ask("EVAL", LAST_GUESS, 0), "the guess to be told to the others"
+    )
+    assert not second.log.find("dropped")
+    empty_redis.ask("PUBLISH", "sipauth:1:news:1:", news)
+    assert "sent again" in second.log.wait("dropped").text
 
 
 @pytest.mark.parametrize("user", ["", "sipauthd"])

@@ -306,3 +306,55 @@ def test_node_that_missed_generations_does_not_set_the_count_back(make_redis, st
     current.log.wait("store_recovered")
     sim = SimPhone(outdated, "sim")
     assert sim.sim.sqn(challenges(first_available(sim.send))[0]) > sqn + LEAP
+
+
+def account_names(node):
+    return {each["name"] for each in node.ctl_json("user", "list")}
+
+
+def test_account_added_to_an_emptied_redis_removes_no_other(make_redis, start_nodes, make_daemon):
+    redis = make_redis()
+    keeper, stopped = start_nodes(redis=redis.url)
+    stopped.stop()
+    before = account_names(keeper)
+    newcomer = make_daemon(cluster={"redis": redis.url})
+    keeper.process.send_signal(signal.SIGSTOP)
+    try:
+        redis.ask("FLUSHALL")
+        newcomer.add_user("erin")
+        assert "cluster restore" in stopped.run(status=1).stderr
+    finally:
+        keeper.process.send_signal(signal.SIGCONT)
+    wait_until(lambda: redis.ask("HLEN", "sipauth:1:accounts") == 7, "both sets of accounts")
+    for node in keeper, stopped, newcomer:
+        assert account_names(node) == before | {"erin"}
+
+
+def test_newer_copy_is_restored_over_an_older_one(make_redis, start_nodes):
+    redis = make_redis()
+    newer, older = start_nodes(redis=redis.url)
+    older.stop()
+    newer.stop()
+    newer.ctl("user", "remove", f"bob@{REALM}")
+    redis.ask("FLUSHALL")
+    for node in older, newer:
+        node.ctl("cluster", "restore")
+    assert "bob" not in account_names(older) | account_names(newer)
+
+
+def test_node_that_cannot_read_account_changes_accepts_nobody(make_redis, start_nodes):
+    redis = make_redis()
+    node, _ = start_nodes(redis=redis.url)
+    secret = redis.ask("HGET", "sipauth:1:state", "secret")
+    redis.ask("ACL", "SETUSER", "default", "-get")
+    node.log.wait("accounts_unreadable")
+    assert_unavailable(node.phone("alice").register())
+    redis.ask("ACL", "SETUSER", "default", "+get")
+    node.log.wait("accounts_readable")
+    assert node.phone("alice").register().status == 200
+    assert redis.ask("HGET", "sipauth:1:state", "secret") == secret
+
+    redis.ask("HSET", "sipauth:1:state", "primary", "another")
+    redis.ask("CLIENT", "KILL", "TYPE", "pubsub")
+    node.log.wait("store_recovered")
+    assert redis.ask("HGET", "sipauth:1:state", "secret") not in (secret, None)

@@ -7,7 +7,7 @@
 #include "base/worker.h"
 #include "store/redis/news.h"
 
-enum { HELLO_INTERVAL_MS = 250, RETRY_MS = 250 };
+enum { HELLO_INTERVAL_MS = 250, RETRY_MS = 250, HEARD_MAX = 65536 };
 
 static void disconnect(struct cluster *cluster)
 {
@@ -121,6 +121,9 @@ static bool join(struct cluster *cluster, struct error *error)
     cluster->connector = worker_new(cluster->events, 0, run_greeting, on_greeted, cluster);
     if (cluster->connector == NULL || !table_init(&cluster->swaps))
         return fail(error, "cannot start the thread that connects to Redis");
+    cluster->heard = cache_new(cluster->clock, random_system, HEARD_MAX, 0);
+    if (cluster->heard == NULL)
+        return fail(error, "out of memory");
     if (!standing_init(&greeting->standing, cluster->config, error))
         return false;
     greeting->config = cluster->config->cluster;
@@ -164,6 +167,7 @@ void cluster_leave(struct cluster *cluster)
     disconnect(cluster);
     timer_stop(cluster->clock, &cluster->timer);
     table_release(&cluster->swaps);
+    cache_free(cluster->heard);
     OPENSSL_cleanse(cluster, sizeof(*cluster));
     free(cluster);
 }

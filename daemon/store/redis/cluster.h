@@ -3,6 +3,7 @@
 #ifndef STORE_REDIS_CLUSTER_H
 #define STORE_REDIS_CLUSTER_H
 
+#include "base/cache.h"
 #include "base/table.h"
 #include "store/redis/greeting.h"
 #include "store/redis/pipe.h"
@@ -18,6 +19,7 @@ struct cluster {
     struct store_listener listener; /* zeroed until there is one */
     struct table swaps;             /* see swap.h */
     size_t waiting_count;           /* of requests */
+    struct cache *heard;            /* the IVs of recent news */
 
     struct timer timer; /* for the next hello, or the next attempt to connect */
     bool must_reconnect;

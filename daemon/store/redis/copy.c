@@ -24,9 +24,8 @@ static bool copy_account(const struct account *account, bool removed, void *cont
 {
     struct copy *copy = context;
     struct account moved = *account;
-    struct account *existing;
-    enum db_result result = account_db_get(copy->cluster, account->realm,
-                                           sipauth_text(account->name), &existing, error);
+    enum db_result result =
+        account_db_has_had(copy->cluster, account->realm, sipauth_text(account->name), error);
 
     (void)removed;
     if (result == DB_REFUSED && account->has_sim &&
@@ -34,7 +33,7 @@ static bool copy_account(const struct account *account, bool removed, void *cont
                                error))
         result = DB_FAILED;
     if (result != DB_FAILED)
-        result = existing != NULL ? DB_REFUSED : account_db_put(copy->cluster, &moved, error);
+        result = result == DB_DONE ? DB_REFUSED : account_db_put(copy->cluster, &moved, error);
     copy->copied->accounts += result == DB_DONE;
     copy->copied->skipped += result == DB_REFUSED;
     account_clear_secrets(&moved);

@@ -136,7 +136,10 @@ static bool say_hello(struct greeting *greeting, const redisReply *info)
     struct writer primary = WRITER_ON(space);
     struct hello hello;
 
-    if (!hello_prepare(&hello, standing, greeting->lifetime))
+    /* With no fingerprint, the reply brings the secrets that count. */
+    memset(standing->fingerprint, 0, SHA_LENGTH);
+    if (!random_system(standing->secrets[SECRET_NONCE], MAC_KEY_SIZE) ||
+        !hello_prepare(&hello, standing, greeting->lifetime))
         return fail(&greeting->error, "OpenSSL has no random numbers");
     write_slice(&primary, info_field(info, "run_id"));
     write_slice(&primary, info_field(info, "master_replid"));

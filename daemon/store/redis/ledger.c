@@ -7,6 +7,7 @@
 #define ACCOUNTS SLICE(KEY("accounts"))
 #define REVISIONS SLICE(KEY("revisions"))
 #define COMMITS SLICE(KEY("commits"))
+#define HISTORY SLICE(KEY("history"))
 /* A node that has missed more reads everything again. */
 #define COMMITS_KEPT "10000"
 #define CONFLICT "the accounts were changed on another node meanwhile, so nothing has changed here"
@@ -18,11 +19,14 @@ bool ledger_head(redisContext *session, struct commit *head, struct error *error
     redisReply *reply = session_ask(
         session, WORDS(SLICE("ZRANGE"), COMMITS, SLICE("-1"), SLICE("-1"), SLICE("WITHSCORES")),
         error);
-    bool is_read = reply != NULL;
+    redisReply *history =
+        reply == NULL ? NULL : session_ask(session, WORDS(SLICE("GET"), HISTORY), error);
+    bool is_read = history != NULL;
 
     *head = (struct commit){redis_number(redis_element(reply, 1)),
-                            redis_number(redis_element(reply, 0))};
+                            redis_number(redis_element(reply, 0)), redis_number(history)};
     freeReplyObject(reply);
+    freeReplyObject(history);
     return is_read;
 }
 
@@ -42,11 +46,12 @@ static bool visit_next_reply(redisContext *session, account_visitor *visit, void
 {
     struct unpacked_account unpacked;
     redisReply *reply = session_reply(session, error);
-    bool is_visited = reply != NULL &&
-                      (read_packed_account(redis_text(reply), &unpacked) ||
+
+    if (reply == NULL)
+        return false;
+    bool is_visited = (read_packed_account(redis_text(reply), &unpacked) ||
                        fail(error, "Redis: an account is damaged")) &&
                       visit(&unpacked.account, unpacked.removed, context, error);
-
     if (redis_text(reply).ptr != NULL)
         OPENSSL_cleanse(reply->str, reply->len);
     OPENSSL_cleanse(&unpacked.account, sizeof(unpacked.account));
@@ -131,22 +136,13 @@ static bool queue_account(const struct account *account, bool removed, void *con
     return is_queued && (batch->unanswered < PAGE_SIZE || take_replies(batch, error));
 }
 
-/* Gives the time for the new commit, which is later than the last whatever the clock has done. */
-static bool watch_head(redisContext *session, const struct commit *head, uint64_t *time,
-                       struct error *error)
+static bool watch_head(redisContext *session, const struct commit *head, struct error *error)
 {
     struct commit present;
-    redisReply *now = NULL;
-    bool is_watched = session_run(session, WORDS(SLICE("WATCH"), COMMITS), error) &&
-                      ledger_head(session, &present, error) &&
-                      (present.time == head->time || fail(error, CONFLICT)) &&
-                      (now = session_ask(session, WORDS(SLICE("TIME")), error)) != NULL;
 
-    *time = redis_number(redis_element(now, 0)) * 1000000 + redis_number(redis_element(now, 1));
-    if (*time <= head->time)
-        *time = head->time + 1;
-    freeReplyObject(now);
-    return is_watched;
+    return session_run(session, WORDS(SLICE("WATCH"), COMMITS), error) &&
+           ledger_head(session, &present, error) &&
+           (present.time == head->time || fail(error, CONFLICT));
 }
 
 static bool execute(redisContext *session, struct error *error)
@@ -162,26 +158,58 @@ static bool execute(redisContext *session, struct error *error)
     return is_done;
 }
 
-bool ledger_write(redisContext *session, struct account_db *db, int64_t since, struct commit *head,
-                  struct error *error)
+/* `next` lacks only its revision. */
+static bool write_commit(redisContext *session, struct account_db *db, int64_t since,
+                         struct commit *head, struct commit next, struct error *error)
 {
     struct batch batch = {session, head->revision, 0};
-    uint64_t time;
 
-    if (!watch_head(session, head, &time, error) ||
-        !session_run(session, WORDS(SLICE("MULTI")), error) ||
+    if (!watch_head(session, head, error) || !session_run(session, WORDS(SLICE("MULTI")), error) ||
         !account_db_changes(db, &since, -1, queue_account, &batch, error) ||
         !take_replies(&batch, error))
         return false;
     if (batch.revision == head->revision)
         return session_run(session, WORDS(SLICE("DISCARD")), error);
-    if (!session_run(session, WORDS(SLICE("ZADD"), COMMITS, DECIMAL(batch.revision), DECIMAL(time)),
+    next.revision = batch.revision;
+    if (!session_run(session,
+                     WORDS(SLICE("ZADD"), COMMITS, DECIMAL(next.revision), DECIMAL(next.time)),
                      error) ||
         !session_run(session,
                      WORDS(SLICE("ZREMRANGEBYRANK"), COMMITS, SLICE("0"), SLICE("-" COMMITS_KEPT)),
                      error) ||
+        !session_run(session, WORDS(SLICE("SET"), HISTORY, DECIMAL(next.history)), error) ||
         !execute(session, error))
         return false;
-    *head = (struct commit){batch.revision, time};
+    *head = next;
     return true;
+}
+
+bool ledger_write(redisContext *session, struct account_db *db, int64_t since, struct commit *head,
+                  struct error *error)
+{
+    redisReply *now = session_ask(session, WORDS(SLICE("TIME")), error);
+    struct commit next = *head;
+
+    if (now == NULL)
+        return false;
+    next.time = redis_number(redis_element(now, 0)) * 1000000 + redis_number(redis_element(now, 1));
+    freeReplyObject(now);
+    /* Later than the last, whatever the clock has done. */
+    if (next.time <= head->time)
+        next.time = head->time + 1;
+    if (next.history == 0)
+        next.history = next.time;
+    return write_commit(session, db, since, head, next, error);
+}
+
+bool ledger_restore(redisContext *session, struct account_db *db, const struct commit *lost,
+                    struct commit *head, struct error *error)
+{
+    struct commit next = {
+        .time = (lost->time > head->time ? lost->time : head->time) + 1,
+        .history =
+            head->history != 0 && head->history < lost->history ? head->history : lost->history,
+    };
+
+    return write_commit(session, db, 0, head, next, error);
 }

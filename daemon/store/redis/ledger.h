@@ -13,6 +13,7 @@
 struct commit {
     uint64_t revision; /* of its last account */
     uint64_t time;     /* microseconds, by the clock of Redis; it also names the commit */
+    uint64_t history;  /* the time of the first commit, which tells a ledger that was begun anew */
 };
 
 bool ledger_head(redisContext *session, struct commit *head, struct error *error);
@@ -29,5 +30,12 @@ bool ledger_read(redisContext *session, uint64_t since, struct commit *head, acc
  */
 bool ledger_write(redisContext *session, struct account_db *db, int64_t since, struct commit *head,
                   struct error *error);
+
+/*
+ * Likewise for all of `db`, which is at the commit `lost`. The new commit is dated just after that
+ * or the head, so that a copy which is newer than both still counts as newer.
+ */
+bool ledger_restore(redisContext *session, struct account_db *db, const struct commit *lost,
+                    struct commit *head, struct error *error);
 
 #endif

@@ -48,14 +48,16 @@ static bool read_position(struct mirror *mirror, struct error *error)
     bool is_read =
         database_prepare(
             mirror->sqlite,
-            "SELECT max(revision), max(time), (SELECT max(revision) FROM accounts) FROM mirrored",
+            "SELECT max(revision), max(time), max(history), (SELECT max(revision) FROM accounts)"
+            " FROM mirrored",
             &row, error) &&
         (sqlite3_step(row) == SQLITE_ROW || database_fail(mirror->sqlite, error));
 
     if (is_read) {
         mirror->commit = (struct commit){(uint64_t)sqlite3_column_int64(row, 0),
-                                         (uint64_t)sqlite3_column_int64(row, 1)};
-        mirror->own_revision = sqlite3_column_int64(row, 2);
+                                         (uint64_t)sqlite3_column_int64(row, 1),
+                                         (uint64_t)sqlite3_column_int64(row, 2)};
+        mirror->own_revision = sqlite3_column_int64(row, 3);
     }
     sqlite3_finalize(row);
     return is_read;
@@ -65,9 +67,9 @@ static bool write_position(struct mirror *mirror, const struct commit *commit, s
 {
     char sql[128];
 
-    sqlite3_snprintf(sizeof(sql), sql,
-                     "DELETE FROM mirrored; INSERT INTO mirrored VALUES (%lld, %lld)",
-                     (long long)commit->revision, (long long)commit->time);
+    sqlite3_snprintf(
+        sizeof(sql), sql, "DELETE FROM mirrored; INSERT INTO mirrored VALUES (%lld, %lld, %lld)",
+        (long long)commit->revision, (long long)commit->time, (long long)commit->history);
     return database_run(mirror->sqlite, sql, error);
 }
 
@@ -90,15 +92,24 @@ static bool remove_the_rest(struct mirror *mirror, struct error *error)
     return database_run(mirror->sqlite, sql, error);
 }
 
-/* A node that was away may have a copy that is newer than what is left, and yet out of date. */
+static bool is_at(const struct mirror *mirror, const struct commit *head)
+{
+    return head->time == mirror->commit.time && head->revision == mirror->commit.revision;
+}
+
 static bool restore(struct mirror *mirror, struct commit *head, struct error *error)
 {
-    if (mirror->may_restore)
-        return ledger_write(mirror->session, mirror->db, 0, head, error);
-    return fail(error,
-                "Redis has lost accounts that this node remembers. `sipauthctl cluster restore` "
-                "gives them back; to forget them, remove %s*",
-                sqlite3_db_filename(mirror->sqlite, "main"));
+    /* A node that was away may have a copy that is newer than what is left, and yet out of date. */
+    if (!mirror->may_restore)
+        return fail(error,
+                    "Redis has lost accounts that this node remembers. `sipauthctl cluster "
+                    "restore` gives them back; to forget them, remove %s*",
+                    sqlite3_db_filename(mirror->sqlite, "main"));
+    /* Someone who knew nothing of the lost accounts has written since. Both must stay. */
+    if (head->history > mirror->commit.history &&
+        !ledger_read(mirror->session, 0, head, copy_account, mirror->db, error))
+        return false;
+    return ledger_restore(mirror->session, mirror->db, &mirror->commit, head, error);
 }
 
 /* Inside a transaction of the copy. */
@@ -109,7 +120,7 @@ static bool catch_up(struct mirror *mirror, struct error *error)
 
     if (!read_position(mirror, error) || !ledger_head(mirror->session, &head, error))
         return false;
-    if (head.time == mirror->commit.time)
+    if (is_at(mirror, &head))
         return true;
     if (mirror->commit.time != 0 &&
         !ledger_has(mirror->session, &mirror->commit, &is_in_history, error))
@@ -118,7 +129,7 @@ static bool catch_up(struct mirror *mirror, struct error *error)
     if (is_in_history)
         is_done = ledger_read(mirror->session, mirror->commit.revision, &head, copy_account,
                               mirror->db, error);
-    else if (mirror->commit.time > head.time)
+    else if (mirror->commit.time > head.time || mirror->commit.history != head.history)
         is_done = restore(mirror, &head, error);
     else
         is_done = ledger_read(mirror->session, 0, &head, copy_account, mirror->db, error) &&
@@ -132,7 +143,7 @@ bool mirror_refresh(struct mirror *mirror, struct error *error)
 
     return (connect_if_needed(mirror, error) && read_position(mirror, error) &&
             ledger_head(mirror->session, &head, error) &&
-            (head.time == mirror->commit.time ||
+            (is_at(mirror, &head) ||
              (database_run(mirror->sqlite, "BEGIN IMMEDIATE", error) && catch_up(mirror, error) &&
               database_run(mirror->sqlite, "COMMIT", error)))) ||
            give_up(mirror);
@@ -216,7 +227,8 @@ struct mirror *mirror_open(struct account_db *db, sqlite3 *sqlite,
     mirror->config = *config;
     mirror->may_restore = source == FROM_CLUSTER_RESTORING;
     if (!database_run(sqlite,
-                      "CREATE TABLE IF NOT EXISTS mirrored (revision INTEGER, time INTEGER); "
+                      "CREATE TABLE IF NOT EXISTS mirrored (revision INTEGER, time INTEGER, "
+                      "history INTEGER); "
                       "PRAGMA cache_size = -16384",
                       error) ||
         !mirror_refresh(mirror, error)) {

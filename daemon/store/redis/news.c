@@ -66,6 +66,24 @@ bool news_send(struct cluster *cluster, uint32_t node, slice news, bool is_lasti
                            writer_text(&out)));
 }
 
+static bool is_fresh(const struct cluster *cluster, const char *iv, uint32_t sent, uint32_t now)
+{
+    uint64_t key = big_endian_at((const uint8_t *)iv, sizeof(key));
+
+    if ((now > sent ? now - sent : sent - now) > AGE_MAX_S) {
+        log_detail(LEVEL_WARNING, "dropped",
+                   "a node's message is dated over %d seconds from now; are the clocks in step?",
+                   AGE_MAX_S);
+        return false;
+    }
+    if (cache_find(cluster->heard, key) != NULL) {
+        log_detail(LEVEL_WARNING, "dropped", "a node's message in Redis was sent again");
+        return false;
+    }
+    cache_keep(cluster->heard, key, (uint64_t)(sent + AGE_MAX_S + 1 - now) * 1000);
+    return true;
+}
+
 static void open_news(const struct cluster *cluster, slice sealed, bool is_recalled)
 {
     char space[SEALED_MAX];
@@ -84,8 +102,9 @@ static void open_news(const struct cluster *cluster, slice sealed, bool is_recal
     uint32_t sent = (uint32_t)read_big_endian(&in, 4);
     uint32_t age = now > sent ? now - sent : 0;
     bool is_for_us = recipient == 0 || recipient == cluster->standing.node;
-    if (is_recalled ? recipient == 0
-                    : is_for_us && age <= AGE_MAX_S && sender != cluster->standing.node)
+    if (is_recalled
+            ? recipient == 0
+            : is_for_us && sender != cluster->standing.node && is_fresh(cluster, space, sent, now))
         cluster->listener.news(cluster->listener.context, sender, is_recalled ? age : 0, in.rest);
 }
 
