@@ -28,6 +28,7 @@ static void move_to(struct connection *connection, struct handshake_queue *queue
 {
     struct connections *all = connection->all;
 
+    connection->queued_at = clock_now(all->clock);
     if (connection->queue != NULL) {
         TAILQ_REMOVE(connection->queue, connection, line);
         all->under_way_count -= connection->queue == &all->under_way;
@@ -37,7 +38,6 @@ static void move_to(struct connection *connection, struct handshake_queue *queue
         all->under_way_count += queue == &all->under_way;
     }
     connection->queue = queue;
-    connection->queued_at = clock_now(all->clock);
 }
 
 /* libevent tells of a record only when all of it has come. */
