@@ -20,7 +20,8 @@
     t=0 0
     m=audio [media_port] RTP/AVP 0
   ]]></send>
-  <recv request="ACK"/>
+  <recv request="ACK" optional="true" next="in_order"/>
+  <!-- A proxy with several workers can let the BYE overtake the ACK. -->
   <recv request="BYE"/>
   <send><![CDATA[
     SIP/2.0 200 OK
@@ -31,6 +32,19 @@
     [last_CSeq:]
     Content-Length: 0
   ]]></send>
+  <recv request="ACK" next="ended"/>
+  <label id="in_order"/>
+  <recv request="BYE"/>
+  <send><![CDATA[
+    SIP/2.0 200 OK
+    [last_Via:]
+    [last_From:]
+    [last_To:]
+    [last_Call-ID:]
+    [last_CSeq:]
+    Content-Length: 0
+  ]]></send>
+  <label id="ended"/>
   <!-- To answer a BYE that is sent again. -->
   <timewait milliseconds="2000"/>
 </scenario>

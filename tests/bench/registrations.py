@@ -50,12 +50,14 @@ def report(results):
     if ours["failed"] or ours["lost"]:
         sys.exit(f"sipauthd failed {ours['failed']} registrations and lost {ours['lost']}")
     tuned = [result for name, result in results.items() if name.startswith("kamailio-tuned")]
-    summary = f"sipauthd: {ours['cpu_us']} µs of CPU per registration"
-    if tuned:
-        best = min(tuned, key=lambda result: result["cpu_us"])
-        ratio = ours["cpu_us"] / best["cpu_us"]
-        summary += f", {ratio:.2f} of {best['server']}'s {best['cpu_us']} µs"
-    print(summary)
+    figures = []
+    for key, unit, meaning in ("cpu_us", "µs", "CPU per registration"), ("mib", "MiB", "memory"):
+        figure = f"{ours[key]} {unit} of {meaning}"
+        if tuned:
+            best = min(tuned, key=lambda result: result[key])
+            figure += f", {ours[key] / best[key]:.2f} of {best['server']}'s {best[key]} {unit}"
+        figures.append(figure)
+    print("sipauthd:", "; ".join(figures))
 
 
 def main(peers, programs, *arguments):

@@ -65,3 +65,26 @@ def cpu_seconds(process):
 
 def memory_kib(process, field="VmRSS"):
     return int(re.search(rf"{field}:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1])
+
+
+def positive(text):
+    """An argparse type."""
+    if int(text) < 1:
+        raise ValueError(text)
+    return int(text)
+
+
+def fail_on(checks):
+    """Exit with the names of those that are true, if any is."""
+    if problems := [problem for problem, found in checks.items() if found]:
+        sys.exit("failed: " + "; ".join(problems))
+
+
+@contextmanager
+def running(command, **options):
+    """A process that is killed if it outlasts the block."""
+    with subprocess.Popen([str(word) for word in command], **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
