@@ -25,6 +25,11 @@ struct ldif {
     bool is_after_timestamp; /* which ends most of slapcat's entries */
 };
 
+static void print_nothing(const char *text)
+{
+    (void)text;
+}
+
 bool ldif_attribute_decode(const struct ldif_attribute *attribute, slice *value,
                            struct error *error)
 {
@@ -42,6 +47,8 @@ bool ldif_attribute_decode(const struct ldif_attribute *attribute, slice *value,
     if (slice_equal(slice_trim(rest), SLICE(":")) && attribute->is_base64)
         return true;
     attribute->unfolded->data[attribute->is_base64 ? slice_trim(line).len : line.len] = '\0';
+    /* OpenLDAP would print the byte at fault, which may be a control character or of a secret. */
+    ber_set_option(NULL, LBER_OPT_LOG_PRINT_FN, (const void *)print_nothing);
     if (ldif_parse_line2(attribute->unfolded->data, &type, &decoded, &is_allocated) != 0)
         return fail(error, "the value is not valid base64");
     *value = (slice){decoded.bv_val, decoded.bv_len};
