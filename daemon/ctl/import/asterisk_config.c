@@ -3,6 +3,7 @@
 #include <openssl/crypto.h>
 #include <stdalign.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 
 #include "base/container.h"
 #include "ctl/import/asterisk_line.h"
@@ -39,10 +40,12 @@ static const slice KEY_NAMES[KEY_COUNT] = {
 bool asterisk_config_init(struct asterisk_config *config, struct error *error)
 {
     const size_t capacity = (size_t)MEMORY_MIB << 20;
-
     /* Only the pages that are used cost memory, and no secret is ever moved. */
-    *config = (struct asterisk_config){.end = &config->sections,
-                                       .memory = {calloc(1, capacity), .capacity = capacity}};
+    void *memory = mmap(NULL, capacity, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+    *config = (struct asterisk_config){
+        .end = &config->sections,
+        .memory = {memory != MAP_FAILED ? memory : NULL, .capacity = capacity}};
     return (config->memory.data != NULL && table_init(&config->names)) ||
            fail(error, "out of memory");
 }
@@ -50,9 +53,10 @@ bool asterisk_config_init(struct asterisk_config *config, struct error *error)
 void asterisk_config_release(struct asterisk_config *config)
 {
     table_release(&config->names);
-    if (config->memory.data != NULL)
-        OPENSSL_cleanse(config->memory.data, config->memory.len);
-    free(config->memory.data);
+    if (config->memory.data == NULL)
+        return;
+    OPENSSL_cleanse(config->memory.data, config->memory.len);
+    munmap(config->memory.data, config->memory.capacity);
 }
 
 static void *allocate(struct asterisk_config *config, size_t size, struct error *error)
