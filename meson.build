@@ -41,4 +41,5 @@ subdir('docs/man')
 subdir('completions')
 if get_option('tests')
   subdir('tests/unit')
+  subdir('tests/fuzz')
 endif

@@ -1,4 +1,4 @@
-ctl_sources = files(
+ctl_part_sources = files(
   'account_edit.c',
   'account_name.c',
   'account_secret.c',
@@ -44,7 +44,6 @@ ctl_sources = files(
   'import/text_file.c',
   'inquiry.c',
   'json.c',
-  'main.c',
   'output.c',
   'owner.c',
   'probe/link.c',
@@ -72,3 +71,13 @@ ctl_deps = [
 if cc.has_function('XML_SetReparseDeferralEnabled', dependencies: dependency('expat'))
   ctl_deps += declare_dependency(compile_args: '-DHAVE_REPARSE_DEFERRAL')
 endif
+
+# Everything but main(), so that tests link the same code as sipauthctl.
+ctl_parts = static_library(
+  'ctl-parts',
+  ctl_part_sources,
+  c_args: program_args,
+  dependencies: [daemon_dep, ctl_deps],
+)
+ctl_deps += declare_dependency(link_with: ctl_parts)
+ctl_sources = files('main.c')

@@ -30,7 +30,6 @@ lib_topics = [
   'fields',
   'frame',
   'message',
-  'mutation',
   'nonce',
   'replay',
   'response',
@@ -63,15 +62,13 @@ daemon_topics = [
   'txn_server',
 ]
 
-# These parts of sipauthctl are in no library.
-extra_sources = {'advice': files('../../daemon/ctl/advice.c')}
+extra_deps = {'advice': ctl_deps}
 
 foreach topic : lib_topics + daemon_topics
   program = executable(
     'test_' + topic,
     'test_' + topic + '.c',
-    extra_sources.get(topic, []),
-    dependencies: topic in lib_topics ? lib_test_dep : daemon_test_dep,
+    dependencies: [topic in lib_topics ? lib_test_dep : daemon_test_dep, extra_deps.get(topic, [])],
   )
   test(topic, program, suite: 'unit', env: {'UBSAN_OPTIONS': 'halt_on_error=1'})
 endforeach

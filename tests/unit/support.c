@@ -57,12 +57,21 @@ static int remove_entry(const char *path, const struct stat *status, int kind, s
     return remove(path);
 }
 
-int scratch_release(void **state)
+const struct scratch_item *scratch_mark(void)
+{
+    return scratch_items;
+}
+
+int scratch_release(void **state UNUSED)
+{
+    return scratch_release_to(NULL);
+}
+
+int scratch_release_to(const struct scratch_item *mark)
 {
     int result = 0;
 
-    (void)state;
-    while (scratch_items != NULL) {
+    while (scratch_items != mark) {
         struct scratch_item *item = scratch_items;
 
         if (item->names_directory)

@@ -44,6 +44,10 @@ bool has_text(slice s, const char *part);
 void *scratch(size_t size);
 int scratch_release(void **state);
 
+/* To release only what was made after a certain moment. */
+const struct scratch_item *scratch_mark(void);
+int scratch_release_to(const struct scratch_item *mark);
+
 /* A copy with nothing after it, not even a NUL, so that a sanitizer sees any read past the end. */
 slice exact_copy(slice s);
 slice exact(const char *string);

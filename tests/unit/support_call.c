@@ -95,7 +95,7 @@ slice response_text(const struct sent *request, unsigned status)
 {
     struct sip_cursor cursor = sip_cursor(&request->sip, SIP_RECORD_ROUTE);
     const char *headers = contact_of(&request->flow);
-    struct writer out = scratch_writer(request->text.len + 256);
+    struct writer out = scratch_writer(2 * request->text.len + 256);
     slice route;
 
     while (sip_next_value(&cursor, &route))
