@@ -11,7 +11,7 @@ cc = meson.get_compiler('c')
 
 add_project_arguments(
   '-D_GNU_SOURCE',
-  cc.get_supported_arguments('-fstack-protector-strong', '-fstack-clash-protection'),
+  cc.get_supported_arguments('-fstack-protector-strong', '-fstack-clash-protection', '-fno-plt'),
   language: 'c',
 )
 add_project_link_arguments(

@@ -53,6 +53,7 @@ daemon_parts = static_library(
     'config/tls_keys.c',
     'core/daemon.c',
     'core/exchange.c',
+    'core/expect.c',
     'core/forward.c',
     'core/keepalive.c',
     'core/loop.c',

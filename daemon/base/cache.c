@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "auth/mac.h"
+#include "base/prefetch.h"
 
 enum { WAYS = 8 };
 
@@ -63,12 +64,26 @@ uint64_t cache_key(struct cache *cache, const slice *fields, size_t count)
 
 static struct slot *set_of(const struct cache *cache, uint64_t key)
 {
-    return &cache->slots[key % (cache->capacity / WAYS) * WAYS];
+    return &cache->slots[(size_t)((uint32_t)key % (uint32_t)(cache->capacity / WAYS)) * WAYS];
 }
 
+/* Way by way, so that a table which is not crowded touches few pages. */
 static void *value_of(const struct cache *cache, const struct slot *slot)
 {
-    return cache->values + (size_t)(slot - cache->slots) * cache->value_size;
+    size_t index = (size_t)(slot - cache->slots);
+
+    return cache->values +
+           (index % WAYS * (cache->capacity / WAYS) + index / WAYS) * cache->value_size;
+}
+
+/* A new fact takes the first free way, so in a table that is not crowded that is the value. */
+void cache_expect(const struct cache *cache, uint64_t key)
+{
+    const struct slot *set = set_of(cache, key);
+
+    prefetch(set, WAYS * sizeof(*set));
+    if (cache->value_size > 0)
+        prefetch(value_of(cache, set), cache->value_size);
 }
 
 static struct slot *find_slot(const struct cache *cache, uint64_t key)

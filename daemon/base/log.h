@@ -33,7 +33,7 @@ void log_fields(enum log_level level, const char *event, const struct log_field 
 
 /* Asks log_admit() itself. The text becomes the field `detail`. */
 void log_detail(enum log_level level, const char *event, const char *format, ...)
-    __attribute__((format(printf, 3, 4)));
+    __attribute__((cold, format(printf, 3, 4)));
 
 /* Reports how many lines were left out since the last call, if any were. */
 void log_report_suppressed(void);

@@ -5,10 +5,16 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "base/worker.h"
 #include "text/writer.h"
 
-enum { QUEUE_SIZE = 512 * 1024 };
+enum {
+    QUEUE_SIZE = 512 * 1024,
+    /* Waking the thread costs more than a request does, so a long run of lines goes in batches. */
+    PROMPT_WRITES = 200,
+    WRITE_EVERY_MS = 50,
+};
 
 static char spaces[2][QUEUE_SIZE]; /* the loop fills one while the thread writes the other */
 
@@ -34,8 +40,19 @@ static void write_all(slice text)
     }
 }
 
+static void rest_if_busy(uint64_t *busy_until)
+{
+    uint64_t now = clock_now(&(struct clock){.is_system = true});
+
+    *busy_until = (*busy_until > now ? *busy_until : now) + WRITE_EVERY_MS;
+    if (*busy_until - now > (uint64_t)PROMPT_WRITES * WRITE_EVERY_MS)
+        poll(NULL, 0, WRITE_EVERY_MS);
+}
+
 static void *drain(void *unused)
 {
+    uint64_t busy_until = 0;
+
     pthread_mutex_lock(&sink.lock);
     while (sink.running || sink.queue.len > 0) {
         slice lines = writer_text(&sink.queue);
@@ -47,6 +64,7 @@ static void *drain(void *unused)
         sink.queue = WRITER_ON(spaces[lines.ptr == spaces[0]]);
         pthread_mutex_unlock(&sink.lock);
         write_all(lines);
+        rest_if_busy(&busy_until);
         pthread_mutex_lock(&sink.lock);
     }
     pthread_mutex_unlock(&sink.lock);

@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "base/prefetch.h"
+
 enum { FIRST_SIZE = 64 };
 
 bool table_init(struct table *table)
@@ -58,12 +60,27 @@ static void split_next_bucket(struct table *table)
     }
 }
 
+/* Each split reads a chain that nothing has touched lately. */
+static void prefetch_next_splits(const struct table *table)
+{
+    enum { NEAR = 1, FAR = 3 };
+    size_t next = table->bucket_count - table->round_size;
+
+    if (next + FAR >= table->round_size)
+        return;
+    prefetch_line(table->buckets[next + FAR]);
+    if (table->buckets[next + NEAR] != NULL)
+        prefetch_line(table->buckets[next + NEAR]->next);
+}
+
 void table_insert(struct table *table, struct table_link *link, uint32_t hash)
 {
     link->hash = hash;
     push(table, link);
-    if (++table->count > table->bucket_count)
+    if (++table->count > table->bucket_count) {
         split_next_bucket(table);
+        prefetch_next_splits(table);
+    }
 }
 
 void table_remove(struct table *table, struct table_link *link)
@@ -89,14 +106,14 @@ struct table_link *table_find(const struct table *table, uint32_t hash,
 void table_prefetch(const struct table *table, const uint32_t *hashes, size_t count)
 {
     for (size_t i = 0; i < count; i++)
-        __builtin_prefetch(bucket_of(table, hashes[i]));
+        prefetch_line(bucket_of(table, hashes[i]));
     for (size_t i = 0; i < count; i++)
-        __builtin_prefetch(*bucket_of(table, hashes[i]));
+        prefetch_line(*bucket_of(table, hashes[i]));
     for (size_t i = 0; i < count; i++) {
         const struct table_link *first = *bucket_of(table, hashes[i]);
 
         if (first != NULL && first->hash != hashes[i])
-            __builtin_prefetch(first->next);
+            prefetch_line(first->next);
     }
 }
 
@@ -111,18 +128,28 @@ void table_visit(const struct table *table, size_t first_bucket, size_t bucket_c
     }
 }
 
-/* FNV-1a. */
+static uint64_t mix(uint64_t hash, uint64_t word)
+{
+    /* The bit that tells upper case from lower is left out. */
+    hash = (hash ^ (word | UINT64_C(0x2020202020202020))) * UINT64_C(0x9e3779b97f4a7c15);
+    return hash ^ hash >> 32;
+}
+
 static uint64_t absorb(uint64_t hash, slice text)
 {
+    uint64_t word;
+
+    for (; text.len >= sizeof(word); text = slice_skip(text, sizeof(word))) {
+        memcpy(&word, text.ptr, sizeof(word));
+        hash = mix(hash, word);
+    }
+    word = 0;
     for (size_t i = 0; i < text.len; i++)
-        hash = (hash ^ (uint8_t)ascii_lower(text.ptr[i])) * UINT64_C(0x100000001b3);
-    return hash;
+        word = word << 8 | (uint8_t)text.ptr[i];
+    return mix(hash, word);
 }
 
 uint32_t table_hash_name(slice realm, slice name)
 {
-    uint64_t hash = absorb(absorb(UINT64_C(0xcbf29ce484222325), realm), name);
-
-    /* Buckets are chosen by the low bits, which FNV mixes worst. */
-    return (uint32_t)(((hash ^ hash >> 32) * UINT64_C(0x9e3779b97f4a7c15)) >> 32);
+    return (uint32_t)mix(absorb(absorb(0, realm), name), name.len << 8);
 }

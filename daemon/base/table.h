@@ -11,6 +11,7 @@
 struct table_link {
     struct table_link *next;
     uint32_t hash;
+    uint32_t holds; /* for the owner to count with; it takes no room, being padding otherwise */
 };
 
 struct table {

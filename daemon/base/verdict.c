@@ -1,6 +1,7 @@
 #include "base/verdict.h"
 
 #include <stdarg.h>
+#include <stddef.h>
 #include <stdio.h>
 
 void verdict_init(struct verdict *verdict)
@@ -9,6 +10,14 @@ void verdict_init(struct verdict *verdict)
     verdict->is_proven = verdict->is_guess = verdict->user_is_login = false;
     verdict->algorithm = SIPAUTH_UNKNOWN_ALGORITHM;
     verdict->realm.len = verdict->user.len = verdict->detail.len = 0;
+}
+
+void verdict_copy(struct verdict *to, const struct verdict *from)
+{
+    memcpy(to, from, offsetof(struct verdict, realm));
+    verdict_text_set(&to->realm, verdict_text(&from->realm));
+    verdict_text_set(&to->user, verdict_text(&from->user));
+    verdict_text_set(&to->detail, verdict_text(&from->detail));
 }
 
 void verdict_text_set(struct verdict_text *text, slice bytes)

@@ -16,23 +16,27 @@ struct verdict_text {
 
 struct verdict {
     enum reason reason;
-    bool is_proven;                   /* the digest was right and fresh, and is now used up */
-    struct verdict_text realm;        /* empty until it is known */
     enum sipauth_algorithm algorithm; /* of the answer, if there was one */
-    struct verdict_text user;         /* the login, or without one the address's user */
+    bool is_proven;                   /* the digest was right and fresh, and is now used up */
+    bool is_guess;                    /* a wrong digest was judged */
     bool user_is_login;
-    bool is_guess; /* a wrong digest was judged */
+    /* The texts stay last, for verdict_copy(). */
+    struct verdict_text realm; /* empty until it is known */
+    struct verdict_text user;  /* the login, or without one the address's user */
     struct verdict_text detail;
 };
 
 /* Starts as REASON_INTERNAL_ERROR, with nothing known. */
 void verdict_init(struct verdict *verdict);
 
+/* Cheaper than an assignment, since it skips the unused part of each text. */
+void verdict_copy(struct verdict *to, const struct verdict *from);
+
 void verdict_text_set(struct verdict_text *text, slice bytes);
 
 /* Sets the detail. Returns `reason`, for `return verdict_explain(...)`. */
 enum reason verdict_explain(struct verdict *verdict, enum reason reason, const char *format, ...)
-    __attribute__((format(printf, 3, 4)));
+    __attribute__((cold, format(printf, 3, 4)));
 
 /* Absent if it is empty. */
 slice verdict_text(const struct verdict_text *text);

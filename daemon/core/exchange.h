@@ -57,6 +57,9 @@ enum reason exchange_authenticate(struct exchange *exchange, const struct gate_r
 /* server.c: for a new request, and once more when the cluster has said how its nonce stands. */
 void server_handle_request(struct server *server, struct message *request, enum spend_result spent);
 
+/* expect.c: starts to load what these messages will need from the large tables. */
+void server_expect(struct server *server, struct message *const *messages, size_t count);
+
 /* parking.c: asks the cluster. Copies of a request that is parked are to be dropped. */
 void exchange_park(struct exchange *exchange);
 bool server_has_parked(const struct server *server, const struct message *request);

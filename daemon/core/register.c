@@ -85,7 +85,7 @@ static void start_registration(struct exchange *exchange, const struct aor *aor)
     pending->proof_len = proof.len;
     memcpy(pending->proof, proof.ptr, proof.len);
     pending->registration.request = exchange->request;
-    pending->registration.verdict = exchange->verdict;
+    verdict_copy(&pending->registration.verdict, &exchange->verdict);
     pending->registration.config = server->parts.config->registrar;
     pending->registration.done = on_registered;
     registrar_handle(&pending->registration, server->parts.store, aor,

@@ -192,28 +192,10 @@ static void handle_message(struct server *server, struct message *message)
         server_handle_request(server, message, SPEND_NOT_ASKED);
 }
 
-/* Only a hint, so an escaped name or an odd To costs nothing but speed. */
-static void expect_addresses(const struct server *server, struct message *const *messages,
-                             size_t count)
-{
-    uint32_t hashes[RECEIVE_BATCH_MAX];
-    size_t expected = 0;
-
-    for (size_t i = 0; i < count; i++) {
-        const struct sip_uri *to = &messages[i]->sip.to.uri;
-        const struct realm *realm = realm_by_domain(server->parts.config, to->host);
-
-        if (realm != NULL)
-            hashes[expected++] = table_hash_name(realm->name, to->user);
-    }
-    if (expected > 0)
-        store_expect(server->parts.store, hashes, expected);
-}
-
 static void receive(void *server, struct message *const *messages, size_t count)
 {
     if (count > 1)
-        expect_addresses(server, messages, count);
+        server_expect(server, messages, count);
     for (size_t i = 0; i < count; i++)
         handle_message(server, messages[i]);
 }

@@ -17,6 +17,7 @@ static const struct algorithm_list AKA_ORDER = {
 struct subject {
     const struct realm *realm;
     const struct account *account; /* NULL if there is none */
+    struct asker asker;
     slice name;
     char user[USER_NAME_MAX];
 };
@@ -43,6 +44,7 @@ static void find_subject(const struct gate *gate, const struct message *request,
 {
     slice realm = verdict_text(&verdict->realm);
 
+    subject->asker = silence_asker(&gate->watch->silence, request, realm);
     subject->realm = realm_by_name(gate->config, realm);
     subject->name = verdict->user_is_login
                         ? (slice){verdict->user.bytes, verdict->user.len}
@@ -70,15 +72,15 @@ static bool make_up_param(struct gate *gate, const struct subject *subject,
     return true;
 }
 
-static algorithm_set narrow(struct gate *gate, const struct message *request,
-                            const struct realm *realm, algorithm_set allowed)
+static algorithm_set narrow(struct gate *gate, const struct subject *subject, algorithm_set allowed)
 {
     const algorithm_set md5 = algorithm_bit(SIPAUTH_MD5);
     bool has_rule;
-    algorithm_set offered = clients_narrow(gate->config, &request->sip, allowed, &has_rule);
+    algorithm_set offered =
+        clients_narrow(gate->config, &subject->asker.request->sip, allowed, &has_rule);
 
-    if (!has_rule && realm->md5_fallback && (offered & md5) != 0 && offered != md5 &&
-        silence_wants_md5(&gate->watch->silence, request, realm->name))
+    if (!has_rule && subject->realm->md5_fallback && (offered & md5) != 0 && offered != md5 &&
+        silence_wants_md5(&gate->watch->silence, &subject->asker))
         return md5;
     return offered;
 }
@@ -110,7 +112,7 @@ static enum centre_result offer_password(struct gate *gate, const struct message
         return CENTRE_FAILED;
     challenge->nonce = writer_text(&nonce);
     offer->order = &subject->realm->algorithms;
-    offer->algorithms = narrow(gate, request, subject->realm, usable != 0 ? usable : policy);
+    offer->algorithms = narrow(gate, subject, usable != 0 ? usable : policy);
     return CENTRE_ISSUED;
 }
 
@@ -231,8 +233,7 @@ void gate_challenge(struct gate *gate, struct message *request, const struct ver
         centre_wait(&gate->centre, subject.account, &waiting->waiter);
     } else if (result == CENTRE_ISSUED && write_offer(&headers, &request->sip, &offer)) {
         if (verdict->reason == REASON_NO_CREDENTIALS)
-            silence_note_challenge(&gate->watch->silence, request, subject.realm->name,
-                                   offer.algorithms);
+            silence_note_challenge(&gate->watch->silence, &subject.asker, offer.algorithms);
         done(context, request, verdict, writer_text(&headers));
     } else {
         give_up(request, verdict,

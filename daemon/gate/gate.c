@@ -132,28 +132,26 @@ static struct guesser guesser_of(const struct attempt *attempt)
                             .login = attempt->login};
 }
 
-static enum reason check_secret_unless_banned(struct attempt *attempt)
+static enum reason check_secret_unless_banned(struct attempt *attempt,
+                                              const struct guesser *guesser)
 {
     struct guard *guard = attempt->gate->watch->guard;
-    const struct guesser guesser = guesser_of(attempt);
-
     enum reason reason =
-        attempt->is_from_pbx ? REASON_ACCEPTED : guard_admit(guard, &guesser, attempt->verdict);
+        attempt->is_from_pbx ? REASON_ACCEPTED : guard_admit(guard, guesser, attempt->verdict);
 
     if (reason == REASON_ACCEPTED)
         reason = attempt_check_secret(attempt);
     attempt->verdict->is_guess = reason_info(reason)->is_guess;
     if (attempt->verdict->is_guess && !attempt->is_from_pbx)
-        guard_note_guess(guard, &guesser);
+        guard_note_guess(guard, guesser);
     return reason;
 }
 
-static void note_success(const struct attempt *attempt)
+static void note_success(const struct attempt *attempt, const struct guesser *guesser)
 {
-    const struct guesser guesser = guesser_of(attempt);
     enum sipauth_algorithm algorithm = attempt->credentials.algorithm;
 
-    guard_note_success(attempt->gate->watch->guard, &guesser);
+    guard_note_success(attempt->gate->watch->guard, guesser);
     if (attempt->realm->pin_algorithm && attempt->account->pinned == 0 &&
         (strong_algorithms() & algorithm_bit(algorithm)) != 0)
         store_pin(attempt->gate->store, attempt->account, algorithm);
@@ -163,8 +161,17 @@ static enum reason judge(struct attempt *attempt)
 {
     const struct sipauth_credentials *credentials = &attempt->credentials;
     struct nonces *nonces = &attempt->gate->nonces;
-    enum reason reason = attempt_read_login(attempt);
+    struct watch *watch = attempt->gate->watch;
+    const struct sip_message *sip = &attempt->request->sip;
 
+    if (sip_header_value(sip, gate_credentials_header(sip)).ptr == NULL)
+        return REASON_NO_CREDENTIALS;
+    const struct asker asker =
+        silence_asker(&watch->silence, attempt->request, attempt->realm->name);
+    enum reason reason = attempt_read_login(attempt);
+    /* The phone can read our challenge, and `why` must not call it unanswered too. */
+    if (reason == REASON_WRONG_REALM)
+        silence_note_answer(&watch->silence, &asker);
     if (reason != REASON_ACCEPTED)
         return reason;
     if (!nonces_recognise(nonces, attempt->realm, &attempt->request->flow.peer, credentials,
@@ -173,16 +180,17 @@ static enum reason judge(struct attempt *attempt)
     if (nonces_is_ancient(nonces, &attempt->vector.nonce))
         return verdict_explain(attempt->verdict, REASON_FOREIGN_NONCE,
                                "it expired over an hour ago");
-    silence_note_answer(&attempt->gate->watch->silence, attempt->request, attempt->realm->name);
+    silence_note_answer(&watch->silence, &asker);
     bool is_aka = algorithm_is_aka(credentials->algorithm);
     if (is_aka && credentials->response.len == 0 && credentials->auts.ptr == NULL)
         return verdict_explain(attempt->verdict, REASON_NETWORK_REJECTED, "%s",
                                attempt->account == NULL
                                    ? "there is no such account"
                                    : "check K, and whether OPc was entered as OP");
+    const struct guesser guesser = guesser_of(attempt);
     reason = check_realm_policy(attempt);
     if (reason == REASON_ACCEPTED)
-        reason = check_secret_unless_banned(attempt);
+        reason = check_secret_unless_banned(attempt, &guesser);
     if (reason == REASON_ACCEPTED)
         reason = nonces_spend(nonces, &attempt->vector.nonce, credentials, attempt->spend,
                               attempt->verdict);
@@ -190,7 +198,7 @@ static enum reason judge(struct attempt *attempt)
         reason = attempt_settle_sim(attempt);
     attempt->verdict->is_proven = reason == REASON_ACCEPTED;
     if (reason == REASON_ACCEPTED)
-        note_success(attempt);
+        note_success(attempt, &guesser);
     return reason == REASON_ACCEPTED ? check_address(attempt) : reason;
 }
 

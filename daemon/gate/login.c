@@ -76,9 +76,6 @@ enum reason attempt_read_login(struct attempt *attempt)
             reason = note_unusable(attempt, reason, parsed, problem);
         }
     }
-    /* The phone can read our challenge, and `why` must not call it unanswered too. */
-    if (reason == REASON_WRONG_REALM)
-        silence_note_answer(&attempt->gate->watch->silence, attempt->request, attempt->realm->name);
     return reason;
 }
 

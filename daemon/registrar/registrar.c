@@ -36,6 +36,21 @@ static void write_outbound(struct writer *out, const struct message *request)
                                                                      : STREAM_PING_S);
 }
 
+/* Working out the date costs more than the rest of a 200, and it changes once a second. */
+static void write_date(struct writer *out, uint32_t now)
+{
+    static char space[64];
+    static struct writer header;
+    static uint32_t written_at;
+
+    if (header.len == 0 || now != written_at) {
+        header = WRITER_ON(space);
+        write_date_header(&header, now);
+        written_at = now;
+    }
+    write_slice(out, writer_text(&header));
+}
+
 /* Step 8, and RFC 3327 section 5.3. Clients look for their own Contact, so none is rewritten. */
 static void write_bindings(struct writer *out, const struct registration *registration,
                            slice bindings)
@@ -57,7 +72,7 @@ static void write_bindings(struct writer *out, const struct registration *regist
         write_header(out, "Path", path);
     if (registration->summary.is_outbound)
         write_outbound(out, registration->request);
-    write_date_header(out, registration->now);
+    write_date(out, registration->now);
 }
 
 static void on_stored(struct store_request *request, enum store_result result, slice bindings)

@@ -14,7 +14,7 @@ const struct database_kind ACCOUNTS_DATABASE = {
     .application_id = 0x53415541, /* SAUA */
     .migrations = ACCOUNTS_MIGRATIONS,
     .settings = "PRAGMA synchronous = FULL; PRAGMA secure_delete = ON;"
-                " PRAGMA journal_size_limit = 0",
+                " PRAGMA journal_size_limit = 0; PRAGMA cache_size = 64",
 };
 
 /* As parameter numbers for PUT; as result columns, after `revision`. */

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "base/container.h"
+#include "base/prefetch.h"
 #include "config/config.h"
 
 /* As much as the shortest hash has, and plenty to tell names apart. */
@@ -15,6 +16,7 @@ enum key_kind {
     KEY_ALIAS = 1 << 1,
     KEY_PLAIN_USERHASH = 1 << 2,
     KEY_REALM_USERHASH = 1 << 3,
+    KEY_REMOVED_NAME = 1 << 4, /* never in a table */
 };
 
 struct account_key {
@@ -28,10 +30,13 @@ struct account_key {
 /* One allocation: this, the keys (the name's first), and all the text. */
 struct account_entry {
     struct account account;
-    uint16_t key_count;
-    bool removed;
     struct account_key keys[];
 };
+
+static uint32_t *key_count_of(struct account_entry *entry)
+{
+    return &entry->keys[0].link.holds;
+}
 
 static struct account_entry *entry_of(const struct account_key *key)
 {
@@ -45,14 +50,16 @@ static slice key_text(const struct account_key *key)
 
 static void add_key(struct account_entry *entry, enum key_kind kind, slice text)
 {
-    entry->keys[entry->key_count] = (struct account_key){
+    uint16_t index = (uint16_t)*key_count_of(entry);
+
+    entry->keys[index] = (struct account_key){
         .link.hash = table_hash_name(sipauth_text(entry->account.realm), text),
-        .index = entry->key_count,
+        .index = index,
         .kind = (uint16_t)kind,
         .text_offset = (uint16_t)(text.ptr - (const char *)entry),
         .text_len = (uint16_t)text.len,
     };
-    entry->key_count++;
+    *key_count_of(entry) = index + 1U;
 }
 
 static const char *keep(struct writer *text, const void *bytes, size_t size)
@@ -111,13 +118,14 @@ struct account_entry *account_entry_new(const struct account *account, bool remo
     if (entry == NULL)
         return NULL;
     struct writer text = {.data = (char *)entry + size - text_size, .capacity = text_size};
-    *entry = (struct account_entry){.account = *account, .removed = removed};
+    entry->account = *account;
+    *key_count_of(entry) = 0;
     entry->account.realm = keep_string(&text, account->realm);
     entry->account.name = keep_string(&text, account->name);
     entry->account.aliases = aliases.ptr = keep_string(&text, account->aliases);
     if (param_size > 0)
         entry->account.scheme_param = keep(&text, account->scheme_param, param_size);
-    add_key(entry, KEY_NAME, sipauth_text(entry->account.name));
+    add_key(entry, removed ? KEY_REMOVED_NAME : KEY_NAME, sipauth_text(entry->account.name));
     while (aliases.len > 0)
         add_key(entry, KEY_ALIAS, slice_split(&aliases, '\n'));
     if (hasher != NULL && !add_userhash_keys(entry, &text, hasher)) {
@@ -164,7 +172,7 @@ static void release_key(struct table_link *link, void *index)
     struct account_entry *entry = entry_of(CONTAINER_OF(link, struct account_key, link));
 
     table_remove(index, link);
-    if (--entry->key_count == 0)
+    if (--*key_count_of(entry) == 0)
         account_entry_free(entry);
 }
 
@@ -182,19 +190,19 @@ void account_table_apply(struct account_table *table, struct account_entry *entr
     if (old_key != NULL) {
         struct account_entry *old = entry_of(old_key);
 
-        for (size_t i = 0; i < old->key_count; i++)
+        for (size_t i = 0; i < *key_count_of(old); i++)
             table_remove(&table->index, &old->keys[i].link);
         table->count--;
         census_remove(&table->census, &old->account);
         account_entry_free(old);
     }
-    if (entry->removed) {
+    if (entry->keys[0].kind == KEY_REMOVED_NAME) {
         account_entry_free(entry);
         return;
     }
     table->count++;
     census_add(&table->census, &entry->account);
-    for (size_t i = 0; i < entry->key_count; i++)
+    for (size_t i = 0; i < *key_count_of(entry); i++)
         table_insert(&table->index, &entry->keys[i].link, entry->keys[i].link.hash);
 }
 
@@ -217,9 +225,8 @@ void account_table_prefetch(const struct account_table *table, const uint32_t *h
         if (link == NULL)
             continue;
         const struct account_key *key = CONTAINER_OF(link, struct account_key, link);
-        __builtin_prefetch(key_text(key).ptr);
-        __builtin_prefetch(&entry_of(key)->account);
-        __builtin_prefetch(&entry_of(key)->account.ha1[NAME_PLAIN][SIPAUTH_HASH_MAX]);
+        prefetch_line(key_text(key).ptr);
+        prefetch(&entry_of(key)->account, offsetof(struct account, ha1[NAME_WITH_REALM]));
     }
 }
 

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/container.h"
+#include "base/prefetch.h"
 
 struct stored_record *stored_record_new(slice bytes)
 {
@@ -63,8 +64,6 @@ struct binding_entry *binding_table_find(const struct binding_table *table, cons
 
 void binding_table_prefetch(const struct binding_table *table, const uint32_t *hashes, size_t count)
 {
-    enum { CACHE_LINE = 64 };
-
     table_prefetch(&table->index, hashes, count);
     for (size_t i = 0; i < count; i++) {
         struct table_link *link = table_find(&table->index, hashes[i], NULL);
@@ -72,8 +71,8 @@ void binding_table_prefetch(const struct binding_table *table, const uint32_t *h
         if (link == NULL)
             continue;
         const char *record = CONTAINER_OF(link, struct binding_entry, link)->latest->bytes;
-        __builtin_prefetch(record);
-        __builtin_prefetch(record + CACHE_LINE);
+        /* Its size is not loaded yet. A prefetch past the end does no harm. */
+        prefetch(record, 2 * (size_t)CACHE_LINE);
     }
 }
 
@@ -101,10 +100,19 @@ static void drop_committed(struct binding_table *table, struct binding_entry *en
 void binding_table_commit(struct binding_table *table, struct binding_entry *entry,
                           struct stored_record *record, uint64_t position)
 {
-    drop_committed(table, entry);
-    entry->committed = record;
+    /* The usual refresh. Memory that was just allocated is much cheaper to free than old memory. */
+    if (entry->committed != NULL && entry->committed->size == record->size) {
+        TAILQ_REMOVE(&table->by_position, entry, by_position);
+        memcpy(entry->committed->bytes, record->bytes, record->size);
+        if (entry->latest == record)
+            entry->latest = entry->committed;
+        free(record);
+    } else {
+        drop_committed(table, entry);
+        entry->committed = record;
+        table->committed_bytes += record->size;
+    }
     entry->position = position;
-    table->committed_bytes += record->size;
     TAILQ_INSERT_TAIL(&table->by_position, entry, by_position);
 }
 

@@ -18,12 +18,11 @@ struct stored_record {
 };
 
 struct binding_entry {
-    struct table_link link;
+    struct table_link link; /* each change that waits, and points to this entry, holds it */
     TAILQ_ENTRY(binding_entry) by_position;
     struct stored_record *committed; /* owned; NULL until the first commit */
     struct stored_record *latest;    /* `committed`, or borrowed from a change that is waiting */
     uint64_t position;               /* of `committed` in the journal */
-    uint32_t waiting;                /* changes that point to this entry */
 };
 
 struct binding_table {

@@ -40,7 +40,7 @@ static bool enqueue(struct store *store, struct binding_entry *entry, struct sto
     if (change == NULL || entry == NULL ||
         (record != NULL &&
          !journal_append(store->journal, stored_record_bytes(record), &store->last_position))) {
-        if (entry != NULL && entry->committed == NULL && entry->waiting == 0)
+        if (entry != NULL && entry->committed == NULL && entry->link.holds == 0)
             binding_table_remove(&store->bindings, entry);
         free(change);
         free(record);
@@ -53,7 +53,7 @@ static bool enqueue(struct store *store, struct binding_entry *entry, struct sto
                               .position = store->last_position};
     if (record != NULL)
         entry->latest = record;
-    entry->waiting++;
+    entry->link.holds++;
     store->waiting_count++;
     STAILQ_INSERT_TAIL(&store->waiting, change, queue);
     return true;
@@ -95,7 +95,7 @@ static void compact(struct store *store, uint64_t end)
         if (entry == NULL || end - entry->position <= size_allowed)
             return;
         struct binding_entry *next = TAILQ_NEXT(entry, by_position);
-        if (entry->waiting == 0 && !store_drop_if_dead(store, entry)) {
+        if (entry->link.holds == 0 && !store_drop_if_dead(store, entry)) {
             struct stored_record *copy = stored_record_new(stored_record_bytes(entry->committed));
 
             if (copy == NULL || !enqueue(store, entry, copy, 0, NULL))
@@ -119,7 +119,7 @@ static void finish_committed(struct store *store, uint64_t end)
         if (change->request != NULL)
             change->request->done(change->request, STORE_DONE,
                                   bindings_of(entry->committed, change->epoch));
-        entry->waiting--;
+        entry->link.holds--;
         free(change);
     }
 }
@@ -141,7 +141,7 @@ static void on_failed(void *context)
     store->waiting_count = 0;
     STAILQ_FOREACH (change, &failed, queue) {
         change->entry->latest = change->entry->committed;
-        if (--change->entry->waiting == 0 && change->entry->committed == NULL)
+        if (--change->entry->link.holds == 0 && change->entry->committed == NULL)
             binding_table_remove(&store->bindings, change->entry);
         free(change->record);
     }

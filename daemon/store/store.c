@@ -37,7 +37,7 @@ static bool is_live(const struct store *store, struct record record)
  */
 bool store_drop_if_dead(struct store *store, struct binding_entry *entry)
 {
-    if (entry->waiting > 0 || is_live(store, stored_record_read(entry->committed)))
+    if (entry->link.holds > 0 || is_live(store, stored_record_read(entry->committed)))
         return false;
     binding_table_remove(&store->bindings, entry);
     return true;
@@ -213,7 +213,6 @@ const struct account_table *store_accounts(const struct store *store)
 
 void store_expect(const struct store *store, const uint32_t *hashes, size_t count)
 {
-    account_table_prefetch(&store->accounts, hashes, count);
     binding_table_prefetch(&store->bindings, hashes, count);
 }
 

@@ -117,11 +117,26 @@ void txn_answer(struct txn_layer *layer, const struct message *request,
     answers_keep(layer->answers, request->txn_id, answer);
 }
 
+static bool identify(struct txn_layer *layer, struct message *request)
+{
+    if (!request->has_txn_id)
+        request->has_txn_id = txn_id_compute(layer->id_key, request, request->txn_id);
+    return request->has_txn_id;
+}
+
+void txn_expect_requests(struct txn_layer *layer, struct message *const *requests, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        identify(layer, requests[i]);
+    for (size_t i = 0; i < count; i++)
+        answers_expect(layer->answers, requests[i]->txn_id);
+}
+
 bool txn_receive_request(struct txn_layer *layer, struct message *request)
 {
     struct sip_answer answer;
 
-    if (!txn_id_compute(layer->id_key, request, request->txn_id)) {
+    if (!identify(layer, request)) {
         log_detail(LEVEL_ERROR, "dropped", "OpenSSL failed");
         return false;
     }

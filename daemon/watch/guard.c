@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/cache.h"
+#include "net/ports.h"
 
 #define SECOND UINT64_C(1000)
 #define DAY (SECOND * 24 * 3600)
@@ -105,6 +106,16 @@ static uint64_t key_of(struct cache *cache, const struct guesser *guesser, enum 
                             guesser->realm, guesser->login};
 
     return cache_key(cache, fields, (scope & SCOPE_ACCOUNT) != 0 ? COUNT_OF(fields) : 1);
+}
+
+void guard_expect(struct guard *guard, const struct guesser *guessers, size_t count)
+{
+    uint64_t keys[RECEIVE_BATCH_MAX];
+
+    for (size_t i = 0; i < count; i++)
+        keys[i] = key_of(guard->known, &guessers[i], SCOPE_PAIR);
+    for (size_t i = 0; i < count; i++)
+        cache_expect(guard->known, keys[i]);
 }
 
 static bool is_allowed(const struct guard *guard, const struct address *address)

@@ -24,6 +24,9 @@ struct guesser {
     uint32_t age;    /* of hearsay, in seconds */
 };
 
+/* A hint that the answers of these, at most RECEIVE_BATCH_MAX, are about to be judged. */
+void guard_expect(struct guard *guard, const struct guesser *guessers, size_t count);
+
 /* Gives REASON_BANNED, with a detail, if the password must not even be looked at. */
 enum reason guard_admit(struct guard *guard, const struct guesser *guesser,
                         struct verdict *verdict);

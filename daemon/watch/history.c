@@ -22,7 +22,7 @@ void history_add(struct history *history, uint32_t now, const struct message *re
     episode->flow = request->flow;
     episode->method = request->sip.method;
     episode->status = status;
-    episode->verdict = *verdict;
+    verdict_copy(&episode->verdict, verdict);
     verdict_text_set(&episode->address, sip_claimed_user(&request->sip, space, sizeof(space)));
     verdict_text_set(&episode->client, sip_header_value(&request->sip, SIP_USER_AGENT));
 }

@@ -1,5 +1,7 @@
 #include "watch/silence.h"
 
+#include "text/reader.h"
+
 enum {
     UNANSWERED_MAX = 4096,
     ANSWERED_MAX = 4096,
@@ -39,13 +41,19 @@ static uint64_t key_of(struct cache *cache, const struct message *request, slice
     return cache_key(cache, fields, with_port ? 4 : 3);
 }
 
-/* The id is a keyed hash already. */
-static uint64_t key_of_transaction(const uint8_t id[TXN_ID_SIZE])
+struct asker silence_asker(struct silence *silence, const struct message *request, slice realm)
 {
-    uint64_t key;
+    uint64_t key = key_of(silence->unanswered, request, realm, false);
 
-    memcpy(&key, id + TXN_ID_SIZE - sizeof(key), sizeof(key));
-    return key;
+    cache_expect(silence->unanswered, key);
+    cache_expect(silence->answered, key);
+    return (struct asker){request, realm, key};
+}
+
+/* The id is a keyed hash already. One asker's transactions stay together, in the low half. */
+static uint64_t key_of_transaction(const struct asker *asker, const uint8_t id[TXN_ID_SIZE])
+{
+    return asker->key ^ big_endian_at(id + TXN_ID_SIZE - 4, 4) << 32;
 }
 
 static void copy_text(char text[SILENCE_TEXT_MAX], slice from)
@@ -53,14 +61,15 @@ static void copy_text(char text[SILENCE_TEXT_MAX], slice from)
     slice_to_string(slice_head(from, SILENCE_TEXT_MAX - 1), text, SILENCE_TEXT_MAX);
 }
 
-void silence_note_challenge(struct silence *silence, const struct message *request, slice realm,
+void silence_note_challenge(struct silence *silence, const struct asker *asker,
                             algorithm_set offered)
 {
+    const struct message *request = asker->request;
+
     /* A copy that the answer has overtaken would otherwise cost a good phone its algorithm. */
-    if (cache_find(silence->answered, key_of_transaction(request->txn_id)) != NULL)
+    if (cache_find(silence->answered, key_of_transaction(asker, request->txn_id)) != NULL)
         return;
-    struct unanswered *entry = cache_keep(
-        silence->unanswered, key_of(silence->unanswered, request, realm, false), REMEMBERED_MS);
+    struct unanswered *entry = cache_keep(silence->unanswered, asker->key, REMEMBERED_MS);
     char space[REALM_NAME_MAX];
 
     /* The silence dates from the first of a run of like challenges. */
@@ -70,20 +79,19 @@ void silence_note_challenge(struct silence *silence, const struct message *reque
     entry->method = request->sip.method;
     entry->offered = offered;
     memcpy(entry->txn_id, request->txn_id, TXN_ID_SIZE);
-    copy_text(entry->realm, realm);
+    copy_text(entry->realm, asker->realm);
     copy_text(entry->user, sip_claimed_user(&request->sip, space, sizeof(space)));
     copy_text(entry->client, sip_header_value(&request->sip, SIP_USER_AGENT));
 }
 
-void silence_note_answer(struct silence *silence, const struct message *request, slice realm)
+void silence_note_answer(struct silence *silence, const struct asker *asker)
 {
-    uint64_t key = key_of(silence->unanswered, request, realm, false);
-    const struct unanswered *entry = cache_find(silence->unanswered, key);
+    const struct unanswered *entry = cache_find(silence->unanswered, asker->key);
 
     if (entry == NULL)
         return;
-    cache_keep(silence->answered, key_of_transaction(entry->txn_id), RETRANSMISSIONS_END_MS);
-    cache_forget(silence->unanswered, key);
+    cache_keep(silence->answered, key_of_transaction(asker, entry->txn_id), RETRANSMISSIONS_END_MS);
+    cache_forget(silence->unanswered, asker->key);
 }
 
 static void log_fallback(const struct unanswered *entry)
@@ -101,14 +109,16 @@ static void log_fallback(const struct unanswered *entry)
         log_fields(LEVEL_NOTICE, "md5_fallback", fields, COUNT_OF(fields));
 }
 
-bool silence_wants_md5(struct silence *silence, const struct message *request, slice realm)
+bool silence_wants_md5(struct silence *silence, const struct asker *asker)
 {
+    const struct message *request = asker->request;
+    slice realm = asker->realm;
+
     if (!cache_is_empty(silence->fallen_back) &&
         cache_find(silence->fallen_back, key_of(silence->fallen_back, request, realm, true)) !=
             NULL)
         return true;
-    const struct unanswered *entry =
-        cache_find(silence->unanswered, key_of(silence->unanswered, request, realm, false));
+    const struct unanswered *entry = cache_find(silence->unanswered, asker->key);
 
     /* A retransmission means that our challenge was lost, not that it was not understood. */
     if (entry == NULL || !address_equal(&entry->flow.peer, &request->flow.peer) ||

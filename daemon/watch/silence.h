@@ -31,13 +31,23 @@ struct silence {
 bool silence_init(struct silence *silence, const struct clock *clock, random_source *random);
 void silence_release(struct silence *silence);
 
+/* Whoever sent a request, as the tables know it. It borrows the request and the realm. */
+struct asker {
+    const struct message *request;
+    slice realm;
+    uint64_t key;
+};
+
+/* Call it well before the others, since it starts to load what they read. */
+struct asker silence_asker(struct silence *silence, const struct message *request, slice realm);
+
 /* For a request without credentials, whose challenge offers these. */
-void silence_note_challenge(struct silence *silence, const struct message *request, slice realm,
+void silence_note_challenge(struct silence *silence, const struct asker *asker,
                             algorithm_set offered);
 /* For any request that answers a challenge of ours, rightly or not. */
-void silence_note_answer(struct silence *silence, const struct message *request, slice realm);
+void silence_note_answer(struct silence *silence, const struct asker *asker);
 
 /* Whether this client has shown that it cannot answer a list. It logs when that is first seen. */
-bool silence_wants_md5(struct silence *silence, const struct message *request, slice realm);
+bool silence_wants_md5(struct silence *silence, const struct asker *asker);
 
 #endif

@@ -43,11 +43,27 @@ static enum sip_header_id identify(slice name)
         if (ascii_lower(name.ptr[0]) == NAMES[id].compact)
             return id;
     }
-    /* Unrolled, the table becomes comparisons with constants. */
 #pragma GCC unroll 64
     for (enum sip_header_id id = SIP_VIA; id < SIP_HEADER_IDS; id++) {
         if (slice_equal_nocase(name, NAMES[id].name))
             return id;
+    }
+    return SIP_OTHER_HEADER;
+}
+
+/* Consumes a name that we know and its colon, if they are written as they nearly always are. */
+static enum sip_header_id scan_usual_name(slice *line)
+{
+    /* Unrolled, the table becomes comparisons with constants. */
+#pragma GCC unroll 64
+    for (enum sip_header_id id = SIP_VIA; id < SIP_HEADER_IDS; id++) {
+        slice name = NAMES[id].name;
+
+        if (line->ptr[0] == name.ptr[0] && line->len > name.len && line->ptr[name.len] == ':' &&
+            memcmp(line->ptr, name.ptr, name.len) == 0) {
+            *line = slice_skip(*line, name.len + 1);
+            return id;
+        }
     }
     return SIP_OTHER_HEADER;
 }
@@ -87,10 +103,14 @@ enum sip_line scan_header(slice *rest, struct sip_header *header)
     if (kind != SIP_LINE_HEADER)
         return kind;
     slice value = header->line;
-    slice name = scan_run(&value, SIP_CHAR_TOKEN);
-    if (name.len == 0 || !scan_separator(&value, ':'))
-        return SIP_LINE_BROKEN;
-    header->id = identify(name);
+    header->id = scan_usual_name(&value);
+    if (header->id == SIP_OTHER_HEADER) {
+        slice name = scan_run(&value, SIP_CHAR_TOKEN);
+
+        if (name.len == 0 || !scan_separator(&value, ':'))
+            return SIP_LINE_BROKEN;
+        header->id = identify(name);
+    }
     header->value = slice_trim(value);
     return SIP_LINE_HEADER;
 }

@@ -20,25 +20,24 @@ enum sip_char_class {
 extern const uint8_t SIP_CHAR_CLASSES[256];
 
 /* Consumes the longest run of one class, which may be empty. */
-static inline slice scan_run(slice *rest, enum sip_char_class class)
+ALWAYS_INLINE slice scan_run(slice *rest, enum sip_char_class class)
 {
-    size_t length = 0;
+    slice run = {rest->ptr, 0};
 
-    while (length < rest->len && (SIP_CHAR_CLASSES[(unsigned char)rest->ptr[length]] & class) != 0)
-        length++;
-    slice run = slice_head(*rest, length);
-    *rest = slice_skip(*rest, length);
+    while (run.len < rest->len && (SIP_CHAR_CLASSES[(unsigned char)run.ptr[run.len]] & class) != 0)
+        run.len++;
+    *rest = slice_skip(*rest, run.len);
     return run;
 }
 
-static inline bool scan_all(slice s, enum sip_char_class class)
+ALWAYS_INLINE bool scan_all(slice s, enum sip_char_class class)
 {
     scan_run(&s, class);
     return s.len == 0;
 }
 
 /* Returns whether there was any. */
-static inline bool scan_space(slice *rest)
+ALWAYS_INLINE bool scan_space(slice *rest)
 {
     size_t before = rest->len;
 
@@ -47,7 +46,7 @@ static inline bool scan_space(slice *rest)
     return rest->len < before;
 }
 
-static inline bool scan_char(slice *rest, char c)
+ALWAYS_INLINE bool scan_char(slice *rest, char c)
 {
     if (rest->len == 0 || rest->ptr[0] != c)
         return false;
@@ -56,7 +55,7 @@ static inline bool scan_char(slice *rest, char c)
 }
 
 /* Consumes `c` and the space around it, or nothing. */
-static inline bool scan_separator(slice *rest, char c)
+ALWAYS_INLINE bool scan_separator(slice *rest, char c)
 {
     slice ahead = *rest;
 

@@ -14,14 +14,20 @@ int hex_value(char c)
     return HEX_VALUES[(unsigned char)c] - 1;
 }
 
+static char hex_digit(uint8_t nibble)
+{
+    return (char)(nibble + (nibble < 10 ? '0' : 'a' - 10));
+}
+
 void hex_encode(char *hex, const void *bytes, size_t count)
 {
-    static const char DIGITS[] = "0123456789abcdef";
     const uint8_t *in = bytes;
 
     for (size_t i = 0; i < count; i++) {
-        hex[2 * i] = DIGITS[in[i] >> 4];
-        hex[2 * i + 1] = DIGITS[in[i] & 0xf];
+        uint8_t byte = in[i];
+
+        hex[2 * i] = hex_digit(byte >> 4);
+        hex[2 * i + 1] = hex_digit(byte & 0xf);
     }
 }
 

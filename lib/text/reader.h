@@ -12,7 +12,7 @@ struct reader {
     bool exhausted;
 };
 
-static inline slice read_slice(struct reader *in, size_t count)
+ALWAYS_INLINE slice read_slice(struct reader *in, size_t count)
 {
     slice bytes = {in->rest.ptr, count};
 
@@ -24,7 +24,7 @@ static inline slice read_slice(struct reader *in, size_t count)
     return bytes;
 }
 
-static inline uint64_t read_big_endian(struct reader *in, size_t width)
+ALWAYS_INLINE uint64_t read_big_endian(struct reader *in, size_t width)
 {
     slice bytes = read_slice(in, width);
     uint64_t number = 0;
@@ -34,7 +34,7 @@ static inline uint64_t read_big_endian(struct reader *in, size_t width)
     return number;
 }
 
-static inline uint64_t big_endian_at(const uint8_t *bytes, size_t width)
+ALWAYS_INLINE uint64_t big_endian_at(const uint8_t *bytes, size_t width)
 {
     return read_big_endian(&(struct reader){.rest = {(const char *)bytes, width}}, width);
 }

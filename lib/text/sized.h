@@ -8,7 +8,7 @@
 enum { SIZED_MAX = 0x7fff };
 
 /* One byte below 128; otherwise two, with the top bit set. */
-static inline void write_sized(struct writer *out, slice text)
+ALWAYS_INLINE void write_sized(struct writer *out, slice text)
 {
     if (text.len > SIZED_MAX)
         out->overflowed = true;
@@ -19,7 +19,7 @@ static inline void write_sized(struct writer *out, slice text)
     write_slice(out, text);
 }
 
-static inline slice read_sized(struct reader *in)
+ALWAYS_INLINE slice read_sized(struct reader *in)
 {
     size_t size = (size_t)read_big_endian(in, 1);
 

@@ -17,48 +17,52 @@ typedef struct sipauth_text slice;
     }
 #define SLICE(literal) ((slice)SLICE_INIT(literal))
 #define SLICE_ABSENT ((slice){NULL, 0})
+
+/* For what shrinks to a few instructions once an argument is known, which GCC does not foresee. */
+#define ALWAYS_INLINE static inline __attribute__((always_inline))
+
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 
-static inline char ascii_lower(char c)
+ALWAYS_INLINE char ascii_lower(char c)
 {
     return (char)(c >= 'A' && c <= 'Z' ? c + ('a' - 'A') : c);
 }
 
-static inline bool ascii_is_digit(char c)
+ALWAYS_INLINE bool ascii_is_digit(char c)
 {
     return c >= '0' && c <= '9';
 }
 
-static inline bool ascii_is_alpha(char c)
+ALWAYS_INLINE bool ascii_is_alpha(char c)
 {
     return ascii_lower(c) >= 'a' && ascii_lower(c) <= 'z';
 }
 
-static inline bool ascii_is_space(char c)
+ALWAYS_INLINE bool ascii_is_space(char c)
 {
-    return c == ' ' || c == '\t' || c == '\r' || c == '\n';
+    return (unsigned char)c <= ' ' && (c == ' ' || c == '\t' || c == '\r' || c == '\n');
 }
 
-static inline slice slice_between(const char *start, const char *end)
+ALWAYS_INLINE slice slice_between(const char *start, const char *end)
 {
     return (slice){start, (size_t)(end - start)};
 }
 
 /* At most the first `count` bytes. */
-static inline slice slice_head(slice s, size_t count)
+ALWAYS_INLINE slice slice_head(slice s, size_t count)
 {
     return (slice){s.ptr, count < s.len ? count : s.len};
 }
 
 /* What follows the first `count` bytes, if anything. */
-static inline slice slice_skip(slice s, size_t count)
+ALWAYS_INLINE slice slice_skip(slice s, size_t count)
 {
     if (count > s.len)
         count = s.len;
     return count == 0 ? s : (slice){s.ptr + count, s.len - count};
 }
 
-static inline bool slice_equal(slice a, slice b)
+ALWAYS_INLINE bool slice_equal(slice a, slice b)
 {
     return a.len == b.len && (a.len == 0 || memcmp(a.ptr, b.ptr, a.len) == 0);
 }
@@ -66,7 +70,7 @@ static inline bool slice_equal(slice a, slice b)
 /* The slow part of slice_equal_nocase(), for slices of one length. */
 bool slice_equal_folded(slice a, slice b);
 
-static inline bool slice_equal_nocase(slice a, slice b)
+ALWAYS_INLINE bool slice_equal_nocase(slice a, slice b)
 {
     if (a.len != b.len)
         return false;
@@ -77,19 +81,19 @@ static inline bool slice_equal_nocase(slice a, slice b)
 }
 
 /* The index of the first `c`, or the length if there is none. */
-static inline size_t slice_find(slice s, char c)
+ALWAYS_INLINE size_t slice_find(slice s, char c)
 {
     const char *at = s.len == 0 ? NULL : memchr(s.ptr, c, s.len);
 
     return at == NULL ? s.len : (size_t)(at - s.ptr);
 }
 
-static inline bool slice_contains(slice s, char c)
+ALWAYS_INLINE bool slice_contains(slice s, char c)
 {
     return slice_find(s, c) < s.len;
 }
 
-static inline bool slice_starts_with(slice s, slice prefix)
+ALWAYS_INLINE bool slice_starts_with(slice s, slice prefix)
 {
     return slice_equal(slice_head(s, prefix.len), prefix);
 }

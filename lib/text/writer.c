@@ -4,14 +4,13 @@
 
 void write_number(struct writer *out, uint64_t number)
 {
-    char digits[20];
-    size_t start = sizeof(digits);
+    size_t count = 1;
 
-    do {
-        digits[--start] = (char)('0' + number % 10);
-        number /= 10;
-    } while (number > 0);
-    write_slice(out, (slice){digits + start, sizeof(digits) - start});
+    for (uint64_t rest = number; rest >= 10; rest /= 10)
+        count++;
+    char *at = writer_claim(out, count);
+    for (; at != NULL && count > 0; number /= 10)
+        at[--count] = (char)('0' + number % 10);
 }
 
 void write_hex(struct writer *out, const void *bytes, size_t count)
@@ -22,24 +21,27 @@ void write_hex(struct writer *out, const void *bytes, size_t count)
         hex_encode(at, bytes, count);
 }
 
+static bool needs_escape(char c)
+{
+    return ((unsigned char)c < ' ') | (c == '"') | (c == '\\') | (c == 0x7f);
+}
+
 void write_quoted(struct writer *out, slice s)
 {
-    __extension__ static const bool NEEDS_ESCAPE[256] = {
-        [0 ... 0x1f] = true, ['"'] = true, ['\\'] = true, [0x7f] = true};
-    size_t written = 0;
+    uint8_t has_escapes = 0;
 
+    /* With no branch in it, the compiler makes this loop take many bytes at a time. */
+    for (size_t i = 0; i < s.len; i++)
+        has_escapes |= needs_escape(s.ptr[i]);
     write_char(out, '"');
-    for (size_t i = 0; i < s.len; i++) {
-        unsigned char c = (unsigned char)s.ptr[i];
-
-        if (!NEEDS_ESCAPE[c])
-            continue;
-        if (c == '\r' || c == '\n')
+    if (!has_escapes)
+        write_slice(out, s);
+    for (size_t i = 0; has_escapes && i < s.len; i++) {
+        if (s.ptr[i] == '\r' || s.ptr[i] == '\n')
             out->overflowed = true;
-        write_slice(out, slice_skip(slice_head(s, i), written));
-        write_char(out, '\\');
-        written = i;
+        if (needs_escape(s.ptr[i]))
+            write_char(out, '\\');
+        write_char(out, s.ptr[i]);
     }
-    write_slice(out, slice_skip(s, written));
     write_char(out, '"');
 }

@@ -18,7 +18,7 @@ struct writer {
 #define write_literal(writer, literal) write_slice((writer), SLICE(literal))
 
 /* Claims `count` bytes for the caller to fill, or returns NULL. */
-static inline char *writer_claim(struct writer *out, size_t count)
+ALWAYS_INLINE char *writer_claim(struct writer *out, size_t count)
 {
     if (out->overflowed || count > out->capacity - out->len) {
         out->overflowed = true;
@@ -28,7 +28,7 @@ static inline char *writer_claim(struct writer *out, size_t count)
     return out->data + (out->len - count);
 }
 
-static inline void write_slice(struct writer *out, slice s)
+ALWAYS_INLINE void write_slice(struct writer *out, slice s)
 {
     char *at = s.ptr == NULL || s.len == 0 ? NULL : writer_claim(out, s.len);
 
@@ -36,17 +36,17 @@ static inline void write_slice(struct writer *out, slice s)
         memcpy(at, s.ptr, s.len);
 }
 
-static inline void write_char(struct writer *out, char c)
+ALWAYS_INLINE void write_char(struct writer *out, char c)
 {
     write_slice(out, (slice){&c, 1});
 }
 
-static inline void write_string(struct writer *out, const char *string)
+ALWAYS_INLINE void write_string(struct writer *out, const char *string)
 {
     write_slice(out, (slice){string, strlen(string)});
 }
 
-static inline slice writer_text(const struct writer *out)
+ALWAYS_INLINE slice writer_text(const struct writer *out)
 {
     return (slice){out->data, out->len};
 }
@@ -58,7 +58,7 @@ void write_hex(struct writer *out, const void *bytes, size_t count);
 void write_quoted(struct writer *out, slice s);
 
 /* The low `width` bytes of `number`, most significant first. */
-static inline void write_big_endian(struct writer *out, uint64_t number, size_t width)
+ALWAYS_INLINE void write_big_endian(struct writer *out, uint64_t number, size_t width)
 {
     char *at = writer_claim(out, width);
 
