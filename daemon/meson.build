@@ -32,6 +32,7 @@ daemon_parts = static_library(
     'base/clock.c',
     'base/error.c',
     'base/escape.c',
+    'base/event_reserve.c',
     'base/log.c',
     'base/log_sink.c',
     'base/random.c',

@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "base/container.h"
+#include "base/event_reserve.h"
 
 #define EMPTY_LINE "\r\n\r\n"
 
@@ -111,7 +112,7 @@ static bool make_room(struct desk *desk)
 static void begin_visit(struct desk *desk, int fd)
 {
     bool is_admitted = (desk->service.admit == NULL || desk->service.admit(fd)) && make_room(desk);
-    struct visit *visit = is_admitted ? malloc(sizeof(*visit)) : NULL;
+    struct visit *visit = is_admitted && event_reserve_fill() ? malloc(sizeof(*visit)) : NULL;
     struct bufferevent *stream =
         visit == NULL ? NULL : bufferevent_socket_new(desk->events, fd, BEV_OPT_CLOSE_ON_FREE);
 

@@ -18,6 +18,10 @@ static bool fail_in(struct archive *archive, const char *path, struct error *err
 {
     const char *text = archive_error_string(archive);
 
+    /* For a failed write, libarchive's own text is only "Write error". */
+    if (archive_errno(archive) == ENOSPC || archive_errno(archive) == EDQUOT ||
+        archive_errno(archive) == EFBIG || archive_errno(archive) == EIO)
+        text = strerror(archive_errno(archive));
     return fail(error, "%s: %s", path, text != NULL ? text : "it is cut short");
 }
 

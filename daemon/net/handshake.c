@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "base/container.h"
+#include "base/event_reserve.h"
 #include "net/connection.h"
 #include "net/tls.h"
 
@@ -76,6 +77,12 @@ static struct bufferevent *secure_stream(struct connections *all, int fd, SSL *s
 {
     /* Unless callbacks are deferred, a close_notify is reported before the data that it follows. */
     int options = BEV_OPT_CLOSE_ON_FREE | BEV_OPT_DEFER_CALLBACKS;
+
+    /* libevent would not notice a failure to attach the socket, and would then never close it. */
+    if (session != NULL && (SSL_set_fd(session, fd) != 1 || !event_reserve_fill())) {
+        SSL_free(session);
+        session = NULL;
+    }
     /* libevent frees the session when it fails, but leaves the socket. */
     struct bufferevent *stream =
         session == NULL ? NULL

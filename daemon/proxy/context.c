@@ -96,6 +96,7 @@ struct context *context_new(struct proxy *proxy, const struct admitted *admitted
         .passage = *admitted->passage,
         .verdict = *admitted->verdict,
         .caller_epoch = admitted->caller != NULL ? admitted->caller->epoch : 0,
+        .share = quota.share,
         .breadth = request_breadth(&admitted->request->sip),
     };
     char *space = context->text;
@@ -408,6 +409,7 @@ static bool send_branch(struct branch *branch)
                                    &(struct client_listener){on_response, on_ended, branch});
     if (branch->txn == NULL)
         return false;
+    client_txn_charge_to(branch->txn, context->share);
     branch->is_pending = true;
     if (branch->flow.is_dialed)
         parts->sender.keep_open(parts->sender.context, &branch->flow,

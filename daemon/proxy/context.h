@@ -50,7 +50,8 @@ struct context {
     slice caller;        /* the verified user, or absent; in `text` */
     slice caller_domain; /* likewise */
     uint64_t caller_epoch;
-    slice proof; /* in `text` */
+    size_t share; /* of the transaction memory */
+    slice proof;  /* in `text` */
 
     /* Where targets come from: the token, an upstream or bindings. */
     struct upstream *upstream;

@@ -161,6 +161,13 @@ struct client_txn *client_txn_start(struct txn_layer *layer, const struct flow *
     return txn;
 }
 
+void client_txn_charge_to(struct client_txn *txn, size_t share)
+{
+    txn->layer->shares[txn->message.share] -= txn->message.size;
+    txn->layer->shares[share] += txn->message.size;
+    txn->message.share = share;
+}
+
 /* Our additions may have taken it past the parser's limits, but what is needed comes first. */
 static void parse_own_request(const struct client_txn *txn, struct sip_message *request)
 {

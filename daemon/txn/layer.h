@@ -26,6 +26,7 @@ struct txn_layer {
 struct kept_message {
     char *bytes;
     size_t size;
+    size_t share; /* that it counts against too */
 };
 
 /* Replaces what was kept. False, with nothing kept, if memory runs out. */

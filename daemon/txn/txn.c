@@ -55,8 +55,9 @@ bool txn_has_room(const struct txn_layer *layer, const struct txn_quota *quota)
 void kept_clear(struct txn_layer *layer, struct kept_message *kept)
 {
     layer->memory -= kept->size;
+    layer->shares[kept->share] -= kept->size;
     free(kept->bytes);
-    *kept = (struct kept_message){0};
+    *kept = (struct kept_message){.share = kept->share};
 }
 
 bool kept_set(struct txn_layer *layer, struct kept_message *kept, slice bytes)
@@ -67,6 +68,7 @@ bool kept_set(struct txn_layer *layer, struct kept_message *kept, slice bytes)
     memcpy(kept->bytes, bytes.ptr, bytes.len);
     kept->size = bytes.len;
     layer->memory += bytes.len;
+    layer->shares[kept->share] += bytes.len;
     return true;
 }
 

@@ -16,9 +16,10 @@ static bool escapes_are_whole(slice s)
     return true;
 }
 
+/* Each parameter follows a ';', but the first header follows no '&'. */
 static bool list_is_short(slice list, char separator)
 {
-    size_t count = 0;
+    size_t count = separator == '&' ? 1 : 0;
 
     for (size_t i = 0; i < list.len; i++)
         count += list.ptr[i] == separator;
