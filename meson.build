@@ -42,4 +42,5 @@ subdir('completions')
 if get_option('tests')
   subdir('tests/unit')
   subdir('tests/fuzz')
+  subdir('tests/bench')
 endif

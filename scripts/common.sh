@@ -65,5 +65,6 @@ build_release() {
 TEST_BUILD=${SIPAUTH_BUILD:-build-test}
 
 configure_test_build() {
-    configure "$TEST_BUILD" -Db_sanitize=address,undefined -Dwerror=true -Dtests=true
+    configure "$TEST_BUILD" -Db_sanitize=address,undefined -Doptimization=g -Dwerror=true \
+        -Dtests=true
 }

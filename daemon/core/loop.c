@@ -61,14 +61,17 @@ static bool set_alarm(struct loop *loop)
         return true;
     uint64_t now = clock_now(&loop->clock);
     uint64_t wait = earliest->deadline > now ? earliest->deadline - now : 0;
+    if (event_add(loop->alarm,
+                  &(struct timeval){(time_t)(wait / 1000), (suseconds_t)(wait % 1000 * 1000)}) != 0)
+        return false;
     loop->alarm_deadline = earliest->deadline;
-    return event_add(loop->alarm, &(struct timeval){(time_t)(wait / 1000),
-                                                    (suseconds_t)(wait % 1000 * 1000)}) == 0;
+    return true;
 }
 
 bool loop_turn(struct loop *loop)
 {
-    if (!set_alarm(loop) || event_base_loop(loop->events, EVLOOP_ONCE) < 0)
+    /* Without memory for the alarm, a sleep might never end. */
+    if (event_base_loop(loop->events, EVLOOP_ONCE | (set_alarm(loop) ? 0 : EVLOOP_NONBLOCK)) < 0)
         return false;
     clock_fire(&loop->clock);
     return true;

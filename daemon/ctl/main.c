@@ -49,7 +49,7 @@ int main(int argc, char **argv)
     setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
     enum exit_status status = run_call(&call, argc > 0 ? argv + 1 : argv, &error);
     if (status != STATUS_DONE)
-        print_error(&error);
+        print_failure(&error);
     if (status == STATUS_WRONG_CALL)
         help_print_hint(&call);
     return (int)status;

@@ -78,7 +78,7 @@ static void print_message(const char *kind, const char *text)
     fputc('\n', stderr);
 }
 
-void print_error(const struct error *error)
+void print_failure(const struct error *error)
 {
     print_message("", error->text);
 }

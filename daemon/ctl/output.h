@@ -19,7 +19,7 @@ bool output_check(struct error *error);
 bool output_flush(struct error *error);
 
 /* To standard error, after the program's name. */
-void print_error(const struct error *error);
+void print_failure(const struct error *error);
 void print_warning(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
 #endif

@@ -57,16 +57,6 @@ void __wrap_print_warning(const char *format UNUSED, ...)
 {
 }
 
-/* sipauthctl has a function with the name of the one that expect() calls in cmocka. */
-void __wrap_print_error(const char *format, ...)
-{
-    va_list arguments;
-
-    va_start(arguments, format);
-    vprint_error(format, arguments);
-    va_end(arguments);
-}
-
 bool __wrap_import_reject(const struct import_source *source UNUSED,
                           const struct import_entry *entry, struct error *error)
 {

@@ -16,7 +16,7 @@ more_deps = {
     link_args: [
       '-Wl,--wrap=import_take,--wrap=import_reject,--wrap=import_pass_over',
       '-Wl,--wrap=include_find,--wrap=user_file_open',
-      '-Wl,--wrap=print_warning,--wrap=print_error,--exclude-libs=libctl-parts.a',
+      '-Wl,--wrap=print_warning',
     ],
   ),
 }

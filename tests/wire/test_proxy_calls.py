@@ -175,7 +175,7 @@ def test_requests_that_go_nowhere(office, pair):
         ("carol", {}, 480, "not_registered"),
         ("sip:bob@far.test", {}, 403, "domain_not_served"),
         (bob.contact, {}, 403, "domain_not_served"),
-        (f"sips:bob@{REALM}", {}, 416, "unsupported_scheme"),
+        (f"sips:bob@{REALM}", {}, 403, "tls_required"),
         ("tel:+15555550100", {}, 416, "unsupported_scheme"),
         ("bob", {"max_forwards": 0}, 483, "too_many_hops"),
         ("bob", {"proxy_require": "path"}, 420, "unsupported_extension"),
