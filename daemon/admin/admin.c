@@ -2,7 +2,7 @@
 
 #include "admin/state.h"
 #include "net/socket.h"
-#include "store/state_dir.h"
+#include "store/control_socket.h"
 
 static struct desk *open_desk(struct admin *admin, int fd, const struct desk_service *service,
                               struct error *error)

@@ -41,6 +41,17 @@ void control_reply(struct visit *visit, const struct writer *json)
         visit_reply(visit, SLICE("ok\n"), writer_text(json));
 }
 
+void control_reply_removed(struct visit *visit, size_t count)
+{
+    char space[64];
+    struct writer out = WRITER_ON(space);
+
+    write_literal(&out, "{\"removed\": ");
+    write_number(&out, count);
+    write_char(&out, '}');
+    control_reply(visit, &out);
+}
+
 static void reply_outcome(struct visit *visit, bool is_done, const struct error *error)
 {
     if (is_done)
@@ -146,15 +157,10 @@ static bool remove_bindings(struct store_request *request, slice bindings,
 static void on_removed(struct store_request *request, enum store_result result, slice bindings)
 {
     struct removal *removal = CONTAINER_OF(request, struct removal, request);
-    char space[64];
-    struct writer out = WRITER_ON(space);
 
     (void)bindings;
-    write_literal(&out, "{\"removed\": ");
-    write_number(&out, removal->removed);
-    write_char(&out, '}');
     if (result == STORE_DONE)
-        control_reply(removal->visit, &out);
+        control_reply_removed(removal->visit, removal->removed);
     else
         control_reply_error(removal->visit, "the store is unavailable, and nothing has changed");
     free(removal);

@@ -7,7 +7,9 @@
 /* Empty after the last. */
 slice control_next_argument(slice *arguments);
 
+/* Each ends the visit, as visit_reply() does. */
 void control_reply(struct visit *visit, const struct writer *json);
+void control_reply_removed(struct visit *visit, size_t count);
 void control_reply_error(struct visit *visit, const char *text);
 
 typedef void control_command(struct admin *admin, struct visit *visit, slice arguments);

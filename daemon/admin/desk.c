@@ -14,7 +14,7 @@
 
 #define EMPTY_LINE "\r\n\r\n"
 
-enum { VISITS_MAX = 16, VISIT_MS = 10 * 1000, PAUSE_MS = 100 };
+enum { REQUEST_MAX = 8192, VISITS_MAX = 16, VISIT_MS = 10 * 1000, PAUSE_MS = 100 };
 
 struct visit {
     TAILQ_ENTRY(visit) link;
@@ -72,8 +72,7 @@ void visit_reply(struct visit *visit, slice head, slice body)
         timer_start(visit->desk->clock, &visit->deadline, 0);
 }
 
-/* While it is being served, it has no timer and no events, so nothing can end it under the server.
- */
+/* A visit that is being served has no timer and no events, so nothing ends it before its reply. */
 static void on_request_bytes(struct bufferevent *stream, void *context)
 {
     struct visit *visit = context;
@@ -84,7 +83,7 @@ static void on_request_bytes(struct bufferevent *stream, void *context)
         bytes == NULL ? NULL : memmem(bytes, size, EMPTY_LINE, sizeof(EMPTY_LINE) - 1);
 
     if (end == NULL) {
-        if (size >= DESK_REQUEST_MAX)
+        if (size >= REQUEST_MAX)
             end_visit(visit);
         return;
     }
@@ -125,7 +124,7 @@ static void begin_visit(struct desk *desk, int fd)
     TAILQ_INSERT_TAIL(&desk->visits, visit, link);
     desk->visit_count++;
     bufferevent_setcb(stream, on_request_bytes, NULL, on_event, visit);
-    bufferevent_setwatermark(stream, EV_READ, 0, DESK_REQUEST_MAX);
+    bufferevent_setwatermark(stream, EV_READ, 0, REQUEST_MAX);
     timer_start(desk->clock, &visit->deadline,
                 bufferevent_enable(stream, EV_READ) == 0 ? VISIT_MS : 0);
 }

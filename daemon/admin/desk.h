@@ -9,8 +9,6 @@
 #include "base/clock.h"
 #include "text/slice.h"
 
-enum { DESK_REQUEST_MAX = 8192 };
-
 struct event_base;
 struct desk;
 struct visit;

@@ -75,8 +75,7 @@ static bool parse_request(slice text, struct http_request *request)
     return slice_starts_with(line, SLICE("HTTP/1.")) && request->host.ptr != NULL;
 }
 
-/* Any other name could be a web page's own, pointed at us to read this through a visitor's browser.
- */
+/* Against DNS rebinding, by which a web page could read ours through a visitor's browser. */
 static bool is_own_host(const struct http_config *config, slice value)
 {
     const struct address *bound = &config->listen;

@@ -116,8 +116,7 @@ static bool write_unanswered(void *value, void *context)
     return true;
 }
 
-/* Challenges that are still unanswered, with what they offered as detail; then verdicts, newest
- * first. */
+/* Unanswered challenges, with what they offered as detail; then verdicts, newest first. */
 void serve_why(struct admin *admin, struct visit *visit, slice arguments)
 {
     struct watch *watch = admin->parts.watch;
@@ -184,16 +183,11 @@ void serve_bans(struct admin *admin, struct visit *visit, slice arguments)
 void serve_unban(struct admin *admin, struct visit *visit, slice arguments)
 {
     struct watched watched = read_watched(&arguments);
-    struct writer out = WRITER_ON(admin->reply);
+    const struct guesser guesser = {.address = watched.is_address ? &watched.address : NULL,
+                                    .realm = verdict_text(&watched.realm),
+                                    .login = verdict_text(&watched.user)};
 
-    write_literal(&out, "{\"removed\": ");
-    write_number(&out, guard_pardon(admin->parts.watch->guard,
-                                    &(struct guesser){
-                                        .address = watched.is_address ? &watched.address : NULL,
-                                        .realm = verdict_text(&watched.realm),
-                                        .login = verdict_text(&watched.user)}));
-    write_char(&out, '}');
-    control_reply(visit, &out);
+    control_reply_removed(visit, guard_pardon(admin->parts.watch->guard, &guesser));
 }
 
 /* A third argument is the `id` from the last reply; without it, a new trace begins. */

@@ -63,9 +63,9 @@ static void write_counters(struct writer *out, const struct stats *stats)
                      sipauth_text(sipauth_algorithm_name(each)), stats->registrations[each]);
     write_family(out, "calls_total", "counter",
                  "Calls that were forwarded, by the class of their final response.");
-    for (int class = 2; class < STATUS_CLASSES; class ++)
+    for (int digit = 2; digit < STATUS_CLASSES; digit++)
         write_sample(out, "calls_total", "status",
-                     (slice){(char[]){(char)('0' + class), 'x', 'x'}, 3}, stats->calls[class]);
+                     (slice){(char[]){(char)('0' + digit), 'x', 'x'}, 3}, stats->calls[digit]);
 }
 
 static void write_server(const struct server_health *server, void *context)

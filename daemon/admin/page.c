@@ -1,5 +1,4 @@
-/* The status page. It has no script and no outside asset, and all text goes through write_html().
- */
+/* The status page. It has no script or outside asset, and all text goes through write_html(). */
 #include "admin/state.h"
 #include "base/escape.h"
 
@@ -137,9 +136,8 @@ static void write_refusals(struct writer *out, const struct history *history, ui
         write_literal(out, "<p class=dim>None since the start.\n");
         return;
     }
-    write_literal(
-        out, "<table "
-             "id=refusals><tr><th>When<th>Source<th>Request<th>User<th>Reason<th>Client<th>Detail");
+    write_literal(out, "<table id=refusals>"
+                       "<tr><th>When<th>Source<th>Request<th>User<th>Reason<th>Client<th>Detail");
     for (size_t shown = 0;
          shown < REFUSALS_SHOWN && (refusal = next_refusal(history, &cursor)) != NULL; shown++) {
         write_literal(out, "\n<tr><td class=short>");
@@ -165,9 +163,8 @@ static size_t write_binding_rows(struct writer *out, const struct survey *survey
     size_t rows = 0;
     size_t shown = 0;
 
-    write_literal(out,
-                  "<table id=bindings><tr><th>Address<th>Source<th>Client<th>Algorithm<th>Expires "
-                  "in<th>Contact");
+    write_literal(out, "<table id=bindings>"
+                       "<tr><th>Address<th>Source<th>Client<th>Algorithm<th>Expires in<th>Contact");
     for (; shown < survey->page_count && rows < BINDINGS_SHOWN; shown++) {
         slice bindings = survey->page[shown]->bindings;
 

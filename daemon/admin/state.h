@@ -1,4 +1,4 @@
-/* Private to admin/. */
+/* The admin's own state, which owns the desks and the surveys. Private to admin/. */
 #ifndef ADMIN_STATE_H
 #define ADMIN_STATE_H
 
@@ -14,7 +14,7 @@ struct admin {
     struct desk *control;
     struct desk *http; /* NULL if it is off */
     struct surveys surveys;
-    char reply[REPLY_MAX]; /* for one, until it is sent */
+    char reply[REPLY_MAX]; /* each is composed here, and copied by visit_reply() */
 };
 
 /* control.c and http.c: a `struct desk_service` each. */

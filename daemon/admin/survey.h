@@ -13,7 +13,7 @@ enum { PAGE_ADDRESSES = 50, SEARCH_MAX = 128, AOR_TEXT_MAX = REALM_NAME_MAX + 1 
 struct survey;
 typedef void survey_listener(void *context, struct visit *visit, const struct survey *survey);
 
-/* Copied. Leave it zero to only count. */
+/* surveys_start() copies it. A zeroed one only counts. */
 struct survey_query {
     bool wants_page;
     char search[SEARCH_MAX + 1];  /* in the address, Contact, source or client; any case */
@@ -53,7 +53,7 @@ void surveys_init(struct surveys *surveys, struct clock *clock, const struct sto
 /* Those that have not finished are dropped without a reply. */
 void surveys_release(struct surveys *surveys);
 
-/* Calls `done` later. False if memory runs out. */
+/* Calls `done` later, with a survey that lasts for the call. False if memory runs out. */
 bool surveys_start(struct surveys *surveys, const struct survey_query *query, struct visit *visit,
                    survey_listener *done, void *context);
 

@@ -169,9 +169,14 @@ bool edit_remove_alias(struct account_edit *edit, slice alias, struct error *err
                 alias.ptr);
 }
 
+algorithm_set edit_offered_algorithms(const struct account_edit *edit)
+{
+    return edit->account.has_sim ? AKA_ALGORITHMS : edit->realm->algorithms.set;
+}
+
 bool edit_check_usable(const struct account_edit *edit, struct error *error)
 {
-    algorithm_set offered = edit->account.has_sim ? AKA_ALGORITHMS : edit->realm->algorithms.set;
+    algorithm_set offered = edit_offered_algorithms(edit);
     algorithm_set usable = account_usable_algorithms(&edit->account, NAME_PLAIN);
     char offered_text[ALGORITHMS_TEXT_MAX + 1];
     char usable_text[ALGORITHMS_TEXT_MAX + 1];

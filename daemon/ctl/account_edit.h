@@ -34,6 +34,9 @@ bool edit_add_aliases(struct account_edit *edit, slice aliases, struct error *er
 void write_listed_alias(struct writer *out, slice alias);
 bool edit_remove_alias(struct account_edit *edit, slice alias, struct error *error);
 
+/* The realm's or, for a SIM, those of AKA. */
+algorithm_set edit_offered_algorithms(const struct account_edit *edit);
+
 /* Fails if no algorithm is offered by the realm, allowed by the account and has a hash. */
 bool edit_check_usable(const struct account_edit *edit, struct error *error);
 

@@ -75,18 +75,22 @@ bool edit_set_scheme_password(struct account_edit *edit, struct sipauth_hasher *
     return set_derived(edit, hasher, &derived, error);
 }
 
+bool hash_by_name(slice name, enum sipauth_hash *hash)
+{
+    for (*hash = 0; (size_t)*hash < HASH_COUNT; (*hash)++) {
+        if (slice_equal_nocase(name, sipauth_text(hash_name(*hash))))
+            return true;
+    }
+    return false;
+}
+
 /* Leaves the digits in `word`. */
 static bool take_hash_name(slice *word, enum sipauth_hash *hash)
 {
     *hash = SIPAUTH_HASH_MD5;
     if (!slice_contains(*word, ':'))
         return word->len == 2 * sipauth_hash_size(*hash);
-    slice name = slice_split(word, ':');
-    for (; (size_t)*hash < HASH_COUNT; (*hash)++) {
-        if (slice_equal_nocase(name, sipauth_text(hash_name(*hash))))
-            return true;
-    }
-    return false;
+    return hash_by_name(slice_split(word, ':'), hash);
 }
 
 static bool add_hash(struct account *account, enum name_form form, slice word, struct error *error)

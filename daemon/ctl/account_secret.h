@@ -1,4 +1,4 @@
-/* Giving an account in memory its secret. Each replaces any other, and no error holds one. */
+/* Giving an account its secret. An edit_set_*() replaces any other, and no error holds one. */
 #ifndef CTL_ACCOUNT_SECRET_H
 #define CTL_ACCOUNT_SECRET_H
 
@@ -14,8 +14,7 @@ bool edit_set_scheme_password(struct account_edit *edit, struct sipauth_hasher *
 bool edit_set_hashes(struct account_edit *edit, struct sipauth_hasher *hasher, slice hashes,
                      struct error *error);
 
-/* These two add to such words: hashes for a form of the login, and the scheme that all were made
- * with. */
+/* Each adds to such words: hashes for a form of the login, or the scheme that they all have. */
 bool edit_add_hashes(struct account_edit *edit, enum name_form form, slice hashes,
                      struct error *error);
 bool edit_name_scheme(struct account_edit *edit, slice name, slice param, struct error *error);
@@ -39,5 +38,8 @@ bool edit_set_sim(struct account_edit *edit, struct sipauth_hasher *hasher,
 
 /* For the value of an option. */
 bool scheme_check(const char *name, struct error *error);
+
+/* The reverse of hash_name(), in any letter case. */
+bool hash_by_name(slice name, enum sipauth_hash *hash);
 
 #endif

@@ -1,4 +1,4 @@
-/* What a command is, and what it is given. The tables are in commands.c. */
+/* What a command is, and what it is given. The tables are in commands.c and options.c. */
 #ifndef CTL_COMMAND_H
 #define CTL_COMMAND_H
 

@@ -14,8 +14,7 @@ bool control_order(const struct config *config, slice command, struct error *err
 
 bool control_is_listening(const struct config *config);
 
-/* Shows and releases a reply that counts what was removed. It fails, as the request did, on NULL.
- */
+/* Shows and releases a reply that counts what was removed. NULL fails, and leaves the error. */
 bool print_removed(json_t *reply, bool as_json, struct error *error);
 
 /* Members of a reply. What is missing or null is empty, or 0. */

@@ -25,8 +25,7 @@ bool subject_check(const char *text, struct error *error)
                 "give an account, such as alice@example.com, or an IP address without a port");
 }
 
-/* A mistyped domain is one of the things to be found out, so one that is unknown matches any realm.
- */
+/* An unknown domain matches any realm, since a mistyped one may be what is wrong. */
 static json_t *ask_about(const struct call *call, const struct config *config, slice command,
                          slice extra, struct error *error)
 {

@@ -1,5 +1,4 @@
-/* Under sudo, acting as the owner of the state directory, so that the service can open what we
- * make. */
+/* Under sudo, acting as the state directory's owner, so that the daemon can open what we make. */
 #ifndef CTL_OWNER_H
 #define CTL_OWNER_H
 
@@ -11,8 +10,7 @@
  */
 bool owner_become(const char *state_dir, bool may_return, struct error *error);
 
-/* Files that the caller names are used between these two, with the caller's rights. Both keep
- * errno. */
+/* Between these two we have the caller's rights, for files that it names. Both keep errno. */
 void owner_leave(void);
 void owner_resume(void);
 

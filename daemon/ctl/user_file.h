@@ -9,8 +9,7 @@
 /* Returns a descriptor to close, or -1. */
 int user_file_open(const char *path, struct error *error);
 
-/* A file for secrets: only its owner can read it, and it replaces an old one only once it is whole.
- */
+/* A file for secrets: only its owner can read it, and it replaces an old one only when whole. */
 struct private_file {
     int fd;
     const char *path;

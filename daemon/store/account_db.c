@@ -3,11 +3,11 @@
 #include <openssl/crypto.h>
 #include <stdlib.h>
 
-#include "auth/scheme.h"
+#include "store/account_row.h"
 #include "store/database.h"
 #include "store/redis/mirror.h"
 
-enum { SCRUB_WAIT_MS = 500, DISABLED_BY_ORIGIN = 2 };
+enum { SCRUB_WAIT_MS = 500 };
 
 const struct database_kind ACCOUNTS_DATABASE = {
     .file_name = "accounts.db",
@@ -16,38 +16,6 @@ const struct database_kind ACCOUNTS_DATABASE = {
     .settings = "PRAGMA synchronous = FULL; PRAGMA secure_delete = ON;"
                 " PRAGMA journal_size_limit = 0; PRAGMA cache_size = 64",
 };
-
-/* As parameter numbers for PUT; as result columns, after `revision`. */
-#define STORED_COLUMNS                                                                             \
-    "realm, name, disabled, epoch, algorithms, ha1_md5, ha1_sha256, ha1_sha512_256,"               \
-    " ha1b_md5, ha1b_sha256, ha1b_sha512_256, pwd_algo, pwd_param, aka_k, aka_opc, aka_amf, "      \
-    "aka_sqn, origin, pinned, ha1_cut_sha512"
-
-enum column {
-    COLUMN_REVISION,
-    COLUMN_REALM,
-    COLUMN_NAME,
-    COLUMN_DISABLED,
-    COLUMN_EPOCH,
-    COLUMN_ALGORITHMS,
-    COLUMN_FIRST_HA1,
-    COLUMN_SCHEME = COLUMN_FIRST_HA1 + NAME_FORMS * HASH_COUNT,
-    COLUMN_SCHEME_PARAM,
-    COLUMN_K,
-    COLUMN_OPC,
-    COLUMN_AMF,
-    COLUMN_SQN,
-    COLUMN_ORIGIN,
-    COLUMN_PINNED,
-    COLUMN_CUT_HA1,
-    COLUMN_REMOVED,
-    COLUMN_ALIASES,
-};
-
-#define SELECT_ACCOUNTS                                                                            \
-    "SELECT revision, " STORED_COLUMNS ", removed,"                                                \
-    " (SELECT group_concat(alias || char(10), '') FROM aliases"                                    \
-    "  WHERE aliases.realm = accounts.realm AND account = name) FROM accounts "
 
 enum statement {
     GET,
@@ -76,8 +44,7 @@ static const char *const SQL[STATEMENTS] = {
     [RIVAL] = "SELECT account FROM aliases WHERE realm = ?1 AND alias = ?2 AND account <> ?3"
               " UNION ALL SELECT name FROM accounts"
               " WHERE ?2 <> ?3 AND realm = ?1 AND name = ?2 AND NOT removed",
-    [PUT] = "REPLACE INTO accounts (" STORED_COLUMNS ")"
-            " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+    [PUT] = REPLACE_ACCOUNT,
     [REMOVE] = "REPLACE INTO accounts (realm, name, removed) VALUES (?1, ?2, 1)",
     [ADD_ALIAS] = "REPLACE INTO aliases (realm, alias, account) VALUES (?1, ?2, ?3)",
     [DROP_ALIASES] = "DELETE FROM aliases WHERE realm = ?1 AND account = ?2",
@@ -89,11 +56,7 @@ struct account_db {
     sqlite3 *sqlite;
     struct mirror *mirror; /* NULL on a single node */
     sqlite3_stmt *statements[STATEMENTS];
-    struct account account; /* the last one read, and its strings */
-    char realm[REALM_NAME_MAX + 1];
-    char name[USER_NAME_MAX + 1];
-    char aliases[ALIASES_TEXT_MAX + 1];
-    char scheme_param[SIPAUTH_PARAM_MAX + 1];
+    struct unpacked_account last_read;
 };
 
 struct account_db *account_db_open_as(const struct config *config, enum account_source source,
@@ -167,18 +130,11 @@ bool account_db_commit(struct account_db *db, struct error *error)
     if (db->mirror != NULL ? !mirror_commit(db->mirror, error)
                            : !database_run(db->sqlite, "COMMIT", error))
         return false;
-    /* Replaced hashes stay in both files until a checkpoint. If a reader is in the way, so be it.
-     */
+    /* Old hashes stay in the file and its WAL until a checkpoint, which a reader may prevent. */
     sqlite3_busy_timeout(db->sqlite, SCRUB_WAIT_MS);
     sqlite3_wal_checkpoint_v2(db->sqlite, NULL, SQLITE_CHECKPOINT_TRUNCATE, NULL, NULL);
     sqlite3_busy_timeout(db->sqlite, DATABASE_LOCK_WAIT_MS);
     return true;
-}
-
-/* An absent text binds NULL. Nothing is copied, so every use binds all its parameters anew. */
-static void bind_text(sqlite3_stmt *statement, int number, slice text)
-{
-    sqlite3_bind_text64(statement, number, text.ptr, text.len, SQLITE_STATIC, SQLITE_UTF8);
 }
 
 static sqlite3_stmt *bound(struct account_db *db, enum statement which, const char *realm,
@@ -187,86 +143,6 @@ static sqlite3_stmt *bound(struct account_db *db, enum statement which, const ch
     bind_text(db->statements[which], 1, sipauth_text(realm));
     bind_text(db->statements[which], 2, name);
     return db->statements[which];
-}
-
-static slice column_bytes(sqlite3_stmt *row, int column)
-{
-    const char *bytes = sqlite3_column_blob(row, column);
-
-    return (slice){bytes, bytes == NULL ? 0 : (size_t)sqlite3_column_bytes(row, column)};
-}
-
-static bool read_hashes(sqlite3_stmt *row, struct account *account)
-{
-    slice cut_ha1 = column_bytes(row, COLUMN_CUT_HA1);
-
-    account->has_cut_ha1 = cut_ha1.len == sizeof(account->cut_ha1);
-    if (account->has_cut_ha1)
-        memcpy(account->cut_ha1, cut_ha1.ptr, cut_ha1.len);
-    for (int i = 0; i < NAME_FORMS * HASH_COUNT; i++) {
-        enum sipauth_hash hash = (enum sipauth_hash)(i % HASH_COUNT);
-        slice ha1 = column_bytes(row, COLUMN_FIRST_HA1 + i);
-
-        if (ha1.len == sipauth_hash_size(hash))
-            account_set_ha1(account, (enum name_form)(i / HASH_COUNT), hash,
-                            (const uint8_t *)ha1.ptr);
-        else if (ha1.len != 0)
-            return false;
-    }
-    return true;
-}
-
-static bool read_scheme(struct account_db *db, sqlite3_stmt *row)
-{
-    slice name = column_bytes(row, COLUMN_SCHEME);
-    slice param = column_bytes(row, COLUMN_SCHEME_PARAM);
-
-    if (name.len == 0)
-        return true;
-    db->account.scheme = (uint8_t)sipauth_scheme_find(name);
-    db->account.scheme_param = db->scheme_param;
-    return scheme_param_is_valid(db->account.scheme, param) &&
-           slice_to_string(param, db->scheme_param, sizeof(db->scheme_param));
-}
-
-static bool read_sim(sqlite3_stmt *row, struct account *account)
-{
-    slice k = column_bytes(row, COLUMN_K);
-
-    if (k.len == 0)
-        return true;
-    slice opc = column_bytes(row, COLUMN_OPC);
-    if (k.len != SIPAUTH_AKA_BLOCK || opc.len != SIPAUTH_AKA_BLOCK || account->stored != 0)
-        return false;
-    account->has_sim = true;
-    memcpy(account->sim.keys.k, k.ptr, k.len);
-    memcpy(account->sim.keys.opc, opc.ptr, opc.len);
-    account->sim.amf = (uint16_t)sqlite3_column_int(row, COLUMN_AMF);
-    account->sim.sqn = (uint64_t)sqlite3_column_int64(row, COLUMN_SQN);
-    return account->sim.sqn <= SIPAUTH_AKA_SQN_MAX;
-}
-
-static bool read_account(struct account_db *db, sqlite3_stmt *row, struct error *error)
-{
-    slice unknown;
-
-    db->account = (struct account){
-        .realm = db->realm,
-        .name = db->name,
-        .aliases = db->aliases,
-        .epoch = (uint64_t)sqlite3_column_int64(row, COLUMN_EPOCH),
-        .origin = (uint32_t)sqlite3_column_int64(row, COLUMN_ORIGIN),
-        .pinned = (uint8_t)sipauth_algorithm_find(column_bytes(row, COLUMN_PINNED)),
-        .disabled = sqlite3_column_int(row, COLUMN_DISABLED) != 0,
-        .is_locked_by_origin = sqlite3_column_int(row, COLUMN_DISABLED) == DISABLED_BY_ORIGIN,
-    };
-    if (slice_to_string(column_bytes(row, COLUMN_REALM), db->realm, sizeof(db->realm)) &&
-        slice_to_string(column_bytes(row, COLUMN_NAME), db->name, sizeof(db->name)) &&
-        slice_to_string(column_bytes(row, COLUMN_ALIASES), db->aliases, sizeof(db->aliases)) &&
-        algorithms_parse(column_bytes(row, COLUMN_ALGORITHMS), &db->account.algorithms, &unknown) &&
-        read_hashes(row, &db->account) && read_scheme(db, row) && read_sim(row, &db->account))
-        return true;
-    return database_damaged(db->sqlite, "an account has an impossible value", error);
 }
 
 static enum db_result read_one(struct account_db *db, enum statement which, const char *realm,
@@ -282,8 +158,8 @@ static enum db_result read_one(struct account_db *db, enum statement which, cons
         result = DB_REFUSED;
     } else if (step != SQLITE_ROW) {
         database_fail(db->sqlite, error);
-    } else if (read_account(db, query, error)) {
-        *account = &db->account;
+    } else if (account_row_read(query, &db->last_read, error)) {
+        *account = &db->last_read.account;
         result = DB_DONE;
     }
     sqlite3_reset(query);
@@ -315,8 +191,9 @@ static bool walk(struct account_db *db, sqlite3_stmt *query, int64_t *revision,
 {
     int step;
 
-    while ((step = sqlite3_step(query)) == SQLITE_ROW && read_account(db, query, error) &&
-           visit(&db->account, sqlite3_column_int(query, COLUMN_REMOVED) != 0, context, error))
+    while ((step = sqlite3_step(query)) == SQLITE_ROW &&
+           account_row_read(query, &db->last_read, error) &&
+           visit(&db->last_read.account, db->last_read.removed, context, error))
         *revision = sqlite3_column_int64(query, COLUMN_REVISION);
     if (step != SQLITE_ROW && step != SQLITE_DONE)
         database_fail(db->sqlite, error);
@@ -382,44 +259,6 @@ static enum db_result check_names(struct account_db *db, const struct account *a
     return result;
 }
 
-static bool write_row(struct account_db *db, const struct account *account, struct error *error)
-{
-    sqlite3_stmt *put = bound(db, PUT, account->realm, sipauth_text(account->name));
-    char space[ALGORITHMS_TEXT_MAX];
-    struct writer algorithms = WRITER_ON(space);
-
-    write_algorithms(&algorithms, account->algorithms);
-    for (int column = COLUMN_SCHEME; column <= COLUMN_SQN; column++)
-        sqlite3_bind_null(put, column);
-    if (account->scheme != SIPAUTH_SCHEME_PLAIN) {
-        bind_text(put, COLUMN_SCHEME, sipauth_text(sipauth_scheme_name(account->scheme)));
-        bind_text(put, COLUMN_SCHEME_PARAM, sipauth_text(account->scheme_param));
-    }
-    if (account->has_sim) {
-        sqlite3_bind_blob(put, COLUMN_K, account->sim.keys.k, SIPAUTH_AKA_BLOCK, SQLITE_STATIC);
-        sqlite3_bind_blob(put, COLUMN_OPC, account->sim.keys.opc, SIPAUTH_AKA_BLOCK, SQLITE_STATIC);
-        sqlite3_bind_int(put, COLUMN_AMF, account->sim.amf);
-        sqlite3_bind_int64(put, COLUMN_SQN, (int64_t)account->sim.sqn);
-    }
-    sqlite3_bind_int64(put, COLUMN_ORIGIN, account->origin);
-    bind_text(put, COLUMN_PINNED, account_pin_name(account));
-    sqlite3_bind_blob(put, COLUMN_CUT_HA1, account->has_cut_ha1 ? account->cut_ha1 : NULL,
-                      sizeof(account->cut_ha1), SQLITE_STATIC);
-    sqlite3_bind_int(put, COLUMN_DISABLED,
-                     account->disabled && account->is_locked_by_origin ? DISABLED_BY_ORIGIN
-                                                                       : account->disabled);
-    sqlite3_bind_int64(put, COLUMN_EPOCH, (int64_t)account->epoch);
-    bind_text(put, COLUMN_ALGORITHMS, algorithms.len > 0 ? writer_text(&algorithms) : SLICE_ABSENT);
-    for (int i = 0; i < NAME_FORMS * HASH_COUNT; i++) {
-        enum sipauth_hash hash = (enum sipauth_hash)(i % HASH_COUNT);
-
-        sqlite3_bind_blob64(put, COLUMN_FIRST_HA1 + i,
-                            account_ha1(account, (enum name_form)(i / HASH_COUNT), hash),
-                            sipauth_hash_size(hash), SQLITE_STATIC);
-    }
-    return database_step(put, error);
-}
-
 static bool write_aliases(struct account_db *db, const char *realm, slice name, slice aliases,
                           struct error *error)
 {
@@ -441,7 +280,7 @@ bool account_db_copy(struct account_db *db, const struct account *account, bool 
     slice name = sipauth_text(account->name);
 
     return (removed ? database_step(bound(db, REMOVE, account->realm, name), error)
-                    : write_row(db, account, error)) &&
+                    : account_row_write(db->statements[PUT], account, error)) &&
            write_aliases(db, account->realm, name,
                          removed ? SLICE("") : sipauth_text(account->aliases), error);
 }

@@ -24,8 +24,8 @@ struct account_db *account_db_open(const struct config *config, struct error *er
 enum account_source {
     FROM_FILE, /* accounts.db, even in a cluster */
     FROM_CLUSTER,
-    FROM_CLUSTER_AS_KEEPER, /* and if Redis loses accounts while this is open, it gets them back */
-    FROM_CLUSTER_RESTORING, /* and if it has lost some already, likewise */
+    FROM_CLUSTER_AS_KEEPER, /* gives Redis back the accounts that it loses while this is open */
+    FROM_CLUSTER_RESTORING, /* gives Redis back the accounts that it has lost already */
 };
 
 struct account_db *account_db_open_as(const struct config *config, enum account_source source,

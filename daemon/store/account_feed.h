@@ -1,4 +1,4 @@
-/* Keeps an account table equal to accounts.db, reading on a thread of its own. */
+/* Keeps an account table equal to what account_db has, reading on a thread of its own. */
 #ifndef STORE_ACCOUNT_FEED_H
 #define STORE_ACCOUNT_FEED_H
 

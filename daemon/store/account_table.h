@@ -14,8 +14,7 @@ struct account_table {
     struct census census;
 };
 
-/* A copy of an account that is ready to go into a table. Making one needs no table, nor the loop.
- */
+/* A copy of an account that is ready to go into a table. Any thread may make one. */
 struct account_entry;
 
 /* With a hasher it can be found by userhash too. Returns NULL on failure. */

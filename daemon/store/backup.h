@@ -18,8 +18,7 @@ void backup_draft_remove(const char *draft);
 /* Each database is copied as it was at one moment, even while the daemon writes. */
 bool backup_take(const char *state_dir, const char *draft, struct error *error);
 
-/* Checks the whole draft first. What it replaces moves to a new directory beside it. Hold the lock.
- */
+/* Hold the lock. Checks the whole draft first, and moves the old files to before-restore.*. */
 bool backup_install(const char *state_dir, const char *draft, struct error *error);
 
 #endif

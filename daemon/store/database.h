@@ -6,6 +6,7 @@
 #include <stddef.h>
 
 #include "base/error.h"
+#include "text/slice.h"
 
 enum { DATABASE_LOCK_WAIT_MS = 5000 };
 
@@ -48,5 +49,18 @@ void database_roll_back(sqlite3 *db);
 /* Each sets an error that names the file, and returns false: for SQLite's last failure, or ours. */
 bool database_fail(sqlite3 *db, struct error *error);
 bool database_damaged(sqlite3 *db, const char *what, struct error *error);
+
+/* An absent text binds NULL. Nothing is copied, so every use binds all its parameters anew. */
+static inline void bind_text(sqlite3_stmt *statement, int number, slice text)
+{
+    sqlite3_bind_text64(statement, number, text.ptr, text.len, SQLITE_STATIC, SQLITE_UTF8);
+}
+
+static inline slice column_bytes(sqlite3_stmt *row, int column)
+{
+    const char *bytes = sqlite3_column_blob(row, column);
+
+    return (slice){bytes, bytes == NULL ? 0 : (size_t)sqlite3_column_bytes(row, column)};
+}
 
 #endif

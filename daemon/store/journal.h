@@ -1,5 +1,4 @@
-/* Writing to bindings.db without blocking the loop: group commits on one thread, syncs on another.
- */
+/* Writing bindings.db off the loop: group commits on one thread, syncs on another. */
 #ifndef STORE_JOURNAL_H
 #define STORE_JOURNAL_H
 
@@ -12,7 +11,7 @@ struct journal;
 /* Called on the loop. */
 struct journal_listener {
     record_visitor *replay; /* for each record in the file, before journal_open() returns */
-    void (*committed)(void *context, uint64_t end); /* every record positioned before `end` is */
+    void (*committed)(void *context, uint64_t end); /* all records before position `end` */
     void (*failed)(void *context); /* every record that was not yet committed has been dropped */
     void *context;
 };

@@ -1,4 +1,4 @@
-/* Writing pins to accounts.db, on a thread. No request waits for it, so an import holds up none. */
+/* Storing algorithm pins, on a thread. No request waits for it, so an import holds up none. */
 #ifndef STORE_PINS_H
 #define STORE_PINS_H
 

@@ -1,4 +1,4 @@
-/* sequences.db as sipauthctl uses it. */
+/* SIMs' counts as sipauthctl uses them: in sequences.db or, in a cluster, in Redis. */
 #ifndef STORE_SEQUENCE_FILE_H
 #define STORE_SEQUENCE_FILE_H
 

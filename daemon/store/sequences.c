@@ -38,8 +38,7 @@ struct sequences {
     struct error error;
 };
 
-/* TS 33.102 section 6.3.5: keep our count if the SIM will accept it, and otherwise take the SIM's.
- */
+/* TS 33.102 section 6.3.5: keep our count if the SIM will accept it, or else take the SIM's. */
 void sim_count_advance(struct sim_count *count, struct reservation *reservation)
 {
     uint64_t after_given = (reservation->given_sqn >> SIPAUTH_AKA_IND_BITS) + 1;

@@ -37,8 +37,7 @@ struct sim_count {
     uint32_t era;
 };
 
-/* Past what can have been issued since a count was lost or saved, and well within a SIM's window.
- */
+/* More than can have been issued since a count was saved, and well within a SIM's window. */
 enum { SEQ_JUMP = 1 << 20 };
 
 /* Moves the count past the reservation, and sets that one's results. */

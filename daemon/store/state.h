@@ -1,4 +1,4 @@
-/* The store's own state. Private to store/. */
+/* The store's own state. It owns all but `config` and `clock`. Private to store/. */
 #ifndef STORE_STATE_H
 #define STORE_STATE_H
 

@@ -31,10 +31,4 @@ bool state_number_read(const char *state_dir, const char *name, uint64_t *number
 bool state_number_write(const char *state_dir, const char *name, uint64_t number,
                         struct error *error);
 
-/* The control socket. Each returns a descriptor, or -1. Hold the lock to listen. */
-int state_control_listen(const char *state_dir, struct error *error);
-void state_control_remove(const char *state_dir);
-/* Leaves errno at ECONNREFUSED or ENOENT if the daemon is not running. */
-int state_control_connect(const char *state_dir, struct error *error);
-
 #endif

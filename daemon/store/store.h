@@ -37,8 +37,7 @@ bool store_renew_key(struct store *store, const char *name, struct mac **key, st
 
 const struct account_table *store_accounts(const struct store *store);
 
-/* Counts at once, and reaches the disk soon. If too many are waiting, it is left for the next time.
- */
+/* Holds at once, and is stored soon. If too many pins are waiting, it does nothing. */
 void store_pin(struct store *store, const struct account *account,
                enum sipauth_algorithm algorithm);
 
@@ -83,8 +82,7 @@ uint32_t store_node(const struct store *store);
 /* False for every node while Redis is out of reach. */
 bool store_node_is_alive(const struct store *store, uint32_t node);
 
-/* The `run` of the nonces that all nodes issue now. It changes whenever writes may have been lost.
- */
+/* The `run` of the nonces that all nodes issue now. It changes if writes may have been lost. */
 uint64_t store_era(const struct store *store);
 
 struct nonce_use {
@@ -95,8 +93,7 @@ struct nonce_use {
 
 enum spend_result { SPEND_NOT_ASKED, SPEND_FRESH, SPEND_REPLAY, SPEND_STALE, SPEND_UNAVAILABLE };
 
-/* Lives inside its owner until `done`, which is called once, perhaps before store_spend() returns.
- */
+/* Lives inside its owner until `done` is called: once, perhaps before store_spend() returns. */
 struct spending {
     struct nonce_use use;
     void (*done)(struct spending *spending, enum spend_result result);

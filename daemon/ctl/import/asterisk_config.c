@@ -2,7 +2,6 @@
 
 #include <openssl/crypto.h>
 #include <stdalign.h>
-#include <stdlib.h>
 #include <sys/mman.h>
 
 #include "base/container.h"
@@ -192,4 +191,27 @@ bool asterisk_config_set(struct asterisk_config *config, struct asterisk_section
     return asterisk_config_keep(config, asterisk_trim(value), &value, error) &&
            check_value(key, value, error) &&
            asterisk_config_append(config, &section->settings, key, value, error);
+}
+
+slice asterisk_value_or(const struct asterisk_section *section, enum asterisk_key key,
+                        slice fallback)
+{
+    slice value = asterisk_value(section, key);
+
+    return value.len > 0 ? value : fallback;
+}
+
+bool asterisk_next_name(slice *rest, slice *name)
+{
+    for (*name = SLICE_ABSENT; name->len == 0 && rest->len > 0;)
+        *name = slice_trim(slice_split(rest, ','));
+    return name->len > 0;
+}
+
+struct asterisk_section *asterisk_object_among(struct asterisk_section *from, slice name,
+                                               slice type)
+{
+    while (from != NULL && !(slice_equal(from->name, name) && asterisk_has_type(from, type)))
+        from = from->namesake;
+    return from;
 }

@@ -84,4 +84,15 @@ slice asterisk_value(const struct asterisk_section *section, enum asterisk_key k
 /* No template has a type. */
 bool asterisk_has_type(const struct asterisk_section *section, slice type);
 
+/* The last value of the key, unless that is empty. */
+slice asterisk_value_or(const struct asterisk_section *section, enum asterisk_key key,
+                        slice fallback);
+
+/* Consumes one name of a list. Section names may have spaces, so only commas part them. */
+bool asterisk_next_name(slice *rest, slice *name);
+
+/* Searches `from` and its later namesakes. Unlike templates, objects differ by letter case. */
+struct asterisk_section *asterisk_object_among(struct asterisk_section *from, slice name,
+                                               slice type);
+
 #endif

@@ -31,8 +31,7 @@ bool take_suffix(slice *text, slice suffix)
 /* Blocks from `;--` to `--;` nest, but `;---` starts none. */
 bool asterisk_strip_comments(slice rest, size_t *depth, struct writer *out)
 {
-    /* Joining two files leaves the second one's mark at the start of a line. */
-    take_prefix(&rest, SLICE(UTF8_BYTE_ORDER_MARK));
+    rest = skip_byte_order_mark(rest);
     while (rest.len > 0) {
         bool has_semicolon = slice_contains(rest, ';');
         slice part = slice_split(&rest, ';');

@@ -5,7 +5,6 @@
 
 #include "ctl/import/asterisk_line.h"
 #include "ctl/import/includes.h"
-#include "ctl/import/summary.h"
 
 enum { INCLUDE_DEPTH_MAX = 10 };
 

@@ -26,11 +26,6 @@ static column_set choose_columns(column_set titled)
            (EXPORT_COLUMNS | WITH(PASSWORD) | WITH(HASH) | WITH(OP) | WITH(DOMAIN) | WITH(PINNED));
 }
 
-static bool is_word(slice text, const char *word)
-{
-    return slice_equal_nocase(text, sipauth_text(word));
-}
-
 static bool take_extension(const struct sheet_row *row, struct csv_reader *reader,
                            struct error *error)
 {

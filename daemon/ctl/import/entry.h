@@ -8,8 +8,7 @@
 const struct realm *entry_realm(const struct import_entry *entry, const struct config *config,
                                 const struct realm *chosen, struct error *error);
 
-/* Sets what the entry states, on a new account or on a copy of a stored one, and checks the whole.
- */
+/* Sets what the entry states, on a new account or a copy of a stored one, and checks it all. */
 bool entry_apply(const struct import_entry *entry, struct account_edit *edit,
                  struct sipauth_hasher *hasher, struct error *error);
 

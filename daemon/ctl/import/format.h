@@ -5,12 +5,6 @@
 #include "ctl/account_secret.h"
 #include "ctl/import/text_file.h"
 
-/* Where in which file. Line 0 is for a file that has no lines. */
-struct place {
-    const char *file;
-    size_t line;
-};
-
 enum stated { UNSTATED, STATED_NO, STATED_YES };
 
 /* One account as a file gives it. What the file does not say is absent. */
@@ -66,21 +60,25 @@ bool import_pass_over(const struct import_source *source, const struct import_en
 /* The start of a file. */
 struct import_sample {
     slice bytes;
-    slice text; /* as UTF-8 with LF line ends, as far as it can be decoded; the last line may be cut
-                 */
+    slice text; /* what can be decoded, as UTF-8 with LF line ends; the last line may be cut */
 };
 
 struct import_format {
     const char *name;
     const char *summary;
     bool (*recognise)(const struct import_sample *sample);
-    /* It wipes what it has read, and no error quotes the file: any field may be a misplaced secret.
-     */
+    /* Wipes what it has read. No error quotes the file: any field may be a misplaced secret. */
     bool (*read)(const struct import_source *source, struct error *error);
 };
 
 /* formats.c has the order in which they are tried. */
 extern const struct import_format CSV_FORMAT, HTPASSWD_FORMAT, HTDIGEST_FORMAT, SHADOW_FORMAT,
     LDIF_FORMAT, SUBSCRIBER_FORMAT, ASTERISK_FORMAT, FREESWITCH_FORMAT, SIM_FORMAT;
+
+/* In any letter case. */
+static inline bool is_word(slice text, const char *word)
+{
+    return slice_equal_nocase(text, sipauth_text(word));
+}
 
 #endif

@@ -27,19 +27,12 @@ static const struct import_format *format_named(const char *name, struct error *
     return NULL;
 }
 
-static bool accept_line(const struct text_line *line, void *context, struct error *error)
-{
-    (void)error;
-    *(bool *)context |= slice_trim(line->text).len > 0;
-    return true;
-}
-
 /* A wrong encoding is the likeliest cause, and reading the file as text names that. */
 static void explain_unrecognised(const struct text_source *input, struct error *error)
 {
-    bool has_text = false;
+    bool has_text;
 
-    if (!text_file_read(input, accept_line, &has_text, error))
+    if (!text_file_check(input, &has_text, error))
         return;
     error_set(error, "%s: %s", input->name,
               !has_text ? "the file is empty"

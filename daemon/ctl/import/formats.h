@@ -1,4 +1,4 @@
-/* The table of import formats. */
+/* The table of import formats. Its rows are static. */
 #ifndef CTL_IMPORT_FORMATS_H
 #define CTL_IMPORT_FORMATS_H
 

@@ -2,21 +2,14 @@
 
 #include <openssl/crypto.h>
 
-static bool accept_line(const struct text_line *line, void *context, struct error *error)
-{
-    (void)line;
-    (void)context;
-    (void)error;
-    return true;
-}
-
 bool file_is_unicode(const struct text_source *input)
 {
     struct text_source unnamed = *input;
     struct error unused;
+    bool has_text;
 
     unnamed.encoding = NULL;
-    return text_file_read(&unnamed, accept_line, NULL, &unused);
+    return text_file_check(&unnamed, &has_text, &unused);
 }
 
 /* A declared UTF has a byte-order mark, or is the default, or is wrong. */

@@ -4,7 +4,6 @@
 #include <openssl/crypto.h>
 #include <stdlib.h>
 
-#include "ctl/import/summary.h"
 #include "text/encoding.h"
 
 enum { TAG_MAX = 128 << 10 }; /* expat reads an unfinished tag anew with each batch */

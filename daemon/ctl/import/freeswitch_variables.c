@@ -1,7 +1,6 @@
 #include "ctl/import/freeswitch_variables.h"
 
 #include <openssl/crypto.h>
-#include <stdlib.h>
 
 #include "base/container.h"
 

@@ -11,7 +11,6 @@
 #include "ctl/import/freeswitch_encoding.h"
 #include "ctl/import/freeswitch_variables.h"
 #include "ctl/import/includes.h"
-#include "ctl/import/summary.h"
 #include "ctl/output.h"
 
 enum { INCLUDE_DEPTH_MAX = 16 };
@@ -46,11 +45,6 @@ static size_t find(slice text, slice word)
     while (at < text.len && !slice_equal_nocase(slice_head(slice_skip(text, at), word.len), word))
         at++;
     return at;
-}
-
-static bool is_word(slice text, const char *word)
-{
-    return slice_equal_nocase(text, sipauth_text(word));
 }
 
 /* Takes the first `name="value"` from `rest`. */

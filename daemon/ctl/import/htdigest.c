@@ -2,6 +2,7 @@
 #include <openssl/crypto.h>
 
 #include "ctl/import/colon_file.h"
+#include "ctl/import/password_field.h"
 #include "text/encoding.h"
 
 enum { MD5_SIZE = 16 };

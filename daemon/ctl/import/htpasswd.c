@@ -1,5 +1,6 @@
 /* The `htpasswd` format of Apache and nginx: NAME:HASH[:COMMENT], or NAME:PASSWORD. */
 #include "ctl/import/colon_file.h"
+#include "ctl/import/password_field.h"
 
 static bool is_header(const struct colon_row *row)
 {

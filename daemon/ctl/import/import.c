@@ -9,6 +9,7 @@
 #include "ctl/arguments.h"
 #include "ctl/import/entry.h"
 #include "ctl/import/formats.h"
+#include "ctl/import/hints.h"
 #include "ctl/import/seen_names.h"
 #include "ctl/import/summary.h"
 #include "ctl/owner.h"
@@ -29,49 +30,12 @@ struct import {
     struct summary summary;
 };
 
-static bool assume(struct import_hints *hints, const char *word, struct error *error)
-{
-    const struct {
-        enum stated *hint;
-        const char *yes;
-        const char *no;
-    } choices[] = {{&hints->is_des, "des", "plain"},
-                   {&hints->is_sha256, "SHA-256", "SHA-512-256"},
-                   {&hints->keeps_spaces, "spaces", "padding"}};
-
-    for (size_t i = 0; i < COUNT_OF(choices); i++) {
-        bool is_yes = slice_equal_nocase(sipauth_text(word), sipauth_text(choices[i].yes));
-
-        if (!is_yes && !slice_equal_nocase(sipauth_text(word), sipauth_text(choices[i].no)))
-            continue;
-        if (*choices[i].hint != UNSTATED)
-            return fail(error, "--assume takes only one of %s and %s", choices[i].yes,
-                        choices[i].no);
-        *choices[i].hint = is_yes ? STATED_YES : STATED_NO;
-        return true;
-    }
-    return fail(error,
-                "--assume takes des or plain, SHA-256 or SHA-512-256, and spaces or padding");
-}
-
-static bool read_hints(const struct call *call, struct import_hints *hints, struct error *error)
-{
-    size_t position = 0;
-    const char *word;
-
-    while ((word = call_next_value(call, OPTION_ASSUME, &position)) != NULL) {
-        if (!assume(hints, word, error))
-            return false;
-    }
-    return true;
-}
-
 bool import_check(const struct call *call, struct error *error)
 {
     if (call_has(call, OPTION_SYNC) && !call_has(call, OPTION_SOURCE) &&
         strcmp(call->operand, "-") == 0)
         return fail(error, "--sync of standard input needs --source NAME");
-    return read_hints(call, &(struct import_hints){0}, error);
+    return hints_read(call, &(struct import_hints){0}, error);
 }
 
 /* Returns the account's realm if the entry names one soundly, and otherwise NULL. */
@@ -304,7 +268,7 @@ bool import_accounts(const struct call *call, const struct config *config, struc
     };
     struct import_source source = {.import = &import};
 
-    if (!read_hints(call, &source.hints, error) ||
+    if (!hints_read(call, &source.hints, error) ||
         !text_source_open(&source.input, call->operand, call_value(call, OPTION_ENCODING), error))
         return false;
     import.summary.input = &source.input;

@@ -70,7 +70,7 @@ static void read_uid(struct record *record, slice uid)
 {
     slice dn = kept_text(&record->dn);
     slice rdn = slice_split(&dn, ',');
-    bool is_in_dn = is_named(slice_trim(slice_split(&rdn, '=')), "uid") &&
+    bool is_in_dn = is_word(slice_trim(slice_split(&rdn, '=')), "uid") &&
                     slice_equal_nocase(slice_trim(rdn), uid);
 
     if (record->uid_count++ == 0 || is_in_dn)
@@ -81,7 +81,7 @@ static void read_uid(struct record *record, slice uid)
 static bool is_class_of_people(slice name)
 {
     return slice_matches(name, SLICE("*person")) || slice_matches(name, SLICE("*user")) ||
-           is_named(name, "posixAccount") || is_named(name, "shadowAccount");
+           is_word(name, "posixAccount") || is_word(name, "shadowAccount");
 }
 
 /* Generalized times in UTC sort as text. */
@@ -161,7 +161,7 @@ static bool read_value(struct ldif *ldif, enum attribute attribute, slice value,
         return true;
     case OBJECT_CLASS:
         record->has_class = true;
-        record->is_tombstone |= is_named(word, "nsTombstone");
+        record->is_tombstone |= is_word(word, "nsTombstone");
         record->is_person |= is_class_of_people(word);
         return true;
     case START_TIME:
@@ -176,7 +176,7 @@ static bool read_value(struct ldif *ldif, enum attribute attribute, slice value,
     case EXPIRY:
         return read_days(word, &record->ageing.expiry, error);
     default:
-        record->is_locked |= attribute == LOCKED_TIME || !is_named(word, "false");
+        record->is_locked |= attribute == LOCKED_TIME || !is_word(word, "false");
         return true;
     }
 }
@@ -195,7 +195,7 @@ static void read_attribute(const struct ldif_attribute *given, void *context)
     struct error error;
     slice value;
 
-    while (attribute < ATTRIBUTES && !is_named(given->name, ATTRIBUTE_NAMES[attribute]))
+    while (attribute < ATTRIBUTES && !is_word(given->name, ATTRIBUTE_NAMES[attribute]))
         attribute++;
     if (attribute == ATTRIBUTES || is_deleted(given->options))
         return;

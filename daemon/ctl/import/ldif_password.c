@@ -2,7 +2,7 @@
 
 #include <openssl/crypto.h>
 
-#include "ctl/import/colon_file.h"
+#include "ctl/import/password_field.h"
 #include "text/encoding.h"
 
 enum { DIGEST_AND_SALT_MAX = 128 };
@@ -55,9 +55,9 @@ bool ldif_read_auth_password(struct ldif_password *password, slice value, struct
     struct writer hash = WRITER_ON(text);
     slice scheme = slice_trim(slice_split(&value, '$'));
     slice salt = slice_trim(slice_split(&value, '$'));
-    bool is_md5 = is_named(scheme, "MD5");
+    bool is_md5 = is_word(scheme, "MD5");
 
-    if (!is_md5 && !is_named(scheme, "SHA1"))
+    if (!is_md5 && !is_word(scheme, "SHA1"))
         return fail(error, "only the schemes MD5 and SHA1 of authPassword can be used");
     bool is_sound = base64_decode(&joined, slice_trim(value)) &&
                     joined.len == (is_md5 ? MD5_SIZE : SHA1_SIZE) && base64_decode(&joined, salt);

@@ -63,9 +63,9 @@ static bool read_search_note(struct ldif *ldif, slice name, slice value, struct 
 
     ldif->kind = SEARCH_NOTE;
     /* A cookie promises another page. */
-    if (is_named(name, "pagedresults") && !slice_matches(value, SLICE("*cookie=")))
+    if (is_word(name, "pagedresults") && !slice_matches(value, SLICE("*cookie=")))
         ldif->has_result = false;
-    if (!is_named(name, "result"))
+    if (!is_word(name, "result"))
         return true;
     if (!slice_to_number(slice_split(&value, ' '), &code) || code > UINT16_MAX)
         return fail(error, "the search's result is not a code of LDAP");
@@ -87,11 +87,11 @@ static bool read_unfolded(struct ldif *ldif, struct error *error)
         return fail(error, "slapcat could not read an entry, so people may be missing");
     if (slice_starts_with(line, SLICE("#")))
         return true;
-    if (is_named(name, "changetype"))
+    if (is_word(name, "changetype"))
         return fail(error, "this is a change record; give a dump from slapcat or ldapsearch");
     if (!slice_contains(line, ':') || slice_contains(name, ' ') || slice_contains(name, '_'))
         return fail(error, "the line is not ATTRIBUTE: VALUE; is it an error from the dump?");
-    if (is_named(name, "dn")) {
+    if (is_word(name, "dn")) {
         if (ldif->kind == ENTRY)
             return fail(error, "an empty line must come before each dn");
         ldif->kind = ENTRY;
@@ -102,17 +102,17 @@ static bool read_unfolded(struct ldif *ldif, struct error *error)
         const struct ldif_attribute attribute = {
             ldif->line, name, description, slice_starts_with(value, SLICE(":")), &ldif->unfolded};
 
-        ldif->is_slapcat |= is_named(name, "entryCSN");
+        ldif->is_slapcat |= is_word(name, "entryCSN");
         ldif->is_after_timestamp = slice_matches(line, SLICE("modifyTimestamp: #Z"));
         ldif->visitor->take_attribute(&attribute, ldif->visitor->context);
         return true;
     }
-    if (is_named(name, "include"))
+    if (is_word(name, "include"))
         return fail(error, "an include is never followed; join the files into one");
-    if (is_named(name, "version"))
+    if (is_word(name, "version"))
         return slice_equal(slice_trim(value), SLICE("1")) || fail(error, "the version must be 1");
-    if (ldif->kind == SEARCH_NOTE || is_named(name, "search") || is_named(name, "result") ||
-        is_named(name, "ref"))
+    if (ldif->kind == SEARCH_NOTE || is_word(name, "search") || is_word(name, "result") ||
+        is_word(name, "ref"))
         return read_search_note(ldif, name, slice_trim(value), error);
     return fail(error, "an entry must start with its dn");
 }
@@ -139,11 +139,8 @@ static bool end_record(struct ldif *ldif, struct error *error)
 static bool read_line(const struct text_line *line, void *context, struct error *error)
 {
     struct ldif *ldif = context;
-    slice text = line->text;
+    slice text = skip_byte_order_mark(line->text);
 
-    /* Joining two files leaves the second one's mark at the start of a line. */
-    if (slice_starts_with(text, SLICE(UTF8_BYTE_ORDER_MARK)))
-        text = slice_skip(text, strlen(UTF8_BYTE_ORDER_MARK));
     /* A line of spaces continues the one before (note 2). People also part entries with one. */
     bool is_folded = ldif->line != 0 && slice_starts_with(text, SLICE(" "));
     bool is_blank = slice_trim(text).len == 0;
@@ -209,12 +206,11 @@ bool ldif_records_recognise(const struct import_sample *sample)
         if (slice_equal(line, SLICE("# extended LDIF")))
             return true;
         slice name = slice_trim(slice_split(&line, ':'));
-        if (is_named(name, "dn") && slice_starts_with(line, SLICE(" ")) &&
-            slice_contains(line, '='))
+        if (is_word(name, "dn") && slice_starts_with(line, SLICE(" ")) && slice_contains(line, '='))
             return true;
-        if (has_dn && (is_named(name, "objectClass") || is_named(name, "uid")))
+        if (has_dn && (is_word(name, "objectClass") || is_word(name, "uid")))
             return true;
-        has_dn |= is_named(name, "dn");
+        has_dn |= is_word(name, "dn");
     }
     return false;
 }

@@ -32,9 +32,4 @@ bool ldif_records_read(const struct text_source *input, const struct ldif_visito
 bool ldif_attribute_decode(const struct ldif_attribute *attribute, slice *value,
                            struct error *error);
 
-static inline bool is_named(slice name, const char *wanted)
-{
-    return slice_equal_nocase(name, sipauth_text(wanted));
-}
-
 #endif

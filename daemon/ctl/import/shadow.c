@@ -4,6 +4,7 @@
 #include <time.h>
 
 #include "ctl/import/colon_file.h"
+#include "ctl/import/password_field.h"
 
 enum { NAME, HASH, LAST_CHANGE, MIN_AGE, MAX_AGE, WARNING, INACTIVE, EXPIRY, RESERVED, FIELDS };
 enum { PASSWD_UID = 2, PASSWD_GID = 3, PASSWD_HOME = 5, PASSWD_FIELDS = 7 };

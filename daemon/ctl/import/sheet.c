@@ -273,20 +273,13 @@ static bool read_row(const struct csv_row *row, void *context, struct error *err
     return sheet->kind->take(&sheet->row, sheet->context, error);
 }
 
-static bool note_text(const struct text_line *line, void *context, struct error *error)
-{
-    (void)error;
-    *(bool *)context |= slice_trim(line->text).len > 0;
-    return true;
-}
-
 bool sheet_read(const struct sheet_kind *kind, const struct import_source *source, void *context,
                 struct error *error)
 {
     struct sheet sheet = {.kind = kind, .context = context};
     char space[SAMPLE_SIZE];
     struct writer sample = WRITER_ON(space);
-    bool has_text = false;
+    bool has_text;
 
     sheet.row = (struct sheet_row){&sheet, source, .place = {source->input.name, 0}};
     text_file_sample(&source->input, &sample);
@@ -295,7 +288,7 @@ bool sheet_read(const struct sheet_kind *kind, const struct import_source *sourc
     if (has_header)
         return csv_rows_read(&source->input, &sheet.layout.style, read_row, &sheet, error);
     /* A wrong encoding hides the header, and reading the text names that. */
-    if (!text_file_read(&source->input, note_text, &has_text, error))
+    if (!text_file_check(&source->input, &has_text, error))
         return false;
     if (!has_text)
         return fail(error, "%s: the file is empty", source->input.name);

@@ -3,6 +3,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "ctl/json.h"
 #include "ctl/output.h"
 
 enum { WARNINGS_MAX = 10, ENTRIES_PER_STEP = 4096, BAR_WIDTH = 40 };
@@ -20,13 +21,6 @@ static const struct {
     [OUTCOME_NO_LOGIN] = {"no_login", "passed over as unable to log in", "skip"},
     [OUTCOME_INVALID] = {"invalid", "skipped as invalid", NULL},
 };
-
-bool fail_at(const struct place *place, struct error *error)
-{
-    if (place->line == 0)
-        return fail(error, "%s: %s", place->file, error->text);
-    return fail(error, "%s:%zu: %s", place->file, place->line, error->text);
-}
 
 static void clear_bar(struct summary *summary)
 {
@@ -65,16 +59,11 @@ void summary_note(struct summary *summary, enum outcome outcome, slice name, sli
     putchar('\n');
 }
 
-static algorithm_set offered_to(const struct realm *realm, bool has_sim)
-{
-    return has_sim ? AKA_ALGORITHMS : realm->algorithms.set;
-}
-
 void summary_note_abilities(struct summary *summary, const struct account_edit *edit)
 {
     const struct account *account = &edit->account;
     algorithm_set usable =
-        account_usable_algorithms(account, NAME_PLAIN) & offered_to(edit->realm, account->has_sim);
+        account_usable_algorithms(account, NAME_PLAIN) & edit_offered_algorithms(edit);
     struct group *group = summary->groups;
 
     while (group < summary->groups + summary->group_count &&

@@ -2,9 +2,7 @@
 #ifndef CTL_IMPORT_SUMMARY_H
 #define CTL_IMPORT_SUMMARY_H
 
-#include "auth/scheme.h"
 #include "ctl/import/format.h"
-#include "ctl/json.h"
 
 enum outcome {
     OUTCOME_ADDED,
@@ -27,7 +25,7 @@ struct group {
     size_t count;
 };
 
-/* Zero it, and set the first three. */
+/* Zero it, and set the first three. It borrows `input` and the realms, and needs no release. */
 struct summary {
     const struct text_source *input;
     bool is_dry_run;
@@ -51,8 +49,5 @@ void summary_warn(struct summary *summary, const struct place *place, bool is_im
 void summary_show_progress(struct summary *summary, bool is_over);
 
 bool summary_print(const struct summary *summary, const char *format, struct error *error);
-
-/* Puts `FILE:LINE: ` in front, and returns false. */
-bool fail_at(const struct place *place, struct error *error);
 
 #endif

@@ -243,3 +243,30 @@ void text_file_sample(const struct text_source *source, struct writer *sample)
 
     walk(source, true, add_to_sample, sample, &unused);
 }
+
+static bool note_text(const struct text_line *line, void *context, struct error *error)
+{
+    (void)error;
+    *(bool *)context |= slice_trim(line->text).len > 0;
+    return true;
+}
+
+bool text_file_check(const struct text_source *source, bool *has_text, struct error *error)
+{
+    *has_text = false;
+    return text_file_read(source, note_text, has_text, error);
+}
+
+slice skip_byte_order_mark(slice line)
+{
+    const slice mark = SLICE(UTF8_BYTE_ORDER_MARK);
+
+    return slice_starts_with(line, mark) ? slice_skip(line, mark.len) : line;
+}
+
+bool fail_at(const struct place *place, struct error *error)
+{
+    if (place->line == 0)
+        return fail(error, "%s: %s", place->file, error->text);
+    return fail(error, "%s:%zu: %s", place->file, place->line, error->text);
+}

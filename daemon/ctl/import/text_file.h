@@ -41,4 +41,19 @@ bool text_file_read(const struct text_source *source, line_visitor *visit, void 
 /* As many of the first lines as fit, each with an LF. Bytes that are not UTF-8 are let through. */
 void text_file_sample(const struct text_source *source, struct writer *sample);
 
+/* Reads all of it for its faults alone, and tells whether it has more than spaces. */
+bool text_file_check(const struct text_source *source, bool *has_text, struct error *error);
+
+/* Joining two files leaves the second one's byte-order mark at the start of a line. */
+slice skip_byte_order_mark(slice line);
+
+/* Where in which file. Line 0 is for a file that has no lines. */
+struct place {
+    const char *file;
+    size_t line;
+};
+
+/* Puts `FILE:LINE: ` in front, and returns false. */
+bool fail_at(const struct place *place, struct error *error);
+
 #endif

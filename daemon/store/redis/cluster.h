@@ -1,5 +1,4 @@
-/* A node's place in the cluster: its two connections, made again whenever they break, and its
- * pulse. */
+/* A node in the cluster: it owns two connections, remakes them, and keeps saying hello. */
 #ifndef STORE_REDIS_CLUSTER_H
 #define STORE_REDIS_CLUSTER_H
 

@@ -12,7 +12,8 @@ struct draw {
     char key[KEY_SIZE];
 };
 
-void write_shared_count(struct writer *out, const struct sim_count *count, uint64_t generation)
+static void write_shared_count(struct writer *out, const struct sim_count *count,
+                               uint64_t generation)
 {
     write_big_endian(out, count->given_sqn, 8);
     write_big_endian(out, count->next_seq, 8);
@@ -31,7 +32,7 @@ bool read_shared_count(slice value, struct sim_count *count, uint64_t *generatio
     return !in.exhausted;
 }
 
-/* It may be new, or lost. Each generation starts beyond the one before, and with another IND. */
+/* The count is new, or was lost. Each generation starts beyond the last, with another IND. */
 static struct sim_count first_count(const struct draw *draw, uint64_t generation)
 {
     uint64_t given = draw->reservation->given_sqn;

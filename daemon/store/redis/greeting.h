@@ -1,5 +1,4 @@
-/* What a node does on each new connection, where it may block, and what it learns from hello.lua.
- */
+/* Setting up a node's connections, which blocks, and what the node learns from hello.lua. */
 #ifndef STORE_REDIS_GREETING_H
 #define STORE_REDIS_GREETING_H
 

@@ -19,8 +19,7 @@ struct commit {
 bool ledger_head(redisContext *session, struct commit *head, struct error *error);
 bool ledger_has(redisContext *session, const struct commit *commit, bool *has, struct error *error);
 
-/* Visits the accounts with a revision after `since`, in order, until it has caught up with `head`.
- */
+/* Visits the accounts after revision `since` in order, up to `head`, which may move on. */
 bool ledger_read(redisContext *session, uint64_t since, struct commit *head, account_visitor *visit,
                  void *context, struct error *error);
 

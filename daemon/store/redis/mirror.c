@@ -7,8 +7,7 @@
 #include "store/database.h"
 #include "store/redis/ledger.h"
 
-/* It only makes writers take turns. One that outlasts it fails at its commit if another has
- * written. */
+/* Only so that writers take turns. If it expires and another writes, the first cannot commit. */
 #define LOCK SLICE(KEY("accounts-lock"))
 #define LOCK_SECONDS "30"
 

@@ -4,8 +4,10 @@
 
 #include "store/redis/cluster.h"
 
-/* As store_tell() and store_recall(). */
+/* As store_tell(). */
 bool news_send(struct cluster *cluster, uint32_t node, slice news, bool is_lasting);
+
+/* Blocks while it gives the listener the lasting news so far. */
 void news_recall(struct cluster *cluster);
 
 /* For the subscription, with the cluster as context. */

@@ -11,8 +11,7 @@ void cluster_bindings(struct cluster *cluster, struct binding_table *seen, const
 void cluster_reserve_sqn(struct cluster *cluster, struct reservation *reservation);
 void cluster_spend(struct cluster *cluster, struct spending *spending);
 
-/* A SIM's count as it is stored. */
-void write_shared_count(struct writer *out, const struct sim_count *count, uint64_t generation);
+/* Reads a SIM's count as Redis holds it. False if it is missing or cut short. */
 bool read_shared_count(slice value, struct sim_count *count, uint64_t *generation);
 
 /* When the last of them ends, in Unix time; 0 if there is none. */

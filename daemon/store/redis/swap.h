@@ -7,8 +7,7 @@
 
 #include "store/redis/cluster.h"
 
-/* The owner sets the first four, and keeps it until `done`. A value that does not exist is empty.
- */
+/* The owner sets the first four, and keeps it until `done`. A missing value is empty. */
 struct swap {
     slice key;
     /* What the value probably is, for the length of the call that follows. May be NULL. */
