@@ -18,7 +18,8 @@
     "username,realm,alias,algorithms,pinned,disabled,ha1,ha1b,scheme,scheme_param,sim,k,opc,amf,"  \
     "sqn\n"
 
-enum { FIELD_MAX = 2 * ALIASES_TEXT_MAX, ROW_MAX = 4 * FIELD_MAX, BUFFER_SIZE = 4 * ROW_MAX };
+/* write_listed_alias() may write three bytes for one. */
+enum { FIELD_MAX = 3 * ALIASES_TEXT_MAX, ROW_MAX = 4 * FIELD_MAX, BUFFER_SIZE = 4 * ROW_MAX };
 
 struct export
 {
