@@ -8,7 +8,6 @@
 #include <sys/stat.h>
 
 #include "ctl/owner.h"
-#include "text/encoding.h"
 
 enum { LOCK_WAIT_MS = 5000, VALUE_MAX = 1 << 20 };
 
