@@ -5,8 +5,8 @@
 #include "base/cache.h"
 #include "core/news.h"
 
-/* Longer than a call can ring without a sign of life. */
-enum { BRANCHES_MAX = 65536, BRANCH_LIFETIME_MS = 240 * 1000, DIALED_KEEP_S = 240 };
+/* A branch is remembered for as long as its connection is kept. */
+enum { BRANCHES_MAX = 65536, BRANCH_LIFETIME_MS = DIALED_KEEP_S * 1000 };
 
 struct relay {
     struct sender net;
@@ -74,8 +74,7 @@ static bool route(void *context, const struct endpoint *server, const struct add
     return is_found;
 }
 
-/* Behind a NAT that looks at the source, only an address that has moved to this node gets through.
- */
+/* A NAT that checks the source lets us in only if the dead node's address has moved to us. */
 static void take_over(void *context, struct flow *flow)
 {
     struct relay *relay = context;

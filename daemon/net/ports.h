@@ -7,6 +7,9 @@
 /* `addresses` lasts for the call, and is empty after a failure. */
 typedef void name_listener(void *context, const struct address *addresses, size_t count);
 
+/* For keep_open() on a flow that we dialed: longer than a call can ring without a sign of life. */
+enum { DIALED_KEEP_S = 240 };
+
 struct sender {
     /* Copies and queues one message, dialing if need be. False if the flow cannot take it. */
     bool (*send)(void *context, const struct flow *flow, slice bytes);

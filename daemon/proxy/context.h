@@ -1,4 +1,7 @@
-/* One request while it is being proxied: section 16.7's response context. Private to proxy/. */
+/*
+ * One request while it is being proxied: the response context of RFC 3261 section 16.7. The proxy
+ * owns each context, and a context its branches. Private to proxy/.
+ */
 #ifndef PROXY_CONTEXT_H
 #define PROXY_CONTEXT_H
 
@@ -23,7 +26,7 @@ struct branch {
     struct timer patience; /* for a first response, if another server or flow is waiting */
     bool is_pending;       /* its final response is still awaited */
     bool is_spare;         /* it waits for another flow of its instance to fail */
-    bool is_first_choice;  /* it never was */
+    bool is_first_choice;  /* it was never a spare */
     bool is_tried_on_tcp;  /* because of its size, with UDP to fall back on */
     bool has_responded;
     bool has_succeeded;
@@ -73,19 +76,55 @@ struct context {
     char text[];
 };
 
+static inline bool context_is_invite(const struct context *context)
+{
+    return context->request->sip.method == SIP_INVITE;
+}
+
+/* Whether the request came with the token of a dialog, and not with none or that of a Path. */
+static inline bool context_is_in_dialog(const struct context *context)
+{
+    return context->passage.has_token && (context->passage.token.flags & TOKEN_IS_PATH) == 0;
+}
+
+/* Copies `text` to `*space`, and moves that along. Absent stays absent. */
+static inline slice copy_text(char **space, slice text)
+{
+    slice copy = {*space, text.len};
+
+    if (text.ptr == NULL)
+        return text;
+    memcpy(*space, text.ptr, text.len);
+    *space += text.len;
+    return copy;
+}
+
 /* context.c */
 /* Returns NULL if there is no room for it. */
 struct context *context_new(struct proxy *proxy, const struct admitted *admitted);
 void context_free(struct context *context);
+void context_refuse(struct context *context, enum reason reason);
+/* Refuses it, and cancels its branches, unless it has been answered. */
+void context_abort(struct context *context);
+/* Cancels its branches, and lets no new one start. */
+void context_close(struct context *context);
+
+/* Passes a response on to the caller now. `branch` is NULL for a failure. */
+void context_relay(struct context *context, const struct branch *branch,
+                   const struct message *response);
+
+/* Holds on to a failure if it is the best so far. `response` is NULL for one of our own. */
+void context_consider(struct context *context, unsigned status, struct message *response);
+
+/* Call it last after any change: it sends the final response if that is due, and may free. */
+void context_settle(struct context *context);
+
+/* branch.c */
+
 /* At most BREADTH_MAX targets, the preferred flow of an instance first. */
 void context_fork(struct context *context, const struct target *targets, size_t count);
 /* Tries the upstream's next server. False if there is none. */
 bool context_next_server(struct context *context);
-void context_refuse(struct context *context, enum reason reason);
-/* Refuses it, and cancels its branches, unless it has been answered. */
-void context_abort(struct context *context);
-/* Call it last after any change: it sends the final response if that is due, and may free. */
-void context_settle(struct context *context);
 
 /* forward.c: section 16.6. `branch->flow` is set, and it sets `token_tag`. */
 struct branch_id;
@@ -104,7 +143,15 @@ void write_own_route(struct writer *out, const struct context *context, const ch
 /* relay.c: section 16.7, steps 3 and 7 to 9. `branch` is NULL for a failure. */
 void write_relayed(struct writer *out, const struct context *context, const struct branch *branch,
                    const struct message *response);
-/* Notes what the first final response on a branch means for its dialog or its registration. */
+/* The dialog as the caller will see it after this response. The result points to `callee`. */
+struct dialog_id callers_dialog(const struct context *context, const struct sip_message *response,
+                                struct sip_name_addr *callee);
+
+/* What the caller's next request will look like. False if that cannot be computed. */
+bool callers_terms(const struct context *context, const struct sip_message *response,
+                   struct terms *terms);
+
+/* outcome.c: notes what a branch's first final response means for its dialog or registration. */
 void note_outcome(const struct branch *branch, const struct sip_message *response);
 
 #endif

@@ -9,12 +9,10 @@
 /* RFC 6665 section 4.3: a NOTIFY may be what sets up the subscriber's route set. */
 bool context_records_route(const struct context *context)
 {
-    const struct passage *passage = &context->passage;
     enum sip_method method = context->request->sip.method;
-    bool is_in_dialog = passage->has_token && (passage->token.flags & TOKEN_IS_PATH) == 0;
 
     return method == SIP_NOTIFY ||
-           (!is_in_dialog &&
+           (!context_is_in_dialog(context) &&
             (method == SIP_INVITE || method == SIP_SUBSCRIBE || method == SIP_REFER));
 }
 
@@ -68,8 +66,7 @@ void write_own_route(struct writer *out, const struct context *context, const ch
     write_literal(out, ">\r\n");
 }
 
-/* The sender is known by the first URI in `list`, which is a proxy before us, or else its Contact.
- */
+/* The sender is known by the first URI in `list`, a proxy before us, or else by its Contact. */
 static struct hop hop_to_sender(const struct context *context, enum sip_header_id list)
 {
     const struct message *request = context->request;

@@ -276,7 +276,7 @@ enum reason proxy_forward(struct proxy *proxy, const struct admitted *admitted)
     struct callee callee = {0};
     const struct dialog_id dialog = dialog_of(&admitted->request->sip);
 
-    /* The one way to the PBX, or to anyone: this is the last place to notice a mistake above. */
+    /* Every proxied request passes here, so this is the last place to notice a caller's mistake. */
     if (admitted->caller == NULL && !admitted->passage->is_free)
         return REASON_INTERNAL_ERROR;
     enum reason reason =

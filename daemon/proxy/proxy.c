@@ -1,10 +1,8 @@
-/* The proxy's life, whom it trusts, and the checks of RFC 3261 section 16.3. */
+/* The proxy's life, and the servers that it knows and trusts. */
 #include <stdlib.h>
 
 #include "proxy/context.h"
 #include "proxy/dialogs.h"
-#include "text/encoding.h"
-#include "txn/client.h"
 
 /* An upstream that has not changed is kept, with its addresses and their health. */
 static struct upstream *renew(struct proxy *proxy, struct upstream *old, const server_list *servers,
@@ -179,64 +177,4 @@ struct hop proxy_hop(const struct proxy *proxy, const struct flow *flow, uint16_
          !proxy_is_pbx(proxy, flow)))
         hop.port = 0;
     return hop;
-}
-
-/* Who sent it counts, because the PBX may hand a request straight back to be delivered. */
-slice proxy_loop_mark(struct proxy *proxy, const struct message *request,
-                      const struct passage *passage, char mark[LOOP_MARK_LENGTH])
-{
-    const struct sip_message *sip = &request->sip;
-    uint8_t hash[MAC_SIZE] = {0};
-    const slice fields[] = {
-        passage->is_from_pbx ? SLICE("pbx") : SLICE("phone"),
-        sip->uri.text,
-        {(const char *)passage->token.tag, passage->has_token ? TOKEN_TAG_SIZE : 0},
-        sip->call_id,
-    };
-
-    mac_fields(proxy->hash_key, fields, COUNT_OF(fields), hash);
-    hex_encode(mark, hash, LOOP_MARK_LENGTH / 2);
-    return (slice){mark, LOOP_MARK_LENGTH};
-}
-
-static bool has_looped(struct proxy *proxy, const struct message *request,
-                       const struct passage *passage)
-{
-    struct sip_cursor vias = sip_cursor(&request->sip, SIP_VIA);
-    char space[LOOP_MARK_LENGTH];
-    slice mark = proxy_loop_mark(proxy, request, passage, space);
-    struct sip_via via;
-    slice element;
-
-    while (sip_next_element(&vias, &element)) {
-        if (sip_via_parse(element, &via) && branch_has_mark(via.branch, mark))
-            return true;
-    }
-    return false;
-}
-
-uint32_t request_breadth(const struct sip_message *request)
-{
-    slice value = sip_header_value(request, SIP_MAX_BREADTH);
-    uint64_t breadth = BREADTH_MAX;
-
-    if (value.ptr != NULL && !slice_to_number(value, &breadth))
-        return 0;
-    return breadth < BREADTH_MAX ? (uint32_t)breadth : BREADTH_MAX;
-}
-
-enum reason proxy_validate(struct proxy *proxy, const struct message *request,
-                           const struct passage *passage, struct verdict *verdict)
-{
-    struct sip_name_addr route;
-
-    if (passage->has_token && !passage->is_from_pbx &&
-        !transport_is_secure(request->flow.transport) &&
-        sip_first_address(&request->sip, SIP_ROUTE, &route) && route.uri.scheme == SIP_SCHEME_SIPS)
-        return verdict_explain(verdict, REASON_TLS_REQUIRED, "its dialog began with a sips: URI");
-    if (request_breadth(&request->sip) == 0)
-        return verdict_explain(verdict, REASON_MALFORMED_REQUEST, "bad Max-Breadth");
-    if (request->sip.max_forwards == 0)
-        return REASON_TOO_MANY_HOPS;
-    return has_looped(proxy, request, passage) ? REASON_LOOP_DETECTED : REASON_ACCEPTED;
 }

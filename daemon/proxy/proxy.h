@@ -1,4 +1,7 @@
-/* The stateful proxy of RFC 3261 section 16. docs/proxy.md says where requests go, and why. */
+/*
+ * The stateful proxy of RFC 3261 section 16. docs/proxy.md says where requests go, and why. It owns
+ * its keys, its upstreams, and each request that it has taken.
+ */
 #ifndef PROXY_PROXY_H
 #define PROXY_PROXY_H
 

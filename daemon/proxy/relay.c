@@ -1,15 +1,10 @@
-/* The copy of a response that goes back to the caller, and what we learn from it. */
+/* The copy of a response that goes back to the caller. */
 #include "net/origin.h"
 #include "proxy/context.h"
-#include "proxy/dialogs.h"
-#include "sip/scan.h"
-
-enum { DEFAULT_EXPIRY = 3600, EXPIRY_MAX = 30 * 24 * 3600 };
 
 /* The tag is the response's, but the callee has no say in the rest. */
-static struct dialog_id callers_dialog(const struct context *context,
-                                       const struct sip_message *response,
-                                       struct sip_name_addr *callee)
+struct dialog_id callers_dialog(const struct context *context, const struct sip_message *response,
+                                struct sip_name_addr *callee)
 {
     struct dialog_id dialog = dialog_of(&context->request->sip);
 
@@ -19,9 +14,8 @@ static struct dialog_id callers_dialog(const struct context *context,
     return dialog;
 }
 
-/* What the caller's next request will look like. */
-static bool callers_terms(const struct context *context, const struct sip_message *response,
-                          struct terms *terms)
+bool callers_terms(const struct context *context, const struct sip_message *response,
+                   struct terms *terms)
 {
     const struct message *request = context->request;
     struct sip_name_addr contact;
@@ -58,8 +52,7 @@ static size_t write_callers_route(struct writer *out, const struct branch *branc
     return has_twin ? 2 : 1;
 }
 
-/* Step 8. Only now are the callee's tag, Contact and route known, so only now can they be signed.
- */
+/* Section 16.7, step 8. Only now are the callee's tag, Contact and route known, to be signed. */
 static void write_record_routes(struct writer *out, const struct branch *branch,
                                 const struct sip_message *response)
 {
@@ -133,70 +126,4 @@ void write_relayed(struct writer *out, const struct context *context, const stru
     if (sip->status / 100 == 2)
         write_slice(out, context->proof);
     write_body(out, sip->body);
-}
-
-static uint32_t longest_expiry(const struct sip_message *response)
-{
-    struct sip_cursor contacts = sip_cursor(response, SIP_CONTACT);
-    struct sip_name_addr contact;
-    uint64_t longest = 0;
-    slice element;
-
-    while (sip_next_element(&contacts, &element)) {
-        slice value = sip_header_value(response, SIP_EXPIRES);
-        uint64_t seconds;
-
-        if (sip_name_addr_parse(element, &contact))
-            sip_param_find(contact.params, SLICE("expires"), &value);
-        if (!slice_to_number(value, &seconds))
-            seconds = DEFAULT_EXPIRY;
-        if (seconds > longest)
-            longest = seconds;
-    }
-    return longest < EXPIRY_MAX ? (uint32_t)longest : EXPIRY_MAX;
-}
-
-/* RFC 3261 section 12.2: either end may have moved, and the ACK that follows cannot be challenged.
- */
-static void allow_new_targets(const struct branch *branch, const struct sip_message *response)
-{
-    const struct context *context = branch->context;
-    const struct sip_message *request = &context->request->sip;
-    const struct dialog_id senders = dialog_of(request);
-    const struct dialog_id recipients = {
-        .call_id = request->call_id, .own = senders.far, .far = senders.own};
-    struct proxy *proxy = context->proxy;
-    struct sip_name_addr contact;
-    struct terms terms;
-
-    if (callers_terms(context, response, &terms))
-        dialogs_allow(proxy->dialogs, &senders, &terms);
-    if (sip_first_address(request, SIP_CONTACT, &contact) &&
-        terms_compute(proxy->token_key, &branch->flow.peer, &contact.uri, &terms))
-        dialogs_allow(proxy->dialogs, &recipients, &terms);
-}
-
-void note_outcome(const struct branch *branch, const struct sip_message *response)
-{
-    const struct context *context = branch->context;
-    const struct message *request = context->request;
-    const struct passage *passage = &context->passage;
-    enum sip_method method = request->sip.method;
-    struct proxy *proxy = context->proxy;
-    struct sip_name_addr callee;
-    const struct dialog_id dialog = callers_dialog(context, response, &callee);
-    bool is_in_dialog = passage->has_token && (passage->token.flags & TOKEN_IS_PATH) == 0;
-
-    if (response->status == 481 && is_in_dialog)
-        dialogs_end(proxy->dialogs, &dialog);
-    if (response->status / 100 != 2)
-        return;
-    if (method == SIP_REGISTER)
-        proxy->parts.sender.keep_open(proxy->parts.sender.context, &request->flow,
-                                      context->caller_epoch, longest_expiry(response));
-    /* A re-INVITE that passed on its token must not bring back a call that a BYE has just ended. */
-    if (method == SIP_INVITE && (!passage->is_free || passage->is_from_pbx))
-        dialogs_begin(proxy->dialogs, &dialog);
-    if (is_in_dialog && (method == SIP_INVITE || method == SIP_UPDATE))
-        allow_new_targets(branch, response);
 }

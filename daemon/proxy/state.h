@@ -32,8 +32,7 @@ struct hop proxy_hop(const struct proxy *proxy, const struct flow *flow, uint16_
 struct token proxy_token_for(const struct proxy *proxy, const struct flow *flow,
                              const struct sip_uri *from);
 
-/* The realm of a dialog's address, whose host may be anything if there is only one. NULL if none.
- */
+/* The realm of a dialog's address, or NULL. With only one realm, its host may be anything. */
 const struct realm *proxy_realm_of(const struct proxy *proxy, const struct sip_uri *uri);
 
 /* RFC 5393 section 4.2.1: the part of a branch that is the same when a request has looped. */

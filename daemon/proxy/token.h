@@ -20,8 +20,7 @@ enum token_flag {
     TOKEN_IS_OUTBOUND = 1 << 6,    /* a Path with `ob`, whose holder understands 430 */
 };
 
-/* A keyed hash of the holder's address and of the Request-URI that it is to use. Both may change.
- */
+/* A keyed hash of what may change in a dialog: the holder's address and its Request-URI. */
 struct terms {
     uint8_t bytes[TERMS_SIZE];
 };

@@ -3,8 +3,7 @@
 #include <stdlib.h>
 
 #include "base/container.h"
-#include "sip/request.h"
-#include "txn/client.h"
+#include "proxy/peer.h"
 
 enum {
     ADDRESSES_PER_SERVER = 4,
@@ -14,15 +13,6 @@ enum {
 };
 
 _Static_assert(PEERS_MAX <= 8 * sizeof(tried_set), "one bit for each peer");
-
-/* One address of a server. */
-struct peer {
-    struct named_server *server; /* NULL while this slot is empty */
-    struct flow flow;
-    bool is_down;
-    struct client_txn *probe;
-    struct timer timer; /* for the probe's answer, or else until the next probe */
-};
 
 struct named_server {
     struct upstream *upstream;
@@ -46,94 +36,9 @@ struct upstream {
     struct peer peers[PEERS_MAX];
 };
 
-static void set_health(struct peer *peer, const char *why_down)
+static bool is_at(const struct peer *peer, const struct address *address)
 {
-    bool is_down = why_down != NULL;
-    char text[ADDRESS_TEXT_SIZE];
-
-    if (is_down == peer->is_down)
-        return;
-    peer->is_down = is_down;
-    const struct log_field fields[] = {
-        {"server", peer->server->uri.text},
-        {"address", sipauth_text(address_text(&peer->flow.peer, text))},
-        {"detail", sipauth_text(why_down)},
-    };
-    if (log_admit(LEVEL_WARNING))
-        log_fields(LEVEL_WARNING, is_down ? "server_down" : "server_up", fields, COUNT_OF(fields));
-}
-
-static void on_probe_response(void *context, struct message *response)
-{
-    if (response->sip.status >= 200)
-        set_health(context, response->sip.status == 503 ? "it answers 503" : NULL);
-}
-
-static void on_probe_ended(void *context, enum client_end end)
-{
-    struct peer *peer = context;
-    const struct upstream *upstream = peer->server->upstream;
-
-    if (end != CLIENT_ANSWERED)
-        set_health(peer, end == CLIENT_TIMED_OUT ? "it does not answer" : "cannot connect or send");
-    peer->probe = NULL;
-    timer_start(upstream->parts->clock, &peer->timer, upstream->probe_interval);
-}
-
-static void write_probe(struct writer *out, const struct peer *peer, const struct branch_id *id)
-{
-    const struct config *config = peer->server->upstream->parts->config;
-    const struct sip_uri target = {
-        .scheme = SIP_SCHEME_SIP, .host = peer->server->uri.host, .port = peer->server->uri.port};
-
-    write_request_line(out, SLICE("OPTIONS"), &target);
-    write_via_start(out, config, &peer->flow);
-    write_branch(out, SLICE(""), id);
-    write_literal(out, "\r\nFrom: <sip:sipauthd@");
-    write_own_address(out, config, &peer->flow);
-    write_literal(out, ">;tag=");
-    write_hex(out, id->bytes, 4);
-    write_literal(out, "\r\nTo: <");
-    write_request_uri(out, &target);
-    write_literal(out, ">\r\nCall-ID: ");
-    write_hex(out, id->bytes, sizeof(id->bytes));
-    write_literal(out, "\r\nCSeq: 1 OPTIONS\r\n");
-    write_number_header(out, "Max-Forwards", SIP_INITIAL_MAX_FORWARDS);
-    write_body(out, SLICE(""));
-}
-
-static void on_peer_timer(struct timer *timer)
-{
-    struct peer *peer = CONTAINER_OF(timer, struct peer, timer);
-    const struct upstream *upstream = peer->server->upstream;
-    const struct proxy_parts *parts = upstream->parts;
-    char space[2048];
-    struct writer probe = WRITER_ON(space);
-    struct branch_id id;
-
-    if (peer->probe != NULL) {
-        client_txn_drop(peer->probe);
-        on_probe_ended(peer, CLIENT_TIMED_OUT);
-        return;
-    }
-    if (branch_id_new(parts->txns, &id)) {
-        write_probe(&probe, peer, &id);
-        if (!probe.overflowed)
-            peer->probe = client_txn_start(
-                parts->txns, &peer->flow, SIP_OPTIONS, &id, writer_text(&probe),
-                &(struct client_listener){on_probe_response, on_probe_ended, peer});
-    }
-    timer_start(parts->clock, timer, UINT64_C(1000) * parts->config->pbx.timeout);
-}
-
-static void stop_probing(struct peer *peer)
-{
-    if (peer->server == NULL)
-        return;
-    if (peer->probe != NULL)
-        client_txn_drop(peer->probe);
-    timer_stop(peer->server->upstream->parts->clock, &peer->timer);
-    peer->probe = NULL;
+    return peer->server != NULL && address_equal(&peer->flow.peer, address);
 }
 
 /* Returns whether the server has this address now. */
@@ -151,7 +56,7 @@ static bool add_address(struct named_server *server, struct address address)
         config_listens_at(parts->config, &flow, &address))
         return false;
     for (struct peer *peer = server->peers; peer < server->peers + ADDRESSES_PER_SERVER; peer++) {
-        if (peer->server != NULL && address_equal(&peer->flow.peer, &address)) {
+        if (is_at(peer, &address)) {
             peer->flow = flow;
             return true;
         }
@@ -160,9 +65,7 @@ static bool add_address(struct named_server *server, struct address address)
     }
     if (place == NULL)
         return false;
-    *place = (struct peer){.server = server, .flow = flow, .timer.fire = on_peer_timer};
-    if (upstream->probe_interval > 0)
-        timer_start(parts->clock, &place->timer, 0);
+    peer_init(place, parts, &server->uri, &flow, upstream->probe_interval);
     return true;
 }
 
@@ -175,8 +78,7 @@ static bool is_among(const struct address *address, const struct address *addres
     return false;
 }
 
-/* After a failure the old addresses stay: a name server that is down should not take calls with it.
- */
+/* After a failure the old addresses stay, so that calls outlast a name server that is down. */
 static void on_resolved(void *context, const struct address *addresses, size_t count)
 {
     struct named_server *server = context;
@@ -185,7 +87,7 @@ static void on_resolved(void *context, const struct address *addresses, size_t c
     for (size_t i = 0; count > 0 && i < ADDRESSES_PER_SERVER; i++) {
         if (is_among(&server->peers[i].flow.peer, addresses, count))
             continue;
-        stop_probing(&server->peers[i]);
+        peer_stop_probing(&server->peers[i]);
         server->peers[i] = (struct peer){0};
     }
     for (size_t i = 0; i < count; i++)
@@ -257,13 +159,13 @@ static void copy_uri(struct named_server *server, const struct server_uri *uri)
                                       uri->port, uri->transport};
 }
 
-/* Or a PBX with a name would be a stranger, in the middle of its calls, until DNS has answered. */
+/* Otherwise a PBX with a name would be a stranger, in mid-call, until DNS has answered. */
 static void inherit_addresses(struct named_server *server, const struct upstream *old)
 {
     for (size_t i = 0; old != NULL && i < PEERS_MAX; i++) {
         const struct peer *peer = &old->peers[i];
 
-        if (peer->server != NULL && slice_equal(peer->server->uri.text, server->uri.text))
+        if (peer->server != NULL && slice_equal(peer->server->text, server->uri.text))
             add_address(server, peer->flow.peer);
     }
 }
@@ -311,9 +213,8 @@ void upstream_retire(struct upstream *upstream)
     if (upstream == NULL)
         return;
     upstream->is_retired = true;
-    upstream->probe_interval = 0;
     for (size_t i = 0; i < PEERS_MAX; i++)
-        stop_probing(&upstream->peers[i]);
+        peer_stop_probing(&upstream->peers[i]);
     for (size_t i = 0; i < upstream->server_count; i++)
         timer_stop(upstream->parts->clock, &upstream->servers[i].refresh);
     upstream_release(upstream);
@@ -384,11 +285,6 @@ bool upstream_is_resolving(const struct upstream *upstream)
     return false;
 }
 
-static bool is_at(const struct peer *peer, const struct address *address)
-{
-    return peer->server != NULL && address_equal(&peer->flow.peer, address);
-}
-
 bool upstream_has_address(const struct upstream *upstream, const struct address *address)
 {
     return upstream_has_flow(upstream, &(struct flow){.peer = *address, .is_dialed = true});
@@ -412,15 +308,15 @@ const char *upstream_tls_name(const struct upstream *upstream, const struct addr
     for (size_t i = 0; upstream != NULL && i < peer_count(upstream); i++) {
         if (is_at(&upstream->peers[i], address) &&
             upstream->peers[i].flow.transport == TRANSPORT_TLS)
-            return upstream->peers[i].server->host;
+            return upstream->peers[i].server->host.ptr;
     }
     return NULL;
 }
 
 void upstream_note_silence(struct upstream *upstream, const struct address *address)
 {
-    for (size_t i = 0; upstream->probe_interval > 0 && i < peer_count(upstream); i++) {
-        if (is_at(&upstream->peers[i], address) && upstream->peers[i].probe == NULL)
-            timer_start(upstream->parts->clock, &upstream->peers[i].timer, 0);
+    for (size_t i = 0; i < peer_count(upstream); i++) {
+        if (is_at(&upstream->peers[i], address))
+            peer_probe_now(&upstream->peers[i]);
     }
 }

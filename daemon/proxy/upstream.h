@@ -1,4 +1,7 @@
-/* The servers of the PBX or of one route: their addresses, and which of them are up. */
+/*
+ * The servers of the PBX or of one route: their addresses, and which to try next. It is
+ * reference-counted, so that a request can go on using it after a reload. Private to proxy/.
+ */
 #ifndef PROXY_UPSTREAM_H
 #define PROXY_UPSTREAM_H
 
@@ -37,8 +40,10 @@ bool upstream_is_resolving(const struct upstream *upstream);
 
 /* Whether one of the servers has this address and port. */
 bool upstream_has_address(const struct upstream *upstream, const struct address *address);
-/* The same for a flow's peer, which must also use the server's transport unless we dialed it. A TLS
- * server counts only if we did, since only then has it shown a certificate. */
+/*
+ * The same for a flow's peer, which must also use the server's transport unless we dialed it. A TLS
+ * server counts only if we did, since only then has it shown a certificate.
+ */
 bool upstream_has_flow(const struct upstream *upstream, const struct flow *flow);
 
 /* The host of its TLS server at this address, or NULL. Accepts a NULL upstream. */

@@ -1,0 +1,238 @@
+/* Sending a request to its targets, and moving on to the next server or flow when one fails. */
+#include <stdlib.h>
+
+#include "base/container.h"
+#include "proxy/context.h"
+#include "txn/client.h"
+#include "txn/server.h"
+
+static bool send_branch(struct branch *branch);
+
+/* The first flow of this instance that has not been tried, or NULL. */
+static struct branch *spare_of(const struct branch *branch)
+{
+    struct branch *other = STAILQ_NEXT(branch, link);
+
+    while (other != NULL && !(other->is_spare && other->target.instance == branch->target.instance))
+        other = STAILQ_NEXT(other, link);
+    return other;
+}
+
+static bool try_next_flow(const struct branch *branch)
+{
+    struct branch *spare;
+
+    while (!branch->context->is_closed && (spare = spare_of(branch)) != NULL) {
+        spare->is_spare = false;
+        if (send_branch(spare))
+            return true;
+    }
+    return false;
+}
+
+/* RFC 5626 sections 5.3.1 and 11.5: 430 is for a registrar with other flows, never for a phone. */
+static unsigned status_for_dead_flow(const struct context *context)
+{
+    return context->passage.has_token && (context->passage.token.flags & TOKEN_IS_OUTBOUND) != 0
+               ? 430
+               : 480;
+}
+
+/* The next server or flow may do better. Only if there is none does the caller hear of it. */
+static void fail_branch(struct branch *branch, unsigned status, struct message *response)
+{
+    struct context *context = branch->context;
+
+    branch->is_pending = false;
+    timer_stop(context->proxy->parts.clock, &branch->patience);
+    if (context->upstream != NULL && response == NULL)
+        upstream_note_silence(context->upstream, &branch->flow.peer);
+    if (!context_next_server(context) && !try_next_flow(branch))
+        context_consider(context, status, response);
+}
+
+static void take_failure(struct branch *branch, struct message *response)
+{
+    struct context *context = branch->context;
+    unsigned status = response->sip.status;
+
+    server_txn_charge(context->txn,
+                      sizeof(*response) + response->sip.text.len); /* it may be held */
+    /* A server that says this is alive, and the flow that failed is one of its own. */
+    if (status == 430 && context->upstream != NULL) {
+        branch->is_pending = false;
+        context_consider(context, status_for_dead_flow(context), NULL);
+        return;
+    }
+    if (status == 430) {
+        fail_branch(branch, status_for_dead_flow(context), NULL);
+        return;
+    }
+    if ((status == 503 && branch->target.instance == 0) ||
+        (status == 408 && branch->target.instance != 0)) {
+        fail_branch(branch, status, response);
+        return;
+    }
+    branch->is_pending = false;
+    note_outcome(branch, &response->sip);
+    if (status == 401 || status == 407)
+        branch->challenge = message_hold(response);
+    context_consider(context, status, response);
+    if (status >= 600)
+        context_close(context);
+}
+
+static void on_response(void *owner, struct message *response)
+{
+    struct branch *branch = owner;
+    struct context *context = branch->context;
+    unsigned status = response->sip.status;
+
+    timer_stop(context->proxy->parts.clock, &branch->patience);
+    branch->has_responded = true;
+    if (status / 100 == 2) {
+        if (!branch->has_succeeded)
+            note_outcome(branch, &response->sip);
+        branch->has_succeeded = true;
+        branch->is_pending = false;
+        context_relay(context, branch, response);
+    } else if (branch->is_pending && status >= 300) {
+        take_failure(branch, response);
+    } else if (branch->is_pending && status > 100 && context_is_invite(context)) {
+        context_relay(context, branch, response);
+    }
+}
+
+static void on_ended(void *owner, enum client_end end)
+{
+    struct branch *branch = owner;
+    struct context *context = branch->context;
+
+    branch->txn = NULL;
+    /* Section 18.1.1: a peer that refuses TCP gets the large request over UDP after all. */
+    if (branch->is_pending && branch->is_tried_on_tcp && end == CLIENT_TRANSPORT_FAILED &&
+        !context->is_closed && send_branch(branch))
+        return;
+    if (branch->is_pending && branch->has_responded)
+        context->is_closed |= context->upstream != NULL; /* it took the request: no other may */
+    if (branch->is_pending && end == CLIENT_TIMED_OUT)
+        fail_branch(branch, 408, NULL);
+    else if (branch->is_pending)
+        fail_branch(branch, context->upstream != NULL ? 503 : status_for_dead_flow(context), NULL);
+    context_settle(context);
+}
+
+/* The branch stays, so that a late 2xx is still relayed and anything else is cancelled. */
+static void on_patience(struct timer *timer)
+{
+    struct branch *branch = CONTAINER_OF(timer, struct branch, patience);
+
+    client_txn_abandon(branch->txn);
+    fail_branch(branch, 408, NULL);
+    context_settle(branch->context);
+}
+
+static bool send_branch(struct branch *branch)
+{
+    struct context *context = branch->context;
+    const struct proxy_parts *parts = &context->proxy->parts;
+    struct writer out = WRITER_ON(context->proxy->scratch);
+    struct branch_id id;
+
+    if (context->txn == NULL)
+        memcpy(id.bytes, context->request->txn_id, TXN_ID_SIZE); /* the same for each copy of it */
+    else if (!branch_id_new(parts->txns, &id))
+        return false;
+    branch->flow = hop_flow(&branch->target.hop, &parts->sender);
+    /* Every request leaves through here. */
+    if (!transport_is_secure(branch->flow.transport) &&
+        (branch->target.needs_tls || context_is_sips(context))) {
+        context->lacks_tls = true;
+        return false;
+    }
+    write_forwarded(&out, branch, &id);
+    if (context->txn == NULL)
+        return !out.overflowed &&
+               parts->sender.send(parts->sender.context, &branch->flow, writer_text(&out));
+    branch->is_tried_on_tcp = !branch->is_tried_on_tcp && out.len > parts->config->proxy.udp_size &&
+                              branch->flow.transport == TRANSPORT_UDP &&
+                              branch->target.hop.port != 0;
+    if (branch->is_tried_on_tcp) {
+        branch->flow.transport = TRANSPORT_TCP;
+        branch->flow.is_dialed = true;
+        out.len = 0;
+        write_forwarded(&out, branch, &id);
+    }
+    if (out.overflowed)
+        return false;
+    branch->txn = client_txn_start(parts->txns, &branch->flow, context->request->sip.method, &id,
+                                   writer_text(&out),
+                                   &(struct client_listener){on_response, on_ended, branch});
+    if (branch->txn == NULL)
+        return false;
+    client_txn_charge_to(branch->txn, context->share);
+    branch->is_pending = true;
+    if (branch->flow.is_dialed)
+        parts->sender.keep_open(parts->sender.context, &branch->flow,
+                                context->upstream != NULL ? 0 : context->caller_epoch,
+                                DIALED_KEEP_S);
+    if (context->upstream != NULL ? upstream_has_next(context->upstream, context->tried)
+                                  : spare_of(branch) != NULL)
+        timer_start(parts->clock, &branch->patience, UINT64_C(1000) * parts->config->pbx.timeout);
+    return true;
+}
+
+/* Returns NULL if no branch may start, or memory runs out. */
+static struct branch *new_branch(struct context *context, const struct target *target)
+{
+    struct branch *branch =
+        context->is_closed ? NULL : malloc(sizeof(*branch) + target->uri.len + target->path.len);
+
+    if (branch == NULL)
+        return NULL;
+    *branch = (struct branch){.context = context, .target = *target, .patience.fire = on_patience};
+    const struct sender *sender = &context->proxy->parts.sender;
+    if (sender->take_over != NULL)
+        sender->take_over(sender->context, &branch->target.hop.flow);
+    char *space = branch->text;
+    branch->target.uri = copy_text(&space, target->uri);
+    branch->target.path = copy_text(&space, target->path);
+    STAILQ_INSERT_TAIL(&context->branches, branch, link);
+    return branch;
+}
+
+void context_fork(struct context *context, const struct target *targets, size_t count)
+{
+    struct branch *first = NULL;
+    uint64_t instances = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        struct branch *branch = new_branch(context, &targets[i]);
+        uint64_t bit = UINT64_C(1) << targets[i].instance;
+
+        if (branch == NULL)
+            continue;
+        branch->is_spare = targets[i].instance != 0 && (instances & bit) != 0;
+        branch->is_first_choice = !branch->is_spare;
+        instances |= bit;
+        first = first != NULL ? first : branch;
+    }
+    for (struct branch *branch = first; branch != NULL; branch = STAILQ_NEXT(branch, link)) {
+        if (branch->is_first_choice && !send_branch(branch))
+            try_next_flow(branch);
+    }
+}
+
+bool context_next_server(struct context *context)
+{
+    struct target target = {0};
+
+    while (context->upstream != NULL && !context->is_closed &&
+           upstream_next(context->upstream, &context->tried, &target.hop)) {
+        struct branch *branch = new_branch(context, &target);
+
+        if (branch != NULL && send_branch(branch))
+            return true;
+    }
+    return false;
+}
