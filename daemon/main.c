@@ -1,3 +1,4 @@
+/* sipauthd's command line. */
 #include <getopt.h>
 #include <stdio.h>
 #include <stdlib.h>

@@ -31,8 +31,7 @@ void *cache_keep(struct cache *cache, uint64_t key, uint64_t milliseconds);
 
 void cache_forget(struct cache *cache, uint64_t key);
 
-/* A cheap test, to save computing a key. It may be false for a cache that has only forgotten facts.
- */
+/* A cheap test, to save computing a key. It may miss that every fact has been forgotten. */
 bool cache_is_empty(const struct cache *cache);
 
 /* Visits every live value, and forgets those for which `visit` returns false. */

@@ -1,3 +1,4 @@
+/* From a member that lives inside its owner, such as a timer or a link, back to that owner. */
 #ifndef BASE_CONTAINER_H
 #define BASE_CONTAINER_H
 

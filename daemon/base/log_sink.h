@@ -1,5 +1,4 @@
-/* Standard error, behind a thread and a fixed queue, so that a stalled reader stalls nothing else.
- */
+/* Standard error, behind a thread and a fixed queue, so that a stalled reader stalls nothing. */
 #ifndef BASE_LOG_SINK_H
 #define BASE_LOG_SINK_H
 

@@ -1,5 +1,4 @@
-/* Why a request was accepted or refused: the one vocabulary of the gate, the registrar and the log.
- */
+/* Why a request was accepted or refused: one vocabulary for every stage, and for the log. */
 #ifndef BASE_REASON_H
 #define BASE_REASON_H
 

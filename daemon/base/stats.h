@@ -1,5 +1,4 @@
-/* What has happened since the start, in fixed memory: the source of the metrics and the status
- * page. */
+/* What has happened since the start, in fixed memory, for the metrics and the status page. */
 #ifndef BASE_STATS_H
 #define BASE_STATS_H
 

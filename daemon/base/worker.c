@@ -59,8 +59,7 @@ static void *serve(void *context)
         worker->work(worker->context);
         atomic_store(&worker->finished, true);
         eventfd_write(worker->wake_fd, 1);
-        /* Resting first means that under load the next run is already wanted: one wake-up, not two.
-         */
+        /* Under load the next run is wanted by the end of this rest, which saves a wake-up. */
         clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &next_turn, NULL);
     }
 }

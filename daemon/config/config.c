@@ -58,3 +58,17 @@ bool config_listens_at(const struct config *config, const struct flow *flow,
     }
     return false;
 }
+
+static bool endpoints_equal(const struct endpoint *a, const struct endpoint *b)
+{
+    return a->transport == b->transport && address_equal(&a->address, &b->address);
+}
+
+bool config_has_listener(const struct config *config, const struct endpoint *endpoint)
+{
+    for (size_t i = 0; i < config->listen.count; i++) {
+        if (endpoints_equal(&config->listen.items[i], endpoint))
+            return true;
+    }
+    return false;
+}

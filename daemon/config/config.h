@@ -128,8 +128,7 @@ enum { REDIS_TEXT_SIZE = 256, SENTINELS_MAX = 8 };
 struct redis_url {
     char user[REDIS_TEXT_SIZE];
     char password[REDIS_TEXT_SIZE];
-    char
-        host[REDIS_TEXT_SIZE]; /* IPv6 without brackets; with Sentinels, the primary's name there */
+    char host[REDIS_TEXT_SIZE]; /* IPv6 without brackets; with Sentinels, the primary's name */
     uint16_t port;
     uint16_t database;
 };

@@ -1,4 +1,4 @@
-/* The top-level keys, the small groups, and every default. */
+/* The top-level keys, the small groups, and the defaults of all but realms and routes. */
 #include "config/schema.h"
 
 static const struct config DEFAULTS = {

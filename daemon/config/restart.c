@@ -1,20 +1,6 @@
 /* The keys that only a restart can change. */
 #include "config/config.h"
 
-static bool endpoints_equal(const struct endpoint *a, const struct endpoint *b)
-{
-    return a->transport == b->transport && address_equal(&a->address, &b->address);
-}
-
-bool config_has_listener(const struct config *config, const struct endpoint *endpoint)
-{
-    for (size_t i = 0; i < config->listen.count; i++) {
-        if (endpoints_equal(&config->listen.items[i], endpoint))
-            return true;
-    }
-    return false;
-}
-
 static bool same_listeners(const struct config *a, const struct config *b)
 {
     for (size_t i = 0; i < a->listen.count; i++) {

@@ -1,4 +1,7 @@
-/* Reading libconfig settings into structs by tables of keys. Private to config/. */
+/*
+ * Reading libconfig settings into structs by tables of keys. What is kept belongs to the
+ * configuration, and goes with configuration_free(). Private to config/.
+ */
 #ifndef CONFIG_SCHEMA_H
 #define CONFIG_SCHEMA_H
 

@@ -1,4 +1,7 @@
-/* One new request, while the server decides what to do with it. Private to core/. */
+/*
+ * The server's state, and one new request while the server decides what to do with it. An exchange
+ * lives on the stack and borrows the request. Private to core/.
+ */
 #ifndef CORE_EXCHANGE_H
 #define CORE_EXCHANGE_H
 

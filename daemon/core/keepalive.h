@@ -1,4 +1,7 @@
-/* Keeping the NAT of each UDP phone open, with the sending spread evenly over the interval. */
+/*
+ * Keeping the NAT of each UDP phone open, with the sending spread evenly over the interval. It
+ * lives inside the server, which stops it before freeing it.
+ */
 #ifndef CORE_KEEPALIVE_H
 #define CORE_KEEPALIVE_H
 

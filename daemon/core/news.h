@@ -1,5 +1,7 @@
-/* The kinds of news between nodes, in its first byte. Nodes of several versions mix: add to the
- * end. */
+/*
+ * What the nodes of a cluster tell each other. The first byte of the news is its kind. Nodes of
+ * several versions mix, so add kinds only to the end.
+ */
 #ifndef CORE_NEWS_H
 #define CORE_NEWS_H
 

@@ -3,7 +3,7 @@
 
 #include "base/container.h"
 #include "core/exchange.h"
-#include "text/reader.h"
+#include "txn/id.h"
 
 enum { PARKED_MAX = 4096 };
 
@@ -14,17 +14,11 @@ struct parked {
     struct message *request;
 };
 
-/* An id is a keyed hash already. */
-static uint32_t hash_of(const struct message *request)
-{
-    return (uint32_t)big_endian_at(request->txn_id, sizeof(uint32_t));
-}
-
 bool server_has_parked(const struct server *server, const struct message *request)
 {
     struct table_link *link = NULL;
 
-    while ((link = table_find(&server->parked, hash_of(request), link)) != NULL) {
+    while ((link = table_find(&server->parked, txn_id_hash(request->txn_id), link)) != NULL) {
         const struct message *parked = CONTAINER_OF(link, struct parked, link)->request;
 
         if (memcmp(parked->txn_id, request->txn_id, TXN_ID_SIZE) == 0 &&
@@ -56,6 +50,6 @@ void exchange_park(struct exchange *exchange)
     *parked = (struct parked){.spending = {exchange->spend.use, on_spent},
                               .server = server,
                               .request = message_hold(exchange->request)};
-    table_insert(&server->parked, &parked->link, hash_of(exchange->request));
+    table_insert(&server->parked, &parked->link, txn_id_hash(exchange->request->txn_id));
     store_spend(server->parts.store, &parked->spending);
 }

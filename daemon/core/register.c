@@ -31,8 +31,7 @@ static enum reason check_extensions(struct exchange *exchange)
     const struct sip_message *sip = &exchange->request->sip;
     const slice path = SLICE("path");
 
-    /* RFC 3327 section 5.3: a phone that did not ask for Path should learn that a proxy added it.
-     */
+    /* RFC 3327 section 5.3: a phone that did not ask for Path should learn that one was added. */
     if (sip_header_value(sip, SIP_PATH).ptr != NULL && !sip_lists_tag(sip, SIP_SUPPORTED, path) &&
         !sip_lists_tag(sip, SIP_REQUIRE, path)) {
         write_header(&exchange->headers, "Unsupported", path);

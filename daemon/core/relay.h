@@ -13,7 +13,7 @@ struct relay;
 struct relay *relay_new(const struct server_parts *parts);
 void relay_free(struct relay *relay);
 
-/* One that takes the flows of every node. */
+/* A sender that takes the flows of every node. It borrows the relay. */
 struct sender relay_sender(struct relay *relay);
 
 /* Sends another node's message on a flow of ours. */

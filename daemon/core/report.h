@@ -1,4 +1,4 @@
-/* What became of a message: for the log, and for all that watches. */
+/* What became of a message: for the log, and for all that watches. Arguments are borrowed. */
 #ifndef CORE_REPORT_H
 #define CORE_REPORT_H
 

@@ -159,7 +159,7 @@ void server_handle_request(struct server *server, struct message *request, enum 
     } else if (request->sip.method == SIP_REGISTER) {
         exchange_register(&exchange);
     } else if (request->sip.method == SIP_CANCEL) {
-        /* Section 16.10 would forward it, but every INVITE that we forward has a transaction. */
+        /* RFC 3261 section 16.10 would forward it, but each INVITE that we forward is known. */
         exchange_refuse(&exchange, REASON_NO_SUCH_TRANSACTION);
     } else if (request->sip.method == SIP_OPTIONS && is_for_server_itself(&exchange)) {
         answer_options(&exchange);

@@ -201,8 +201,7 @@ static bool write_nextnonce(struct writer *out, struct attempt *attempt)
     return true;
 }
 
-/* AKA always has rspauth, and never nextnonce, which would use up a vector (RFC 3310 section 5.2).
- */
+/* AKA always has rspauth, and no nextnonce, which would use up a vector (RFC 3310 section 5.2). */
 bool write_authentication_info(struct writer *out, struct attempt *attempt)
 {
     bool is_aka = algorithm_is_aka(attempt->credentials.algorithm);

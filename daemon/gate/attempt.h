@@ -1,4 +1,7 @@
-/* One request on its way through the gate. Private to gate/. */
+/*
+ * The gate's state, and one request on its way through it. An attempt lives on the stack and
+ * borrows all that it points to. Private to gate/.
+ */
 #ifndef GATE_ATTEMPT_H
 #define GATE_ATTEMPT_H
 

@@ -200,8 +200,7 @@ bool centre_resync(struct centre *centre, const struct account *account, uint64_
         return false;
     state->has_unanswered = false;
     state->sim_seq = sim_sqn >> SIPAUTH_AKA_IND_BITS;
-    /* Anyone on the path can get an AUTS by showing the SIM a vector twice, but not for a new one.
-     */
+    /* Anyone on the path can get an AUTS by replaying a vector, but not for a new one. */
     state->wanted_resync =
         refused_sqn >> SIPAUTH_AKA_IND_BITS > state->sim_seq ? RESYNC_EITHER_WAY : RESYNC_FORWARD;
     return true;

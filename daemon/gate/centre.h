@@ -1,4 +1,7 @@
-/* The AKA authentication centre: each SIM's next vector, and its count. Private to gate/. */
+/*
+ * The AKA authentication centre: each SIM's next vector, and its count. It lives inside the gate,
+ * and owns only its table. Private to gate/.
+ */
 #ifndef GATE_CENTRE_H
 #define GATE_CENTRE_H
 

@@ -52,8 +52,7 @@ bool gate_reread_secret(struct gate *gate, struct store *store, struct error *er
     return nonces_read_secret(&gate->nonces, store, error);
 }
 
-/* RFC 8760 section 2.6: `uri` need not equal the Request-URI, but must be one that we would serve.
- */
+/* RFC 8760 section 2.6: `uri` need not be the Request-URI, but must be one that we serve. */
 static bool uri_is_acceptable(const struct attempt *attempt)
 {
     const struct sip_uri *target = &attempt->request->sip.uri;

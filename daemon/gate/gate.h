@@ -1,4 +1,7 @@
-/* Who is this, which challenge, is the answer right, and why not. */
+/*
+ * Authentication: who is this, which challenge, is the answer right, and why not. The gate owns the
+ * nonce keys, the replay table and the AKA centre.
+ */
 #ifndef GATE_GATE_H
 #define GATE_GATE_H
 

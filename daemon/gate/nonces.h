@@ -1,4 +1,7 @@
-/* Issuing nonces, recognising them, and letting each answer in once. Private to gate/. */
+/*
+ * Issuing nonces, recognising them, and letting each answer in once. It lives inside the gate, and
+ * owns its keys and its replay table. Private to gate/.
+ */
 #ifndef GATE_NONCES_H
 #define GATE_NONCES_H
 
@@ -42,11 +45,13 @@ bool nonces_write_aka(struct nonces *nonces, const struct realm *realm, const st
 bool nonces_recognise(struct nonces *nonces, const struct realm *realm, const struct address *peer,
                       const struct sipauth_credentials *credentials, struct vector *vector);
 
-/* Too old to show who has its address now: whoever once had that could get the next holder banned.
- */
+/* Too old to prove an address: whoever had that then could get its next holder banned. */
 bool nonces_is_ancient(const struct nonces *nonces, const struct sipauth_nonce *nonce);
 
-/* Call it only for a digest that has verified. Gives accepted, stale or replay. */
+/*
+ * Call it only for a digest that has verified. Gives accepted, stale or replay; in a cluster also
+ * REASON_STORE_UNAVAILABLE, as struct spend explains.
+ */
 enum reason nonces_spend(struct nonces *nonces, const struct sipauth_nonce *nonce,
                          const struct sipauth_credentials *credentials, struct spend *spend,
                          struct verdict *verdict);

@@ -1,4 +1,7 @@
-/* One stream connection: framing, keepalives and timeouts. Private to net/. */
+/*
+ * One stream connection: framing, keepalives and timeouts. It belongs to struct connections, and
+ * owns its socket. Private to net/.
+ */
 #ifndef NET_CONNECTION_H
 #define NET_CONNECTION_H
 

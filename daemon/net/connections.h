@@ -1,4 +1,4 @@
-/* All stream connections: finding one, dialing, and who makes room when there are too many. */
+/* The owner of all stream connections: finding one, dialing, and making room among too many. */
 #ifndef NET_CONNECTIONS_H
 #define NET_CONNECTIONS_H
 

@@ -140,8 +140,7 @@ static void on_turn(struct timer *timer)
         timer_start(all->clock, timer, TURN_MS);
 }
 
-/* The size of the first record, as far as it is known; 0 if it is not TLS; -1 if the hello exceeds
- * it. */
+/* The first record's size as far as known; 0 if it is not TLS; -1 if the hello exceeds it. */
 static int peek_at_hello(int fd)
 {
     uint8_t head[HELLO_HEAD_SIZE];
@@ -162,7 +161,7 @@ static bool wake_at(int fd, int size)
     return setsockopt(fd, SOL_SOCKET, SO_RCVLOWAT, &size, sizeof(size)) == 0;
 }
 
-/* Only a whole hello gets in line, or one byte could take a turn and the cost come later. */
+/* Only a whole hello gets in line: otherwise one byte could take a turn, and cost us later. */
 static void on_hello(evutil_socket_t fd, short what, void *context)
 {
     struct connection *connection = context;

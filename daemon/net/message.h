@@ -1,4 +1,6 @@
-/* A received message: its bytes, their parse and where they came from. Only for the loop's thread.
+/*
+ * A received message: its bytes, their parse and where they came from. It is reference-counted, and
+ * only for the loop's thread.
  */
 #ifndef NET_MESSAGE_H
 #define NET_MESSAGE_H

@@ -135,8 +135,7 @@ static bool is_usable(void *context, const struct flow *flow)
            connections_has(((struct net *)context)->connections, flow);
 }
 
-/* A listener on the address that the kernel would choose is best, but any that can get there does.
- */
+/* Best is a listener on the address that the kernel would choose, but any that gets there does. */
 static bool route(void *context, const struct endpoint *server, const struct address *listener,
                   struct flow *flow)
 {

@@ -1,4 +1,7 @@
-/* The SIP sockets of the configuration, as one sender. */
+/*
+ * The SIP sockets of the configuration, as one sender. It owns them, their connections, the
+ * certificates and the resolver.
+ */
 #ifndef NET_NET_H
 #define NET_NET_H
 

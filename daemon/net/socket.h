@@ -1,3 +1,4 @@
+/* Making sockets and setting their options. The caller owns each descriptor that is returned. */
 #ifndef NET_SOCKET_H
 #define NET_SOCKET_H
 

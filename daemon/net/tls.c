@@ -67,8 +67,7 @@ static SSL_CTX *new_context(const SSL_METHOD *method, struct error *error)
     SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_CIPHER_SERVER_PREFERENCE |
                                      SSL_OP_IGNORE_UNEXPECTED_EOF);
     SSL_CTX_set_mode(context, SSL_MODE_RELEASE_BUFFERS);
-    /* Or one read would go on for as long as the peer sends records without data, such as
-     * KeyUpdate. */
+    /* Otherwise one read would last as long as the peer sends empty records, such as KeyUpdate. */
     SSL_CTX_clear_mode(context, SSL_MODE_AUTO_RETRY);
     /* Resumption is by tickets alone, which cost us no memory. */
     SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
@@ -107,7 +106,7 @@ bool tls_expect_host(SSL *session, const char *host)
            SSL_set1_host(session, name) == 1 && SSL_set_tlsext_host_name(session, name) == 1;
 }
 
-/* Or OpenSSL would ask on the terminal. */
+/* Without this callback, OpenSSL would ask on the terminal. */
 static int note_passphrase(char *passphrase, int size, int is_writing, void *was_asked)
 {
     (void)is_writing;

@@ -20,8 +20,7 @@ void certificates_free(struct certificates *certificates);
 SSL *tls_accept(struct certificates **current, uint64_t now);
 SSL *tls_dial(const struct certificates *certificates, const char *host);
 
-/* For any client: the protocol's settings and whom to trust. `ca_file` may be NULL for the
- * system's. */
+/* Settings and trust for any client; the caller frees it. A NULL `ca_file` means the system's. */
 SSL_CTX *tls_client_context(const char *ca_file, bool verifies, struct error *error);
 /* `host` is a name or an IP address, which may be in brackets. */
 bool tls_expect_host(SSL *session, const char *host);

@@ -209,8 +209,7 @@ bool udp_send(struct udp_socket *udp, const struct flow *flow, slice bytes)
     return true;
 }
 
-/* A datagram that the kernel refuses is lost, like any other, and SIP's retransmissions cover it.
- */
+/* A datagram that the kernel refuses is lost like any other, and SIP's retransmissions cover it. */
 void udp_flush(struct udp_socket *udp)
 {
     for (unsigned next = 0; next < udp->queued;) {

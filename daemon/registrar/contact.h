@@ -1,4 +1,4 @@
-/* Reading what a REGISTER asks for. Private to registrar/. */
+/* Reading what a REGISTER asks for. Results borrow the request. Private to registrar/. */
 #ifndef REGISTRAR_CONTACT_H
 #define REGISTRAR_CONTACT_H
 
@@ -19,8 +19,10 @@ uint64_t requested_expiry(const struct sip_message *request);
 /* RFC 5626 section 6: whether the first hop, which may be us, keeps the phone's flow. */
 bool first_hop_has_outbound(const struct sip_message *request);
 
-/* `params` is written into `space`, without a reg-id that must be ignored. Returns NULL, or static
- * text that names the problem. */
+/*
+ * `params` is written into `space`, without a reg-id that must be ignored. Returns NULL, or static
+ * text that names the problem.
+ */
 const char *contact_parse(slice element, const struct sip_message *request, uint64_t default_expiry,
                           struct writer *space, struct contact *contact);
 

@@ -1,4 +1,7 @@
-/* Client transactions (RFC 3261 section 17.1), with the proxy's Timer C and CANCEL. */
+/*
+ * Client transactions (RFC 3261 section 17.1), with the proxy's Timer C and CANCEL. The layer owns
+ * each one, and frees it when its timers end.
+ */
 #ifndef TXN_CLIENT_H
 #define TXN_CLIENT_H
 
@@ -35,7 +38,7 @@ struct client_txn *client_txn_start(struct txn_layer *layer, const struct flow *
                                     enum sip_method method, const struct branch_id *id,
                                     slice request, const struct client_listener *listener);
 
-/* Counts its copy of the request against that share of the memory, in place of the first. */
+/* Counts its copy of the request against this share of the memory, in place of share 0. */
 void client_txn_charge_to(struct client_txn *txn, size_t share);
 
 /* Sends CANCEL once there is a provisional response. Does nothing to another method, or twice. */

@@ -1,4 +1,4 @@
-/* Transaction ids: a keyed hash of what RFC 3261 section 17.2.3 matches requests by. */
+/* Transaction ids, a keyed hash of what RFC 3261 section 17.2.3 matches by; and T1, T2 and T4. */
 #ifndef TXN_ID_H
 #define TXN_ID_H
 
@@ -8,7 +8,7 @@
 enum { T1_MS = 500, T2_MS = 4000, T4_MS = 5000, TRANSACTION_LIFE_MS = 64 * T1_MS };
 enum { TO_TAG_LENGTH = 16 };
 
-/* An ACK or CANCEL gets the id of its INVITE. False if OpenSSL fails. It may have a fault. */
+/* An ACK or CANCEL gets the id of its INVITE. The request may have a fault. False on failure. */
 bool txn_id_compute(struct mac *key, const struct message *request, uint8_t id[TXN_ID_SIZE]);
 
 uint32_t txn_id_hash(const uint8_t id[TXN_ID_SIZE]);

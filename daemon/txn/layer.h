@@ -39,7 +39,7 @@ bool kept_send(struct txn_layer *layer, const struct kept_message *kept, const s
 slice layer_write_answer(struct txn_layer *layer, const struct message *request,
                          const struct sip_answer *answer);
 
-/* server.c: as txn_receive_request(), but false also if there is no such transaction. */
+/* server.c: true if a transaction has dealt with this retransmission, ACK or CANCEL. */
 bool servers_absorb(struct txn_layer *layer, const struct message *request);
 void servers_free(struct txn_layer *layer);
 /* client.c */

@@ -1,4 +1,7 @@
-/* Server transactions (RFC 3261 section 17.2). */
+/*
+ * Server transactions (RFC 3261 section 17.2). Whoever makes one must answer or release it, and
+ * from then on it is the layer's.
+ */
 #ifndef TXN_SERVER_H
 #define TXN_SERVER_H
 
@@ -18,8 +21,7 @@ void server_txn_answer(struct server_txn *txn, const struct sip_answer *answer);
 void server_txn_proceed(struct server_txn *txn, void (*cancelled)(void *context), void *context,
                         size_t share);
 
-/* Counts the owner's memory against the layer until the release, and against the share to the end.
- */
+/* Counts the owner's memory against the layer until release, and against the share to the end. */
 void server_txn_charge(struct server_txn *txn, size_t size);
 
 /* Sends a whole response. After a final one, only a 2xx to an INVITE is still sent. */

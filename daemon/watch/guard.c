@@ -206,8 +206,7 @@ static void log_ban(const struct guesser *guesser, enum scope scope, uint64_t mi
     log_fields(LEVEL_WARNING, "banned", fields, COUNT_OF(fields));
 }
 
-/* Returns how often it had been banned before. A record is forgotten a day after its ban or guess.
- */
+/* Returns how often it was banned before. A record is forgotten a day after its ban or guess. */
 static uint32_t count_guess(struct guard *guard, const struct guesser *guesser, enum scope scope,
                             uint32_t limit)
 {

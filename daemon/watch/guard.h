@@ -52,8 +52,7 @@ struct ban {
 void guard_visit_bans(struct guard *guard, void (*visit)(const struct ban *ban, void *context),
                       void *context);
 
-/* Forgets the guesses of a source or, if that is NULL, at a login. Returns how many bans that
- * ended. */
+/* Forgets the guesses from an address or, without one, at a login. Returns the bans that ended. */
 size_t guard_pardon(struct guard *guard, const struct guesser *guesser);
 
 enum guard_event { GUARD_GUESS, GUARD_SUCCESS, GUARD_PARDON };

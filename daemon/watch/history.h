@@ -1,4 +1,4 @@
-/* The latest verdicts, for `why` and the status page. */
+/* The latest verdicts, for `why` and the status page. They are copies, in fixed rings. */
 #ifndef WATCH_HISTORY_H
 #define WATCH_HISTORY_H
 

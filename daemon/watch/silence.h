@@ -1,4 +1,7 @@
-/* Challenges that have had no answer: to tell the administrator, and to fall back to MD5. */
+/*
+ * Challenges that have had no answer: to tell the administrator, and to fall back to MD5. It lives
+ * inside the watch, and owns its caches.
+ */
 #ifndef WATCH_SILENCE_H
 #define WATCH_SILENCE_H
 

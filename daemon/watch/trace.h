@@ -12,7 +12,7 @@
 enum { TRACES_MAX = 4, TRACE_BUFFER_SIZE = 256 * 1024, TRACE_ALIASES_SIZE = 9 * 1024 };
 
 struct trace {
-    uint64_t id; /* 0 while the slot is free */
+    uint64_t id; /* from 1; the slot is free once `expires` has passed */
     struct watched watched;
     char aliases[TRACE_ALIASES_SIZE]; /* of the user, one on a line; the follower fills it in */
     uint64_t expires;

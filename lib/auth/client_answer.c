@@ -168,7 +168,7 @@ static bool rspauth_holds(struct sipauth_client *client, slice rspauth, slice bo
     struct sipauth_credentials claimed = client->sent;
 
     claimed.response = rspauth;
-    /* Or sipauth_verify() would also try the formula that we did not use. */
+    /* Otherwise sipauth_verify() would also try the formula that we did not use. */
     if (claimed.qop == SIPAUTH_QOP_NONE)
         claimed.nc = SLICE_ABSENT;
     return sipauth_verify(client->hasher, &claimed, client->ha1, SLICE(""), body) == SIPAUTH_MATCH;

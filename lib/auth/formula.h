@@ -1,5 +1,4 @@
-/* One way to compute a digest. The right one follows from the credentials; mistakes.c tries others.
- */
+/* One way to compute a digest: the one that the credentials name, or one from mistakes.c. */
 #ifndef AUTH_FORMULA_H
 #define AUTH_FORMULA_H
 

@@ -1,4 +1,4 @@
-/* Header lines, and the names that we act on. */
+/* Header lines, and the names that we act on. Results are slices of the scanned text. */
 #ifndef SIP_HEADER_H
 #define SIP_HEADER_H
 

@@ -1,4 +1,4 @@
-/* Writing requests. */
+/* Writing requests into the caller's writer: the request line, and a whole CANCEL or ACK. */
 #ifndef SIP_REQUEST_H
 #define SIP_REQUEST_H
 

@@ -31,7 +31,8 @@ static const struct {
     {513, "Message Too Large"},
 };
 
-const char *sip_phrase(unsigned status)
+/* A general phrase for a status that we never send. */
+static const char *phrase_of(unsigned status)
 {
     for (size_t i = 0; i < COUNT_OF(PHRASES); i++) {
         if (PHRASES[i].status == status)
@@ -135,7 +136,7 @@ void write_response(struct writer *out, const struct sip_message *request,
 {
     slice to = sip_header_value(request, SIP_TO);
 
-    write_status_line(out, answer->status, sipauth_text(sip_phrase(answer->status)));
+    write_status_line(out, answer->status, sipauth_text(phrase_of(answer->status)));
     write_vias(out, request, source);
     echo_header(out, request, SIP_FROM, "From");
     if (to.ptr != NULL) {

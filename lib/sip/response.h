@@ -1,4 +1,4 @@
-/* Writing responses (RFC 3261 section 8.2.6). */
+/* Writing responses (RFC 3261 section 8.2.6), and the header lines that requests have too. */
 #ifndef SIP_RESPONSE_H
 #define SIP_RESPONSE_H
 
@@ -15,9 +15,6 @@ struct sip_answer {
     unsigned status;
     slice headers; /* whole lines, each with its CRLF */
 };
-
-/* Static text; a general phrase for a status that we never send. */
-const char *sip_phrase(unsigned status);
 
 void write_status_line(struct writer *out, unsigned status, slice phrase);
 
