@@ -4,7 +4,8 @@
 BUILD_PACKAGES=(
     gcc libc6-dev meson ninja-build pkg-config
     libevent-dev libssl-dev libsqlite3-dev libconfig-dev libcsv-dev libjansson-dev
-    libcrypt-dev libaprutil1-dev libarchive-dev libexpat1-dev libldap-dev libwslay-dev libhiredis-dev libsystemd-dev
+    libcrypt-dev libaprutil1-dev libarchive-dev libexpat1-dev libldap-dev
+    libwslay-dev libhiredis-dev libsystemd-dev
 )
 
 die() {

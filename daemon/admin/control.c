@@ -118,7 +118,7 @@ static void serve_rotate(struct admin *admin, struct visit *visit, slice argumen
     struct error error;
 
     (void)arguments;
-    reply_outcome(visit, gate_reread_secret(admin->parts.gate, admin->parts.store, &error), &error);
+    reply_outcome(visit, gate_reread_secret(admin->parts.gate, &error), &error);
 }
 
 struct removal {

@@ -130,26 +130,37 @@ void table_visit(const struct table *table, size_t first_bucket, size_t bucket_c
 
 static uint64_t mix(uint64_t hash, uint64_t word)
 {
-    /* The bit that tells upper case from lower is left out. */
-    hash = (hash ^ (word | UINT64_C(0x2020202020202020))) * UINT64_C(0x9e3779b97f4a7c15);
+    hash = (hash ^ word) * UINT64_C(0x9e3779b97f4a7c15);
     return hash ^ hash >> 32;
 }
 
-static uint64_t absorb(uint64_t hash, slice text)
+static uint64_t absorb(uint64_t hash, slice text, uint64_t ignored_bits)
 {
     uint64_t word;
 
     for (; text.len >= sizeof(word); text = slice_skip(text, sizeof(word))) {
         memcpy(&word, text.ptr, sizeof(word));
-        hash = mix(hash, word);
+        hash = mix(hash, word | ignored_bits);
     }
     word = 0;
     for (size_t i = 0; i < text.len; i++)
         word = word << 8 | (uint8_t)text.ptr[i];
-    return mix(hash, word);
+    return mix(hash, word | ignored_bits);
+}
+
+static uint32_t hash_pair(slice first, slice second, uint64_t ignored_bits)
+{
+    return (uint32_t)mix(absorb(absorb(0, first, ignored_bits), second, ignored_bits), second.len);
+}
+
+uint32_t table_hash_bytes(slice first, slice second)
+{
+    return hash_pair(first, second, 0);
 }
 
 uint32_t table_hash_name(slice realm, slice name)
 {
-    return (uint32_t)mix(absorb(absorb(0, realm), name), name.len << 8);
+    const uint64_t case_bits = UINT64_C(0x2020202020202020);
+
+    return hash_pair(realm, name, case_bits);
 }

@@ -42,10 +42,9 @@ void table_prefetch(const struct table *table, const uint32_t *hashes, size_t co
 void table_visit(const struct table *table, size_t first_bucket, size_t bucket_count,
                  void (*visit)(struct table_link *link, void *context), void *context);
 
-/*
- * A hash of a name within a realm, which ignores ASCII case. It has no key, so it is only for
- * tables that the administrator fills.
- */
+/* These have no key, so they are not for tables that a stranger can fill. */
+uint32_t table_hash_bytes(slice first, slice second);
+/* It ignores ASCII case. */
 uint32_t table_hash_name(slice realm, slice name);
 
 #endif

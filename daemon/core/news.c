@@ -81,7 +81,7 @@ static void take_secrets(void *context, bool includes_nonce_secret)
     struct server *server = context;
     struct error error;
 
-    if ((includes_nonce_secret && !gate_reread_secret(server->gate, server->parts.store, &error)) ||
+    if ((includes_nonce_secret && !gate_reread_secret(server->gate, &error)) ||
         !gate_reread_decoy_secret(server->gate, &error) ||
         !proxy_reread_secret(server->proxy, &error))
         log_detail(LEVEL_ERROR, "store_failed", "cannot take up the cluster's new secrets: %s",

@@ -47,9 +47,9 @@ void gate_free(struct gate *gate)
     free(gate);
 }
 
-bool gate_reread_secret(struct gate *gate, struct store *store, struct error *error)
+bool gate_reread_secret(struct gate *gate, struct error *error)
 {
-    return nonces_read_secret(&gate->nonces, store, error);
+    return nonces_read_secret(&gate->nonces, gate->store, error);
 }
 
 /* RFC 8760 section 2.6: `uri` need not be the Request-URI, but must be one that we serve. */

@@ -22,7 +22,7 @@ struct gate *gate_new(const struct config *config, const struct clock *clock, ra
 void gate_free(struct gate *gate);
 
 /* Takes up a nonce secret that has been replaced. Nonces under the old one live out their time. */
-bool gate_reread_secret(struct gate *gate, struct store *store, struct error *error);
+bool gate_reread_secret(struct gate *gate, struct error *error);
 
 /* Likewise for the key of made-up salts. */
 bool gate_reread_decoy_secret(struct gate *gate, struct error *error);

@@ -43,9 +43,10 @@ static struct txn_quota quota_of(const struct admitted *admitted)
                                   .eighths = 4};
     if (!passage->is_up)
         return (struct txn_quota){.share = SHARE_OF_OLD_TOKENS, .eighths = 1};
-    return (struct txn_quota){
-        .share = 2 + table_hash_name(SLICE(""), address_ip(&request->flow.peer)) % (TXN_SHARES - 2),
-        .eighths = 2};
+    return (struct txn_quota){.share =
+                                  2 + table_hash_bytes(SLICE(""), address_ip(&request->flow.peer)) %
+                                          (TXN_SHARES - 2),
+                              .eighths = 2};
 }
 
 static slice domain_of(const struct config *config, const struct aor *caller)

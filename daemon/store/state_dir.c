@@ -70,8 +70,8 @@ int state_dir_lock(const char *state_dir, struct error *error)
 }
 
 /* By rename, so that a crash leaves the whole file or none. */
-static bool replace_file(const char *state_dir, const char *name, const void *bytes, size_t size,
-                         struct error *error)
+static bool write_and_rename(const char *state_dir, const char *name, const void *bytes,
+                             size_t size, struct error *error)
 {
     char path[PATH_MAX];
     char draft[PATH_MAX];
@@ -89,6 +89,21 @@ static bool replace_file(const char *state_dir, const char *name, const void *by
         fail_on(path, error);
     close(fd);
     return made;
+}
+
+/* The lock is over the one draft. Without the last sync, a power cut could undo the rename. */
+static bool replace_file(const char *state_dir, const char *name, const void *bytes, size_t size,
+                         struct error *error)
+{
+    int directory = open(state_dir, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+
+    if (directory < 0)
+        return fail_on(state_dir, error);
+    bool is_replaced = (flock(directory, LOCK_EX) == 0 || fail_on(state_dir, error)) &&
+                       write_and_rename(state_dir, name, bytes, size, error) &&
+                       (fsync(directory) == 0 || fail_on(state_dir, error));
+    close(directory);
+    return is_replaced;
 }
 
 bool state_secret_renew(const char *state_dir, const char *name, void *secret, size_t size,

@@ -55,8 +55,8 @@ bool branch_has_mark(slice branch, slice mark)
 
 static uint32_t hash_peer(const struct flow *flow)
 {
-    return table_hash_name(address_ip(&flow->peer),
-                           (slice){(const char *)&flow->peer.port, sizeof(flow->peer.port)});
+    return table_hash_bytes(address_ip(&flow->peer),
+                            (slice){(const char *)&flow->peer.port, sizeof(flow->peer.port)});
 }
 
 static void stop_watching_flow(struct client_txn *txn)
@@ -184,9 +184,10 @@ static void send_cancel(struct client_txn *txn)
     timer_start(txn->layer->clock, &txn->end, TRANSACTION_LIFE_MS);
     parse_own_request(txn, &invite);
     write_cancel(&out, &invite);
-    const struct client_txn *cancel =
-        client_txn_start(txn->layer, &txn->flow, SIP_CANCEL, &txn->id, writer_text(&out),
-                         &(struct client_listener){0});
+    struct client_txn *cancel = client_txn_start(txn->layer, &txn->flow, SIP_CANCEL, &txn->id,
+                                                 writer_text(&out), &(struct client_listener){0});
+    if (cancel != NULL)
+        client_txn_charge_to(cancel, txn->message.share);
     if (cancel == NULL || cancel->state == FAILED)
         fail_transport(txn);
 }

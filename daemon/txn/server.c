@@ -105,7 +105,7 @@ void server_txn_proceed(struct server_txn *txn, void (*cancelled)(void *context)
     txn->reply_flow = origin.reply_flow;
     txn->cancelled = cancelled;
     txn->context = context;
-    txn->share = share;
+    txn->share = txn->response.share = share;
     server_txn_charge(txn, sizeof(*txn->request) + txn->request->sip.text.len);
     if (txn->is_invite)
         server_txn_reply(txn, &(struct sip_answer){.status = 100});

@@ -107,7 +107,10 @@ class Daemon:
     def ctl(self, *arguments, **options):
         """Run sipauthctl. It takes stdin= and the expected status=, as programs.run() does."""
         command = [*self._prefix, self.sipauthctl, "-c", self.config_path, *arguments]
-        return programs.run(*command, **options)
+        words = [str(word) for word in arguments]
+        names = tuple(word for word in words if word.startswith("--") or word.isalpha())
+        kind = names, options.get("status", 0), "cluster" in self.settings
+        return programs.run(*command, **{"env": programs.environment_for(kind), **options})
 
     def ctl_json(self, *arguments):
         return json.loads(self.ctl(*arguments, "--json").stdout)

@@ -15,6 +15,17 @@ ENVIRONMENT = {
 }
 
 
+_kinds_seen = set()
+
+
+def environment_for(kind):
+    """Looking for leaks doubles the time of a short command, so only the first of a kind does."""
+    if kind in _kinds_seen:
+        return {**ENVIRONMENT, "ASAN_OPTIONS": ENVIRONMENT["ASAN_OPTIONS"] + ":detect_leaks=0"}
+    _kinds_seen.add(kind)
+    return ENVIRONMENT
+
+
 def assert_no_sanitizer_report(text):
     assert not SANITIZER_REPORT.search(text), text
 

@@ -14,7 +14,7 @@ struct bench *bench_start(enum transport transport)
     current.harness = harness_start("");
     current.flow = peer(transport, 2);
     struct sender sender = harness_sender(current.harness);
-    current.layer = txn_layer_new(&current.harness->clock, random_zeros, &sender, 1 << 20);
+    current.layer = txn_layer_new(&current.harness->clock, random_zeros, &sender, BENCH_MEMORY);
     assert_non_null(current.layer);
     return &current;
 }

@@ -8,6 +8,8 @@
 
 #define TXN_TEST(function) cmocka_unit_test_teardown(function, bench_release)
 
+enum { BENCH_MEMORY = 1 << 20 };
+
 struct bench {
     struct harness *harness;
     struct txn_layer *layer;

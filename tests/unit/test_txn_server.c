@@ -179,6 +179,28 @@ static void a_transport_error_does_not_end_it(void **state UNUSED)
     assert_sent(bench->harness, bench->flow, "100@0 486@1500");
 }
 
+static void a_kept_response_counts_against_its_share(void **state UNUSED)
+{
+    enum { SHARE = 5 };
+    static char response[BENCH_MEMORY / 8];
+    const struct txn_quota own = {.share = SHARE, .eighths = 1};
+    const struct txn_quota other = {.share = 0, .eighths = 1};
+
+    bench = bench_start(TRANSPORT_UDP);
+    struct message *request = message_new(bench->flow, request_text(bench->flow, "INVITE", 1, ""));
+    txn = server_txn_new(bench->layer, request);
+    message_release(request);
+    server_txn_proceed(txn, on_cancelled, NULL, SHARE);
+    assert_true(txn_has_room(bench->layer, &own));
+    bench->harness->send_fails[TRANSPORT_UDP] = true;
+    server_txn_send(txn, 180, (slice){response, sizeof(response)});
+    assert_false(txn_has_room(bench->layer, &own));
+    assert_true(txn_has_room(bench->layer, &other));
+    server_txn_release(txn);
+    assert_ends_at(bench, 32000);
+    assert_true(txn_has_room(bench->layer, &own));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -195,6 +217,7 @@ int main(void)
         TXN_TEST(the_first_final_response_is_repeated_until_timer_j),
         TXN_TEST(timer_j_is_zero_on_tcp),
         TXN_TEST(a_transport_error_does_not_end_it),
+        TXN_TEST(a_kept_response_counts_against_its_share),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

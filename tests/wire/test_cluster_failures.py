@@ -316,6 +316,7 @@ def test_account_added_to_an_emptied_redis_removes_no_other(make_redis, start_no
     redis = make_redis()
     keeper, stopped = start_nodes(redis=redis.url)
     stopped.stop()
+    keeper.ctl("user", "set", f"bob@{REALM}", "--alias", "erin")
     before = account_names(keeper)
     newcomer = make_daemon(cluster={"redis": redis.url})
     keeper.process.send_signal(signal.SIGSTOP)
@@ -328,6 +329,7 @@ def test_account_added_to_an_emptied_redis_removes_no_other(make_redis, start_no
     wait_until(lambda: redis.ask("HLEN", "sipauth:1:accounts") == 7, "both sets of accounts")
     for node in keeper, stopped, newcomer:
         assert account_names(node) == before | {"erin"}
+        assert node.ctl_json("user", "show", f"bob@{REALM}")["aliases"] == []
 
 
 def test_newer_copy_is_restored_over_an_older_one(make_redis, start_nodes):

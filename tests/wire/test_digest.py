@@ -106,11 +106,13 @@ SPELLINGS = {
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
+@pytest.mark.single_node("parsing comes before the store")
 def test_spellings_met_in_the_field(alice, spelling):
     assert send_edited(alice, lambda text: text.replace(*SPELLINGS[spelling]), "MD5").status == 200
 
 
 @pytest.mark.parametrize("missing", "username realm nonce uri response nc cnonce".split())
+@pytest.mark.single_node("parsing comes before the store")
 def test_missing_parameter(daemon, alice, missing):
     credentials = alice.credentials(alice.challenge())
     credentials.params[missing] = None
@@ -128,6 +130,7 @@ DAMAGE = {
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.single_node("parsing comes before the store")
 def test_credentials_that_do_not_parse(daemon, alice, damage):
     daemon.assert_refused(send_edited(alice, DAMAGE[damage]), 400, "malformed_credentials")
 

@@ -164,3 +164,12 @@ def test_an_import_shows_progress_holds_up_no_phone_and_can_be_killed(daemon, al
             os.close(terminal)
             os.close(its_end)
     assert names(daemon) == {"alice"}
+
+
+def test_export_keeps_the_longest_list_of_aliases(make_daemon, tmp_path):
+    source, copy, path = make_daemon(), make_daemon(), tmp_path / "export.csv"
+    aliases = [f"{number:02}".ljust(128, ",") for number in range(64)]
+    source.add_user("alice", *(word for alias in aliases for word in ("--alias", alias)))
+    source.ctl("export", path)
+    copy.ctl("import", path)
+    assert sorted(copy.ctl_json("user", "show", f"alice@{DOMAIN}")["aliases"]) == aliases

@@ -86,11 +86,14 @@ bool ledger_read(redisContext *session, uint64_t since, struct commit *head, acc
                  void *context, struct error *error)
 {
     while (since < head->revision) {
+        const struct commit earlier = *head;
         uint64_t before = since;
 
         if (!read_page(session, &since, visit, context, error) ||
             !ledger_head(session, head, error))
             return false;
+        if (head->revision < earlier.revision || head->history != earlier.history)
+            return fail(error, "Redis: it lost accounts while they were being read");
         if (since <= before)
             return fail(error, "Redis: " KEY("revisions") " is damaged");
     }

@@ -96,6 +96,19 @@ static bool is_at(const struct mirror *mirror, const struct commit *head)
     return head->time == mirror->commit.time && head->revision == mirror->commit.revision;
 }
 
+/* Redis's accounts win over those of the same name, and any name wins over an alias. */
+static bool merge(struct mirror *mirror, struct commit *head, struct error *error)
+{
+    return ledger_read(mirror->session, 0, head, copy_account, mirror->db, error) &&
+           database_run(mirror->sqlite,
+                        "DELETE FROM aliases WHERE (realm, alias) IN"
+                        " (SELECT realm, name FROM accounts WHERE NOT removed)",
+                        error) &&
+           ledger_restore(mirror->session, mirror->db, &mirror->commit, head, error) &&
+           /* Only as a change does the loss of an alias reach this node's table. */
+           ledger_read(mirror->session, 0, head, copy_account, mirror->db, error);
+}
+
 static bool restore(struct mirror *mirror, struct commit *head, struct error *error)
 {
     /* A node that was away may have a copy that is newer than what is left, and yet out of date. */
@@ -105,9 +118,8 @@ static bool restore(struct mirror *mirror, struct commit *head, struct error *er
                     "restore` gives them back; to forget them, remove %s*",
                     sqlite3_db_filename(mirror->sqlite, "main"));
     /* Someone who knew nothing of the lost accounts has written since. Both must stay. */
-    if (head->history > mirror->commit.history &&
-        !ledger_read(mirror->session, 0, head, copy_account, mirror->db, error))
-        return false;
+    if (head->history > mirror->commit.history || head->time > mirror->commit.time)
+        return merge(mirror, head, error);
     return ledger_restore(mirror->session, mirror->db, &mirror->commit, head, error);
 }
 

@@ -131,8 +131,7 @@ struct sipauth_challenge {
     bool userhash;
     enum sipauth_scheme scheme;
     struct sipauth_text scheme_param;
-    /* The draft's second style: `nonce` starts with the two above, and the algorithm has a suffix.
-     */
+    /* The draft's second style: `nonce` starts with those two, and the algorithm has a suffix. */
     bool scheme_in_nonce;
 };
 
