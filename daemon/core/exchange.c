@@ -112,9 +112,10 @@ enum reason exchange_check_extensions(struct exchange *exchange, enum sip_header
     while (sip_next_element(&cursor, &tag)) {
         if (tag.len == 0 || slice_lists(known, tag))
             continue;
+        bool is_token = scan_all(tag, SIP_CHAR_TOKEN);
         write_string(&unknown, unknown.len > 0 ? ", " : "");
         write_slice(&unknown, tag);
-        if (!scan_all(tag, SIP_CHAR_TOKEN) || unknown.overflowed)
+        if (!is_token || unknown.overflowed)
             return verdict_explain(&exchange->verdict, REASON_MALFORMED_REQUEST,
                                    "bad list of required extensions");
     }

@@ -17,11 +17,11 @@ void guard_free(struct guard *guard);
 /* Someone who is about to have a password checked. The login need not exist. */
 struct guesser {
     const struct address *address;
-    bool is_address_proven; /* by a connection, or a nonce that was sent there */
     slice realm;
     slice login;
-    bool is_hearsay; /* from another node */
-    uint32_t age;    /* of hearsay, in seconds */
+    bool is_address_proven; /* by a connection, or a nonce that was sent there */
+    bool is_hearsay;        /* from another node */
+    uint32_t age;           /* of hearsay, in seconds */
 };
 
 /* A hint that the answers of these, at most RECEIVE_BATCH_MAX, are about to be judged. */
