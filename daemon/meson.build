@@ -35,6 +35,7 @@ daemon_parts = static_library(
     'base/event_reserve.c',
     'base/log.c',
     'base/log_sink.c',
+    'base/pages.c',
     'base/random.c',
     'base/reason.c',
     'base/stats.c',

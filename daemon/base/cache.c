@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "auth/mac.h"
+#include "base/pages.h"
 #include "base/prefetch.h"
 
 enum { WAYS = 8 };
@@ -34,8 +35,8 @@ struct cache *cache_new(const struct clock *clock, random_source *random, size_t
         .hash = random_table_hash(random),
         .capacity = capacity,
         .value_size = value_size,
-        .slots = calloc(capacity, sizeof(struct slot)),
-        .values = calloc(1, capacity * value_size + 1),
+        .slots = pages_new(capacity * sizeof(struct slot)),
+        .values = pages_new(capacity * value_size),
     };
     if (cache->hash != NULL && cache->slots != NULL && cache->values != NULL)
         return cache;
@@ -48,8 +49,8 @@ void cache_free(struct cache *cache)
     if (cache == NULL)
         return;
     mac_free(cache->hash);
-    free(cache->slots);
-    free(cache->values);
+    pages_free(cache->slots, cache->capacity * sizeof(struct slot));
+    pages_free(cache->values, cache->capacity * cache->value_size);
     free(cache);
 }
 

@@ -1,9 +1,8 @@
 #include "store/journal.h"
 
-#include <stdlib.h>
-
 #include "base/container.h"
 #include "base/log.h"
+#include "base/pages.h"
 #include "base/worker.h"
 #include "store/database.h"
 
@@ -230,7 +229,7 @@ static bool open_file(struct journal *journal, const char *state_dir, struct err
 struct journal *journal_open(const char *state_dir, struct event_base *events, struct clock *clock,
                              const struct journal_listener *listener, struct error *error)
 {
-    struct journal *journal = calloc(1, sizeof(*journal));
+    struct journal *journal = pages_new(sizeof(*journal));
 
     if (journal == NULL) {
         error_set(error, "out of memory");
@@ -267,7 +266,7 @@ uint64_t journal_close(struct journal *journal)
     sqlite3_close(journal->sync_db);
     sqlite3_close(journal->db);
     pthread_mutex_destroy(&journal->lock);
-    free(journal);
+    pages_free(journal, sizeof(*journal));
     return end;
 }
 

@@ -5,8 +5,7 @@
  */
 #include "txn/answers.h"
 
-#include <stdlib.h>
-
+#include "base/pages.h"
 #include "base/prefetch.h"
 #include "txn/id.h"
 
@@ -29,7 +28,7 @@ struct answers {
 
 struct answers *answers_new(const struct clock *clock)
 {
-    struct answers *answers = calloc(1, sizeof(*answers));
+    struct answers *answers = pages_new(sizeof(*answers));
 
     if (answers != NULL) {
         answers->clock = clock;
@@ -40,7 +39,7 @@ struct answers *answers_new(const struct clock *clock)
 
 void answers_free(struct answers *answers)
 {
-    free(answers);
+    pages_free(answers, sizeof(*answers));
 }
 
 static uint64_t check_of(uint64_t number)

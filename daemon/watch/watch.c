@@ -1,11 +1,11 @@
 #include "watch/watch.h"
 
-#include <stdlib.h>
+#include "base/pages.h"
 
 struct watch *watch_new(const struct config *config, const struct clock *clock,
                         random_source *random)
 {
-    struct watch *watch = calloc(1, sizeof(*watch));
+    struct watch *watch = pages_new(sizeof(*watch));
 
     if (watch == NULL)
         return NULL;
@@ -23,7 +23,7 @@ void watch_free(struct watch *watch)
         return;
     silence_release(&watch->silence);
     guard_free(watch->guard);
-    free(watch);
+    pages_free(watch, sizeof(*watch));
 }
 
 void watch_note(struct watch *watch, const struct message *request, const struct verdict *verdict,

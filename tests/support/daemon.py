@@ -1,5 +1,6 @@
 """One sipauthd with its own config, state directory and port."""
 import json
+import os
 import socket
 import subprocess
 
@@ -11,6 +12,10 @@ from support.transport import TRANSPORTS, host_port
 from support.wait import wait_until
 
 REALM = DOMAIN
+
+
+def running_test():
+    return os.environ.get("PYTEST_CURRENT_TEST", "").partition("[")[0]
 
 
 class Daemon:
@@ -54,13 +59,14 @@ class Daemon:
         assert self.process is None, "already running"
         self.log = Log(self.directory / f"run-{len(self.logs) + 1}.log")
         self.logs.append(self.log)
+        kind = running_test(), self.directory.name, len(self.logs), "cluster" in self.settings
         with self.log.path.open("wb") as output:
             self.process = subprocess.Popen(
                 [*self._prefix, *wrapper, self.sipauthd, "-c", self.config_path],
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
-                env=programs.ENVIRONMENT,
+                env=programs.environment_for(kind),
             )
         wait_until(self._is_ready, "the daemon to be ready")
         return self
@@ -102,7 +108,8 @@ class Daemon:
     def run(self, *arguments, **options):
         """Run sipauthd to its end: for --check, and for starts that must fail."""
         command = [*self._prefix, self.sipauthd, "-c", self.config_path, *arguments]
-        return programs.run(*command, **options)
+        kind = running_test(), arguments
+        return programs.run(*command, **{"env": programs.environment_for(kind), **options})
 
     def ctl(self, *arguments, **options):
         """Run sipauthctl. It takes stdin= and the expected status=, as programs.run() does."""

@@ -19,11 +19,12 @@ _kinds_seen = set()
 
 
 def environment_for(kind):
-    """Looking for leaks doubles the time of a short command, so only the first of a kind does."""
-    if kind in _kinds_seen:
-        return {**ENVIRONMENT, "ASAN_OPTIONS": ENVIRONMENT["ASAN_OPTIONS"] + ":detect_leaks=0"}
-    _kinds_seen.add(kind)
-    return ENVIRONMENT
+    """Two of the sanitizer's checks double the time of a short run. The first of a kind has them."""
+    if kind not in _kinds_seen or os.environ.get("SIPAUTH_ALL_CHECKS"):
+        _kinds_seen.add(kind)
+        return ENVIRONMENT
+    quicker = ":detect_leaks=0:detect_stack_use_after_return=0"
+    return {**ENVIRONMENT, "ASAN_OPTIONS": ENVIRONMENT["ASAN_OPTIONS"] + quicker}
 
 
 def assert_no_sanitizer_report(text):

@@ -2,9 +2,9 @@
 
 #include <openssl/crypto.h>
 #include <stdalign.h>
-#include <sys/mman.h>
 
 #include "base/container.h"
+#include "base/pages.h"
 #include "ctl/import/asterisk_line.h"
 
 enum {
@@ -40,11 +40,10 @@ bool asterisk_config_init(struct asterisk_config *config, struct error *error)
 {
     const size_t capacity = (size_t)MEMORY_MIB << 20;
     /* Only the pages that are used cost memory, and no secret is ever moved. */
-    void *memory = mmap(NULL, capacity, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    void *memory = pages_new(capacity);
 
-    *config = (struct asterisk_config){
-        .end = &config->sections,
-        .memory = {memory != MAP_FAILED ? memory : NULL, .capacity = capacity}};
+    *config = (struct asterisk_config){.end = &config->sections,
+                                       .memory = {memory, .capacity = capacity}};
     return (config->memory.data != NULL && table_init(&config->names)) ||
            fail(error, "out of memory");
 }
@@ -55,7 +54,7 @@ void asterisk_config_release(struct asterisk_config *config)
     if (config->memory.data == NULL)
         return;
     OPENSSL_cleanse(config->memory.data, config->memory.len);
-    munmap(config->memory.data, config->memory.capacity);
+    pages_free(config->memory.data, config->memory.capacity);
 }
 
 static void *allocate(struct asterisk_config *config, size_t size, struct error *error)
