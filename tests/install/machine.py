@@ -1,8 +1,4 @@
 """A throwaway copy of this machine, for dpkg to change."""
-import subprocess
-
-import pytest
-
 from support.namespace import Namespace
 from support.paths import PROJECT
 
@@ -31,17 +27,8 @@ class Machine(Namespace):
 
     def __init__(self, directory):
         directory.mkdir()
-        self._holder = subprocess.Popen(
-            ["unshare", "--net", "--mount", "sh", "-ec", ENTER, "sh", directory, PROJECT],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-        )
-        answer = self._holder.stdout.readline().strip()
-        if answer != "ready":
-            self.close()
-            pytest.skip(f"cannot overlay the root in a namespace: {answer}")
+        command = ["unshare", "--net", "--mount", "sh", "-ec", ENTER, "sh", directory, PROJECT]
+        self._hold(command, "overlay the root in a namespace")
         self.prefix = ["nsenter", f"--target={self._holder.pid}", "--net", "--mount", "--root"]
         self.prefix += ["--wd", "env", "--ignore-environment", "PATH=/usr/sbin:/usr/bin:/sbin:/bin"]
 

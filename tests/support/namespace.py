@@ -31,8 +31,14 @@ class Namespace:
     def __init__(self, beside=None):
         script = "PATH=$PATH:/sbin; ip link set lo up && echo ready && exec cat"
         unshare = [*beside.prefix, "unshare"] if beside else ["unshare", "--map-root-user"]
+        self._hold([*unshare, "--net", "--mount", "sh", "-c", script], "make namespaces")
+        self.prefix = ["nsenter", f"--target={self._holder.pid}", "--preserve-credentials"]
+        self.prefix += ["--user", "--net", "--mount"]
+
+    def _hold(self, command, purpose):
+        """The command says that it is ready, and then keeps the namespaces until its input ends."""
         self._holder = subprocess.Popen(
-            [*unshare, "--net", "--mount", "sh", "-c", script],
+            command,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -41,9 +47,7 @@ class Namespace:
         answer = self._holder.stdout.readline().strip()
         if answer != "ready":
             self.close()
-            pytest.skip(f"cannot make namespaces: {answer}")
-        self.prefix = ["nsenter", f"--target={self._holder.pid}", "--preserve-credentials"]
-        self.prefix += ["--user", "--net", "--mount"]
+            pytest.skip(f"cannot {purpose}: {answer}")
 
     def run(self, *command, **options):
         return run(*self.prefix, *command, **options)
