@@ -162,7 +162,8 @@ def test_each_faulty_entry_is_named_and_nothing_is_run(make_daemon, tmp_path):
     (['<X-PRE-PROCESS/>' + directive("set", "a=b")], 1, "needs cmd and then data"),
     (["<users>"] * 70, 64, "nested"),
     (["", user("a", password=SECRET + "é")], 2, "--encoding"),
-], ids=["syntax", "truncated", "entity", "loop", "growth", "tag", "directive", "nesting", "encoding"])
+    (['<?xml version="1.0" encoding="ASCII//IGNORE"?>', user("a", password="é1")], 2, "--encoding"),
+], ids="syntax truncated entity loop growth tag directive nesting encoding lossy".split())
 def test_a_broken_file_stops_the_import(make_daemon, tmp_path, lines, number, cause):
     write(tmp_path / "part.xml", *lines, encoding="latin-1")
     top = write(tmp_path / "top.xml", directive("include", "part.xml"))

@@ -1,5 +1,6 @@
 #include "ctl/import/freeswitch_encoding.h"
 
+#include <iconv.h>
 #include <openssl/crypto.h>
 
 bool file_is_unicode(const struct text_source *input)
@@ -10,6 +11,17 @@ bool file_is_unicode(const struct text_source *input)
 
     unnamed.encoding = NULL;
     return text_file_check(&unnamed, &has_text, &unused);
+}
+
+/* After a slash iconv takes options, such as one that silently drops what it cannot convert. */
+static bool is_encoding(const char *name)
+{
+    iconv_t converter = iconv_open("UTF-8", name);
+
+    if ((intptr_t)converter == -1)
+        return false;
+    iconv_close(converter);
+    return name[0] != '\0' && strchr(name, '/') == NULL;
 }
 
 /* A declared UTF has a byte-order mark, or is the default, or is wrong. */
@@ -31,5 +43,5 @@ const char *file_declared_encoding(const struct text_source *input, char *name, 
     bool is_named = is_declaration && rest.len > 0 && !slice_matches(rest, SLICE("utf*")) &&
                     slice_to_string(slice_split(&rest, text.ptr[0]), name, size);
     OPENSSL_cleanse(space, sizeof(space));
-    return is_named ? name : NULL;
+    return is_named && is_encoding(name) ? name : NULL;
 }

@@ -6,7 +6,7 @@
 
 bool file_is_unicode(const struct text_source *input);
 
-/* What its XML declaration names: returns `name`, or NULL. */
+/* What its XML declaration names: returns `name`, or NULL if that is no known encoding. */
 const char *file_declared_encoding(const struct text_source *input, char *name, size_t size);
 
 #endif
