@@ -156,6 +156,14 @@ def test_calls_across_nodes(offices, transport):
         assert ways == {(agent.endpoint.name, ("127.0.0.1", office.daemon.port))}
 
 
+def test_node_is_known_to_the_others_as_soon_as_it_serves(offices, make_node, ports, cleanup):
+    alice = offices[0].agent("alice")
+    for number, user in enumerate(USERS[1:], 3):
+        newcomer = Office(make_node(), None, ports, cleanup, network=f"127.0.{number}")
+        newcomer.start()
+        connect(alice, newcomer.phone(user, "tcp")).hang_up()
+
+
 def test_forged_news_is_dropped(make_node, empty_redis):
     node = make_node().start()
     assert node.phone(password="wrong").register().status == 401

@@ -59,10 +59,24 @@ static void on_hello(void *context, const redisReply *reply)
     timer_start(cluster->clock, &cluster->timer, cluster->must_reconnect ? 0 : HELLO_INTERVAL_MS);
 }
 
+static bool send_hello(struct cluster *cluster)
+{
+    struct hello hello;
+
+    return hello_prepare(&hello, &cluster->standing, cluster->config->nonce.lifetime) &&
+           pipe_send(cluster->commands, on_hello, cluster, hello.words, hello.count);
+}
+
+/* Replies come in order, so we know of a newcomer before we can read a binding that it made. */
+static void on_published(void *context, const redisReply *reply)
+{
+    if (news_receive(context, reply))
+        send_hello(context);
+}
+
 static void on_timer(struct timer *timer)
 {
     struct cluster *cluster = CONTAINER_OF(timer, struct cluster, timer);
-    struct hello hello;
 
     if (cluster->must_reconnect) {
         cluster->must_reconnect = false;
@@ -71,8 +85,7 @@ static void on_timer(struct timer *timer)
         cluster->greeting.standing = cluster->standing;
         cluster->greeting.lifetime = cluster->config->nonce.lifetime;
         worker_start(cluster->connector);
-    } else if (!hello_prepare(&hello, &cluster->standing, cluster->config->nonce.lifetime) ||
-               !pipe_send(cluster->commands, on_hello, cluster, hello.words, hello.count)) {
+    } else if (!send_hello(cluster)) {
         timer_start(cluster->clock, timer, HELLO_INTERVAL_MS);
     }
 }
@@ -92,13 +105,14 @@ static bool take_greeting(struct cluster *cluster)
     cluster->commands = pipe_new(cluster->events, cluster->clock, greeting->commands,
                                  &(struct pipe_listener){NULL, on_broken, cluster});
     cluster->subscription = pipe_new(cluster->events, cluster->clock, greeting->subscription,
-                                     &(struct pipe_listener){news_receive, on_broken, cluster});
+                                     &(struct pipe_listener){on_published, on_broken, cluster});
     greeting->commands = greeting->subscription = NULL;
     if (cluster->commands == NULL || cluster->subscription == NULL) {
         disconnect(cluster);
         return fail(&greeting->error, "out of memory");
     }
     take_standing(cluster, &greeting->standing);
+    news_announce(cluster);
     return true;
 }
 

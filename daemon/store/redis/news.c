@@ -66,6 +66,11 @@ bool news_send(struct cluster *cluster, uint32_t node, slice news, bool is_lasti
                            writer_text(&out)));
 }
 
+void news_announce(struct cluster *cluster)
+{
+    news_send(cluster, 0, SLICE(""), false);
+}
+
 static bool is_fresh(const struct cluster *cluster, const char *iv, uint32_t sent, uint32_t now)
 {
     uint64_t key = big_endian_at((const uint8_t *)iv, sizeof(key));
@@ -84,17 +89,18 @@ static bool is_fresh(const struct cluster *cluster, const char *iv, uint32_t sen
     return true;
 }
 
-static void open_news(const struct cluster *cluster, slice sealed, bool is_recalled)
+/* True for an announcement, which is empty, and not for the listener. */
+static bool open_news(const struct cluster *cluster, slice sealed, bool is_recalled)
 {
     char space[SEALED_MAX];
     uint32_t now = clock_unix(cluster->clock);
 
     if (cluster->listener.news == NULL || sealed.ptr == NULL)
-        return;
+        return false;
     if (sealed.len < IV_SIZE + HEAD_SIZE + TAG_SIZE || sealed.len > sizeof(space) ||
         !run_cipher(cluster, false, memcpy(space, sealed.ptr, sealed.len), sealed.len)) {
         log_detail(LEVEL_WARNING, "dropped", "a message in Redis is not from one of our nodes");
-        return;
+        return false;
     }
     struct reader in = {.rest = {space + IV_SIZE, sealed.len - IV_SIZE - TAG_SIZE}};
     uint32_t sender = (uint32_t)read_big_endian(&in, 4);
@@ -102,16 +108,18 @@ static void open_news(const struct cluster *cluster, slice sealed, bool is_recal
     uint32_t sent = (uint32_t)read_big_endian(&in, 4);
     uint32_t age = now > sent ? now - sent : 0;
     bool is_for_us = recipient == 0 || recipient == cluster->standing.node;
-    if (is_recalled
-            ? recipient == 0
-            : is_for_us && sender != cluster->standing.node && is_fresh(cluster, space, sent, now))
+    bool is_taken = is_recalled ? recipient == 0
+                                : is_for_us && sender != cluster->standing.node &&
+                                      is_fresh(cluster, space, sent, now);
+    if (is_taken && in.rest.len > 0)
         cluster->listener.news(cluster->listener.context, sender, is_recalled ? age : 0, in.rest);
+    return is_taken && in.rest.len == 0;
 }
 
-void news_receive(void *context, const redisReply *reply)
+bool news_receive(const struct cluster *cluster, const redisReply *reply)
 {
-    if (slice_equal(redis_text(redis_element(reply, 0)), SLICE("message")))
-        open_news(context, redis_text(redis_element(reply, 2)), false);
+    return slice_equal(redis_text(redis_element(reply, 0)), SLICE("message")) &&
+           open_news(cluster, redis_text(redis_element(reply, 2)), false);
 }
 
 void news_recall(struct cluster *cluster)

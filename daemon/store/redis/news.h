@@ -7,10 +7,13 @@
 /* As store_tell(). */
 bool news_send(struct cluster *cluster, uint32_t node, slice news, bool is_lasting);
 
+/* Tells the others that this node has just connected. Else they learn it at their next hello. */
+void news_announce(struct cluster *cluster);
+
 /* Blocks while it gives the listener the lasting news so far. */
 void news_recall(struct cluster *cluster);
 
-/* For the subscription, with the cluster as context. */
-reply_listener news_receive;
+/* Takes what came on the subscription. True if it is another node's announcement. */
+bool news_receive(const struct cluster *cluster, const redisReply *reply);
 
 #endif
