@@ -31,6 +31,9 @@ def read_options(arguments):
     options = parser.parse_args(arguments)
     if options.users < MIN_USERS or options.rounds < 1:
         parser.error(f"it takes at least {MIN_USERS} users and one round")
+    if options.algorithm != "MD5":
+        # The floor has one fixed challenge.
+        options.skip += ",floor"
     return options
 
 
