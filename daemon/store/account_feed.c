@@ -18,6 +18,7 @@ struct account_feed {
     struct clock *clock;
     struct account_table *table;
     struct worker *reader;
+    pthread_t filler;
     struct timer poll;
     bool was_failing;
 
@@ -93,8 +94,7 @@ static bool apply_batch(struct account_feed *feed)
 {
     bool was_full = feed->batch_size == BATCH_MAX;
 
-    for (size_t i = 0; i < feed->batch_size; i++)
-        account_table_apply(feed->table, feed->batch[i]);
+    account_table_apply(feed->table, feed->batch, feed->batch_size);
     feed->batch_size = 0;
     feed->has_more = was_full && !feed->failed;
     return feed->has_more;
@@ -123,6 +123,16 @@ static void on_poll(struct timer *timer)
     worker_start(feed->reader);
 }
 
+static void *fill(void *context)
+{
+    struct account_feed *feed = context;
+
+    feed->failed = !account_db_check(feed->db, &feed->error);
+    for (bool has_more = !feed->failed; has_more; has_more = apply_batch(feed))
+        read_batch(feed);
+    return NULL;
+}
+
 static bool start(struct account_feed *feed, struct event_base *events, struct error *error)
 {
     feed->hasher = sipauth_hasher_new();
@@ -131,16 +141,11 @@ static bool start(struct account_feed *feed, struct event_base *events, struct e
         return fail(error, "cannot start the thread that reads accounts");
     feed->db = account_db_open_as(
         feed->config, config_is_cluster(feed->config) ? FROM_CLUSTER_AS_KEEPER : FROM_FILE, error);
-    if (feed->db == NULL || !account_db_check(feed->db, error))
+    if (feed->db == NULL)
         return false;
     copy_hashed_realms(feed);
-    do {
-        read_batch(feed);
-    } while (apply_batch(feed));
-    if (feed->failed)
-        return fail(error, "%s", feed->error.text);
-    timer_start(feed->clock, &feed->poll, POLL_INTERVAL_MS);
-    return true;
+    return thread_start(&feed->filler, fill, feed) ||
+           fail(error, "cannot start the thread that reads accounts");
 }
 
 struct account_feed *account_feed_open(const struct config *config, struct event_base *events,
@@ -161,6 +166,15 @@ struct account_feed *account_feed_open(const struct config *config, struct event
         return feed;
     account_feed_close(feed);
     return NULL;
+}
+
+bool account_feed_await(struct account_feed *feed, struct error *error)
+{
+    pthread_join(feed->filler, NULL);
+    if (feed->failed)
+        return fail(error, "%s", feed->error.text);
+    timer_start(feed->clock, &feed->poll, POLL_INTERVAL_MS);
+    return true;
 }
 
 void account_feed_close(struct account_feed *feed)

@@ -182,7 +182,7 @@ void account_table_release(struct account_table *table)
     table_release(&table->index);
 }
 
-void account_table_apply(struct account_table *table, struct account_entry *entry)
+static void apply(struct account_table *table, struct account_entry *entry)
 {
     const struct account_key *old_key = find_key(
         table, KEY_NAME, sipauth_text(entry->account.realm), key_text(entry->keys), slice_equal);
@@ -204,6 +204,23 @@ void account_table_apply(struct account_table *table, struct account_entry *entr
     census_add(&table->census, &entry->account);
     for (size_t i = 0; i < *key_count_of(entry); i++)
         table_insert(&table->index, &entry->keys[i].link, entry->keys[i].link.hash);
+}
+
+void account_table_apply(struct account_table *table, struct account_entry *const *entries,
+                         size_t count)
+{
+    enum { GROUP = 32 };
+    uint32_t hashes[GROUP];
+
+    for (size_t first = 0; first < count; first += GROUP) {
+        size_t size = count - first < GROUP ? count - first : GROUP;
+
+        for (size_t i = 0; i < size; i++)
+            hashes[i] = entries[first + i]->keys[0].link.hash;
+        table_prefetch(&table->index, hashes, size);
+        for (size_t i = 0; i < size; i++)
+            apply(table, entries[first + i]);
+    }
 }
 
 void account_table_pin(struct account_table *table, const struct account *account,

@@ -26,8 +26,9 @@ void account_entry_free(struct account_entry *entry);
 bool account_table_init(struct account_table *table);
 void account_table_release(struct account_table *table);
 
-/* Takes ownership of the entry, which adds, replaces or removes its account. */
-void account_table_apply(struct account_table *table, struct account_entry *entry);
+/* Takes ownership of the entries, each of which adds, replaces or removes its account. */
+void account_table_apply(struct account_table *table, struct account_entry *const *entries,
+                         size_t count);
 
 /* Changes an account that a lookup has given, in memory only. */
 void account_table_pin(struct account_table *table, const struct account *account,

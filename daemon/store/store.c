@@ -106,9 +106,12 @@ static bool load(struct store *store, const struct config *config, struct event_
     store->feed = account_feed_open(config, events, store->clock, &store->accounts, error);
     if (store->feed == NULL)
         return false;
-    if (store->cluster == NULL &&
-        (!commits_open(store, events, error) ||
-         (store->sequences = sequences_open(config->state_dir.ptr, events, error)) == NULL))
+    /* With many users each takes seconds, so the bindings are read while the accounts are. */
+    bool is_open =
+        store->cluster != NULL ||
+        (commits_open(store, events, error) &&
+         (store->sequences = sequences_open(config->state_dir.ptr, events, error)) != NULL);
+    if (!account_feed_await(store->feed, error) || !is_open)
         return false;
     timer_start(store->clock, &store->sweep, SWEEP_INTERVAL_MS);
     store->pins = pins_open(config, events, store->clock, error);
