@@ -198,6 +198,11 @@ bool daemon_run(struct config *config, const char *path, struct error *error)
     struct daemon daemon = {.config = config, .path = path};
 
     umask(0077);
+#ifdef M_MXFAST
+    /* glibc would put off merging small freed blocks, and after a mass expiry do it in one pause.
+     */
+    mallopt(M_MXFAST, 0);
+#endif
     log_configure(config->log.level, config->log.is_json);
     if (!log_sink_start())
         return fail(error, "cannot start the thread that writes the log");

@@ -8,6 +8,7 @@ from bench.rig import LOAD_REALM, cpu_seconds, fail_on, memory_kib, percentile, 
 
 PAUSE_MS = 20
 HEADING = f"phase     OPTIONS     p50     p99     max  at (s)  over {PAUSE_MS} ms   CPU    MiB"
+HEADING += "  REGISTER p99     max"
 WINDOW = 1024
 HOUR = 3600
 # These keep registering while the others expire.
@@ -30,8 +31,18 @@ def read_options():
     return options
 
 
+def registration_delays(path):
+    """From the first REGISTER to the 200. Unlike OPTIONS, that waits for a commit."""
+    if not path.exists():
+        return ""
+    with path.open() as lines:
+        delays = [(int(end) - int(start)) / 1000 for start, end, _ in map(str.split, lines)]
+    path.unlink()
+    return f" {percentile(delays, 99):13.2f} {max(delays):7.1f}"
+
+
 def watch(name, daemon, action):
-    """Prints the delays of OPTIONS while `action` runs."""
+    """Prints the delays of OPTIONS, and of the load's registrations, while `action` runs."""
     with pinging(daemon.port) as pings:
         cpu, began = cpu_seconds(daemon.process), time.time()
         action()
@@ -42,7 +53,7 @@ def watch(name, daemon, action):
         f"{name:8} {len(delays):8} {percentile(delays, 50):7.2f} {percentile(delays, 99):7.2f}"
         f" {worst:7.1f} {max(0, worst_at - began):7.1f}"
         f" {sum(delay > PAUSE_MS for delay in delays):11} {share:5.0%}"
-        f" {memory_kib(daemon.process) >> 10:6}",
+        f" {memory_kib(daemon.process) >> 10:6}{registration_delays(daemon.directory / 'times')}",
         flush=True,
     )
 
@@ -68,11 +79,12 @@ def time_start(daemon, users):
 def main():
     options = read_options()
     users = options.users
-    paced = {"pace": [(options.rate, HOUR)], "window": WINDOW}
     with new_load_daemon() as daemon:
+        paced = {"pace": [(options.rate, HOUR)], "window": WINDOW}
+        paced["times"] = daemon.directory / "times"
         load = MixedLoad(daemon, users)
         daemon.start()
-        print(f"{users} users, {options.rate} registrations a second; delays of OPTIONS in ms")
+        print(f"{users} users, {options.rate} registrations a second; delays in ms")
         print(HEADING)
         watch("idle", daemon, lambda: time.sleep(options.idle))
         watch("growth", daemon, lambda: load.run(exchanges=users, **paced))
@@ -96,7 +108,7 @@ def main():
         watch("expiry", daemon, lambda: load.run(**staying, **paced))
         expect_bindings(daemon, STAYING_USERS)
     print(f"memory: {registered} MiB with all registered, and a peak of {peak} MiB with refreshes")
-    print(f"restart with {journal} MiB of journal, in the page cache:")
+    print(f"restart with {journal} MiB of journal:")
     print(f"  after kill -9: {after_kill}\n  after SIGTERM: {after_stop}")
 
 
