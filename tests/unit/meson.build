@@ -48,6 +48,7 @@ daemon_topics = [
   'fallback',
   'guard',
   'keepalive',
+  'limits',
   'network',
   'proxy_calls',
   'proxy_lossy',

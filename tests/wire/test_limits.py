@@ -14,6 +14,7 @@ from faults.preload import build_library, preloading
 from support import programs
 from support.agent import is_request
 from support.certificates import Authority
+from support.dialog import connect
 from support.phone import DOMAIN, PASSWORD
 from support.sim import Sim
 from support.wait import TIMEOUT, wait_until
@@ -150,6 +151,22 @@ def test_an_account_takes_at_most_half_of_the_transaction_memory(office):
         bob.reject(invite, 486)
 
 
+def test_one_end_of_a_call_takes_at_most_a_quarter_of_the_transaction_memory(office):
+    daemon = office.start(limits={"transaction_memory": 1, "message_size": 49152})
+    alice, bob = office.agent("alice", "tcp"), office.phone("bob", "tcp")
+    call, body = connect(alice, bob), b"x" * 20000
+    requests = [call.caller.request("INFO", body=body) for _ in range(MIB // 4 // len(body) + 2)]
+    for request in requests:
+        alice.post(request)
+    daemon.assert_refused(alice.final(requests[-1]), 503, "overloaded")
+    bob.sync()
+    waiting = [bob.expect("INFO") for _ in bob.endpoint.unread(is_request)]
+    # Each is held twice: as it came, and as it was sent on.
+    assert abs(2 * len(body) * len(waiting) - MIB // 4) <= 2 * len(body)
+    for request in waiting:
+        bob.reply(request, 200)
+
+
 def test_an_account_protects_at_most_16_connections(serve):
     settings = {"limits": {"connections": 17}, "registrar": {"max_contacts": 17}}
     daemon = serve(users=("alice", "bob"), **settings)
@@ -274,7 +291,7 @@ def test_control_socket_takes_16_connections_and_8_kib(daemon, cleanup):
     directory = os.open(daemon.state_dir, os.O_PATH)
     cleanup.callback(os.close, directory)
 
-    def connect():
+    def visit():
         connection = cleanup.enter_context(socket.socket(socket.AF_UNIX))
         connection.connect(f"/proc/self/fd/{directory}/control")
         connection.settimeout(TIMEOUT)
@@ -286,8 +303,8 @@ def test_control_socket_takes_16_connections_and_8_kib(daemon, cleanup):
             return connection.recv(3)
         return b""
 
-    assert [answer(connect(), size) for size in (8 * KIB, 8 * KIB + 1)] == [b"ok\n", b""]
-    connections = [connect() for _ in range(17)]
+    assert [answer(visit(), size) for size in (8 * KIB, 8 * KIB + 1)] == [b"ok\n", b""]
+    connections = [visit() for _ in range(17)]
     assert connections[0].recv(1) == b""
     assert Counter(answer(each, 20) for each in connections[1:]) == {b"ok\n": 16}
 
