@@ -7,6 +7,8 @@ BUILD_PACKAGES=(
     libcrypt-dev libaprutil1-dev libarchive-dev libexpat1-dev libldap-dev
     libwslay-dev libhiredis-dev libsystemd-dev
 )
+# shellcheck disable=SC2034
+LINT_PACKAGES=(libcmocka-dev git clang-format clang-tidy shellcheck pyflakes3)
 
 die() {
     echo "$0: $*" >&2
