@@ -56,6 +56,9 @@ static void on_hello(void *context, const redisReply *reply)
     if (!cluster->must_reconnect)
         take_standing(cluster, &standing);
     OPENSSL_cleanse(&standing, sizeof(standing));
+    if (cluster->must_announce)
+        news_announce(cluster);
+    cluster->must_announce = false;
     timer_start(cluster->clock, &cluster->timer, cluster->must_reconnect ? 0 : HELLO_INTERVAL_MS);
 }
 
@@ -67,11 +70,13 @@ static bool send_hello(struct cluster *cluster)
            pipe_send(cluster->commands, on_hello, cluster, hello.words, hello.count);
 }
 
-/* Replies come in order, so we know of a newcomer before we can read a binding that it made. */
+/* Until a hello lists a newcomer, the phones that are connected to it look unreachable. */
 static void on_published(void *context, const redisReply *reply)
 {
-    if (news_receive(context, reply))
-        send_hello(context);
+    struct cluster *cluster = context;
+
+    if (news_receive(cluster, reply) && !pipe_is_crowded(cluster->commands))
+        send_hello(cluster);
 }
 
 static void on_timer(struct timer *timer)
@@ -112,7 +117,9 @@ static bool take_greeting(struct cluster *cluster)
         return fail(&greeting->error, "out of memory");
     }
     take_standing(cluster, &greeting->standing);
-    news_announce(cluster);
+    /* At a start, loading may take so long that Redis forgets us. So a hello comes first. */
+    cluster->must_announce = true;
+    timer_start(cluster->clock, &cluster->timer, 0);
     return true;
 }
 

@@ -22,6 +22,7 @@ struct cluster {
 
     struct timer timer; /* for the next hello, or the next attempt to connect */
     bool must_reconnect;
+    bool must_announce;
     struct error last_failure; /* so that each cause is logged once */
     struct worker *connector;
     struct greeting greeting; /* the connector's, while it runs */
