@@ -6,7 +6,7 @@ from collections import defaultdict
 from contextlib import ExitStack
 
 from bench.mixed_load import MixedLoad, new_load_daemon, refusals
-from bench.rig import fail_on, memory_kib, percentile, positive, running
+from bench.rig import add_numbers, fail_on, memory_kib, percentile, positive, running
 
 # The load before and after, as a share of what the daemon can take.
 CALM = 0.3
@@ -22,14 +22,12 @@ SPIN = "import os\nparent = os.getppid()\nwhile os.getppid() == parent: sum(rang
 
 def read_options():
     parser = argparse.ArgumentParser(prog="tests/bench/measure overload", description=__doc__)
-    for name, default, meaning in [
+    add_numbers(parser, [
         ("users", 1_000_000, "accounts; each has at most one registration in flight"),
         ("calm", 5, "seconds for finding what it can take, and again before the overload"),
         ("during", 10, "seconds of overload"),
         ("after", 40, "seconds after it; phones go on retransmitting for up to 32"),
-    ]:
-        text = f"{meaning}, default {default}"
-        parser.add_argument(f"--{name}", type=positive, default=default, help=text)
+    ])
     parser.add_argument("--factors", type=positive, nargs="+", default=[2, 4], help="default 2 4")
     parser.add_argument(
         "--busy", type=int, default=3, help="processes that share the daemon's core, default 3"

@@ -74,6 +74,13 @@ def positive(text):
     return int(text)
 
 
+def add_numbers(parser, rows):
+    """Each row is a positive option's name, default and meaning."""
+    for name, default, meaning in rows:
+        text = f"{meaning}, default {default}"
+        parser.add_argument(f"--{name}", type=positive, default=default, help=text)
+
+
 def fail_on(checks):
     """Exit with the names of those that are true, if any is."""
     if problems := [problem for problem, found in checks.items() if found]:

@@ -4,7 +4,7 @@ import time
 
 from bench.mixed_load import MixedLoad, new_load_daemon
 from bench.pinger import pinging
-from bench.rig import LOAD_REALM, cpu_seconds, fail_on, memory_kib, percentile, positive
+from bench.rig import LOAD_REALM, add_numbers, cpu_seconds, fail_on, memory_kib, percentile
 
 PAUSE_MS = 20
 HEADING = f"phase     OPTIONS     p50     p99     max  at (s)  over {PAUSE_MS} ms   CPU    MiB"
@@ -17,14 +17,12 @@ STAYING_USERS = 1000
 
 def read_options():
     parser = argparse.ArgumentParser(prog="tests/bench/measure scale", description=__doc__)
-    for name, default, meaning in [
+    add_numbers(parser, [
         ("users", 1_000_000, "accounts"),
         ("rate", 15_000, "registrations a second while pauses are measured"),
         ("idle", 20, "seconds of the idle phase"),
         ("expiry", 65, "seconds to watch the expiry; the daemon's sweep takes 60"),
-    ]:
-        text = f"{meaning}, default {default}"
-        parser.add_argument(f"--{name}", type=positive, default=default, help=text)
+    ])
     options = parser.parse_args()
     if options.users <= STAYING_USERS or options.users / options.rate > HOUR / 6:
         parser.error(f"it takes over {STAYING_USERS} users, and a rate that registers all in 600 s")

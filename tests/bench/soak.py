@@ -3,7 +3,7 @@ import argparse
 from contextlib import suppress
 
 from bench.mixed_load import MixedLoad, losses, new_load_daemon, refusals
-from bench.rig import fail_on, memory_kib, positive
+from bench.rig import add_numbers, fail_on, memory_kib
 
 STEPS = 10
 WINDOW = 1024
@@ -17,16 +17,14 @@ STRANGER_ALLOWANCE_MIB = 0.5
 
 def read_options():
     parser = argparse.ArgumentParser(prog="tests/bench/measure soak", description=__doc__)
-    for name, default, meaning in [
+    add_numbers(parser, [
         ("requests", 10_000_000, "in the mix"),
         ("strangers", 1_000_000, "requests in each of the two rounds without a password"),
         ("users", 100_000, "accounts"),
         # A finished transaction stays for 32 seconds, so memory follows the rate.
         ("rate", 15_000, "exchanges a second in the mix, of about two requests each"),
         ("seed", 1, "for the mix"),
-    ]:
-        text = f"{meaning}, default {default}"
-        parser.add_argument(f"--{name}", type=positive, default=default, help=text)
+    ])
     parser.add_argument("--only", choices=["mix", "strangers"])
     return parser.parse_args()
 
