@@ -198,11 +198,8 @@ bool daemon_run(struct config *config, const char *path, struct error *error)
     struct daemon daemon = {.config = config, .path = path};
 
     umask(0077);
-#ifdef M_MXFAST
-    /* glibc would put off merging small freed blocks, and after a mass expiry do it in one pause.
-     */
+    /* Or glibc would merge small freed blocks late, and after a mass expiry in one long pause. */
     mallopt(M_MXFAST, 0);
-#endif
     log_configure(config->log.level, config->log.is_json);
     if (!log_sink_start())
         return fail(error, "cannot start the thread that writes the log");

@@ -13,9 +13,9 @@ static bool assume(struct import_hints *hints, const char *word, struct error *e
                    {&hints->keeps_spaces, "spaces", "padding"}};
 
     for (size_t i = 0; i < COUNT_OF(choices); i++) {
-        bool is_yes = slice_equal_nocase(sipauth_text(word), sipauth_text(choices[i].yes));
+        bool is_yes = is_word(sipauth_text(word), choices[i].yes);
 
-        if (!is_yes && !slice_equal_nocase(sipauth_text(word), sipauth_text(choices[i].no)))
+        if (!is_yes && !is_word(sipauth_text(word), choices[i].no))
             continue;
         if (*choices[i].hint != UNSTATED)
             return fail(error, "--assume takes only one of %s and %s", choices[i].yes,
