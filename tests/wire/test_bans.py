@@ -271,8 +271,8 @@ def test_unban_of_an_account_ends_its_bans_everywhere(daemon):
 
 def test_unban_of_someone_else_ends_nothing(daemon):
     ban_source(daemon.phone(source=HERE))
-    for who in THERE, f"bob@{DOMAIN}", "alice@elsewhere.test", "":
-        daemon.ctl("unban", who, status=None)
+    for who, code in (THERE, 0), (f"bob@{DOMAIN}", 0), ("alice@elsewhere.test", 1), ("", 2):
+        daemon.ctl("unban", who, status=code)
         assert bans(daemon) == {(HERE, None)}, who
 
 

@@ -61,7 +61,7 @@ def test_alias_has_its_own_bindings(make_daemon):
     number, name = daemon.phone("201", login="auth-7731"), daemon.phone("auth-7731")
     assert list(number.register().contacts) == [number.contact]
     assert list(name.register().contacts) == [name.contact]
-    owners = {binding["aor"]: binding["account"].partition("@")[0] for binding in daemon.bindings()}
+    owners = {binding["aor"]: binding["account"] for binding in daemon.bindings()}
     assert owners == {f"201@{REALM}": "auth-7731", f"auth-7731@{REALM}": "auth-7731"}
 
 

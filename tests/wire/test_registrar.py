@@ -247,8 +247,7 @@ def test_reconnected_phone_is_bound_to_its_newest_connection(daemon):
 @pytest.mark.parametrize("option", [{"supported": "gruu, path"}, {"require": "path"}], ids=str)
 def test_path_is_stored_and_returned_in_order(daemon, alice, option):
     assert alice.register(path=PATH, **option).items("Path") == PATH
-    stored = str(daemon.bindings()[0]["path"])
-    assert 0 <= stored.find("edge.test") < stored.find("192.0.2.50")
+    assert [each.strip() for each in daemon.bindings()[0]["path"].split(",")] == PATH
 
 
 def test_refresh_without_path_clears_it(daemon, alice):
