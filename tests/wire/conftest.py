@@ -1,7 +1,13 @@
-"""Fixtures for the tests of the proxy."""
+"""Fixtures that several files of this directory share."""
 import pytest
 
 from support.office import USERS, Office
+
+
+@pytest.fixture
+def stopped(make_daemon):
+    """A Daemon on the default config that has no accounts and is not yet started."""
+    return make_daemon()
 
 
 @pytest.fixture(scope="session")

@@ -167,8 +167,7 @@ def test_node_is_known_to_the_others_as_soon_as_it_serves(offices, make_node, po
 def test_forged_news_is_dropped(make_node, empty_redis):
     node = make_node().start()
     assert node.phone(password="wrong").register().status == 401
-    last_guess = "redis.call('SELECT', 1) return redis.call('LINDEX', 'sipauth:1:guesses', -1)"
-    real = wait_until(lambda: empty_redis.ask("EVAL", last_guess, 0), "news of the guess")
+    real = wait_until(lambda: empty_redis.ask("EVAL", LAST_GUESS, 0), "news of the guess")
     places = 0, 12, 30, len(real) - 1
     altered = [real[:at] + bytes([real[at] ^ 1]) + real[at + 1 :] for at in places]
     for forged in b"", real[:-1], bytes(200_000), *altered:

@@ -13,11 +13,6 @@ SAMPLE = 'username,password\n0042,"p,w"";1"\nalice,007\njosé,pä𝄞\n'
 GOOD_START = "username,password\nalice,pw\n"
 
 
-@pytest.fixture
-def stopped(make_daemon):
-    return make_daemon()
-
-
 def run_import(daemon, content, *options, status=0):
     path = daemon.directory / "in.csv"
     path.write_bytes(content.encode() if isinstance(content, str) else content)

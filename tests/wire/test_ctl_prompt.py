@@ -53,11 +53,6 @@ class Terminal:
 
 
 @pytest.fixture
-def stopped(make_daemon):
-    return make_daemon()
-
-
-@pytest.fixture
 def terminal(cleanup, stopped):
     return lambda *options: cleanup.enter_context(closing(Terminal(stopped, *options)))
 

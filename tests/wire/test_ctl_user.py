@@ -8,11 +8,6 @@ ALICE = f"alice@{REALM}"
 ALL_HASHES = ["MD5", "SHA-256", "SHA-512-256"]
 
 
-@pytest.fixture
-def stopped(make_daemon):
-    return make_daemon()
-
-
 def show(daemon, account=ALICE):
     return daemon.ctl_json("user", "show", account)
 

@@ -9,8 +9,6 @@ import stat
 import subprocess
 from contextlib import closing
 
-import pytest
-
 from support import programs
 from support.digest import hash_hex
 from support.phone import DOMAIN
@@ -18,11 +16,6 @@ from support.sim import Sim, SimPhone
 from support.wait import wait_until
 
 COUNTS = "added", "changed", "removed", "unchanged", "skipped", "no_login", "invalid"
-
-
-@pytest.fixture
-def stopped(make_daemon):
-    return make_daemon()
 
 
 def run_import(daemon, content, *options, name="in.csv", **checks):

@@ -29,11 +29,6 @@ directory {directory}
 """
 
 
-@pytest.fixture
-def stopped(make_daemon):
-    return make_daemon()
-
-
 def tool(*command, **options):
     return programs.run(*command, **options).stdout.strip()
 

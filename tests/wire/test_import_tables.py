@@ -17,11 +17,6 @@ KAMAILIO_SCHEMA = Path("/usr/share/kamailio/db_sqlite")
 IMSI = "001010123456789"
 
 
-@pytest.fixture
-def stopped(make_daemon):
-    return make_daemon()
-
-
 def ha1(name, password, algorithm="MD5"):
     return hash_hex(algorithm, f"{name}:{REALM}:{password}")
 

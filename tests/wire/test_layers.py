@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).resolve().parents[2]
+from support.paths import PROJECT
+
 LIBRARY = {"sipauth", "text", "sip", "auth"}
 COMMON = LIBRARY | {"base", "config"}
 MAY_INCLUDE = {
@@ -28,15 +29,15 @@ MAY_INCLUDE = {
 
 
 def test_every_folder_has_a_rule():
-    folders = {"/".join(path.relative_to(ROOT).parts[:2]) for top in ("lib", "daemon")
-               for path in (ROOT / top).glob("*/**/*.c")}
+    folders = {"/".join(path.relative_to(PROJECT).parts[:2]) for top in ("lib", "daemon")
+               for path in (PROJECT / top).glob("*/**/*.c")}
     assert folders == set(MAY_INCLUDE)
 
 
 @pytest.mark.parametrize("folder", MAY_INCLUDE)
 def test_includes_go_one_way(folder):
     allowed = MAY_INCLUDE[folder] | {Path(folder).name}
-    wrong = [(path.name, included) for path in (ROOT / folder).rglob("*.[ch]")
+    wrong = [(path.name, included) for path in (PROJECT / folder).rglob("*.[ch]")
              for included in re.findall(r'^#include "(\w+)/', path.read_text(), re.M)
              if included not in allowed]
     assert wrong == []

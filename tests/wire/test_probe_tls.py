@@ -12,6 +12,7 @@ from support.message import Message
 from support.paths import SIPAUTHCTL
 from support.phone import DOMAIN, PASSWORD
 from support.probe import probe, run_probe, statuses
+from support.tls import server_context
 from support.wait import TIMEOUT
 
 HOST = "127.0.0.1"
@@ -46,12 +47,6 @@ def play(listener):
     return run
 
 
-def context_for(issued):
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.load_cert_chain(issued.certificate, issued.key)
-    return context
-
-
 def accept_request(tls, body=b""):
     request = Message.parse(tls.recv(65535))
     copied = [(name, request[name]) for name in ("Via", "From", "To", "Call-ID", "CSeq")]
@@ -71,7 +66,7 @@ def registrar(context):
 def refused(issued):
     def script(connection):
         with pytest.raises(ssl.SSLError, match="ALERT"):
-            context_for(issued).wrap_socket(connection, server_side=True)
+            server_context(issued).wrap_socket(connection, server_side=True)
 
     return script
 
@@ -94,7 +89,7 @@ def test_no_version_in_the_clear(daemon):
 
 
 def test_tls_1_2_and_sni(play, authority):
-    context, asked = context_for(authority.issue(DOMAIN)), []
+    context, asked = server_context(authority.issue(DOMAIN)), []
     context.maximum_version = ssl.TLSVersion.TLSv1_2
     context.sni_callback = lambda _socket, name, _context: asked.append(name)
     assert play(registrar(context), "--ca-file", authority.path)["tls"] == "TLSv1.2"
@@ -121,7 +116,7 @@ def test_names_in_a_self_signed_certificate(play, authority, names, is_accepted)
         check=True,
     )
     if is_accepted:
-        assert play(registrar(context_for(issued)), "--ca-file", issued.certificate)["removed"]
+        assert play(registrar(server_context(issued)), "--ca-file", issued.certificate)["removed"]
     else:
         report = play(refused(issued), "--ca-file", issued.certificate, status=1)
         assert f"for neither {DOMAIN} nor {HOST}" in report["error"]
@@ -144,7 +139,7 @@ def test_the_systems_authorities(play, authority, tmp_path):
     (tmp_path / "system/ca.pem").write_bytes(authority.path.read_bytes())
     subprocess.run(["openssl", "rehash", tmp_path / "system"], check=True)
     env = {**programs.ENVIRONMENT, "SSL_CERT_DIR": str(tmp_path / "system")}
-    assert play(registrar(context_for(issued)), env=env)["removed"]
+    assert play(registrar(server_context(issued)), env=env)["removed"]
     other = Authority(tmp_path, "other").path
     assert "issuer" in play(refused(issued), "--ca-file", other, env=env, status=1)["error"]
 
@@ -153,7 +148,8 @@ def test_a_record_that_does_not_fit(play, authority):
     """The last record ends a large stray message, and holds the response too."""
 
     def script(connection):
-        with context_for(authority.issue(DOMAIN)).wrap_socket(connection, server_side=True) as tls:
+        context = server_context(authority.issue(DOMAIN))
+        with context.wrap_socket(connection, server_side=True) as tls:
             for _ in range(2):
                 response = accept_request(tls, b"x" * 4000)
                 stray = b"SIP/2.0 100 Trying\r\nContent-Length: 64000\r\n\r\n" + b"x" * 64000
@@ -166,7 +162,8 @@ def test_a_record_that_does_not_fit(play, authority):
 
 def test_a_server_that_leaves_raises_no_signal(play, authority):
     def script(connection):
-        with context_for(authority.issue(DOMAIN)).wrap_socket(connection, server_side=True) as tls:
+        context = server_context(authority.issue(DOMAIN))
+        with context.wrap_socket(connection, server_side=True) as tls:
             response = accept_request(tls)
             # Corked, the response leaves with the FIN, so the next request meets a closed socket.
             tls.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, 1)

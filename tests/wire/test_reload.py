@@ -5,16 +5,12 @@ import pytest
 
 from support.daemon import REALM
 from support.dialog import connect, pick_up
-from support.digest import challenges
+from support.digest import offered
 from support.pbx import Pbx
 from support.reload import hang_up, reload
 from support.wait import TIMEOUT, wait_until
 
 OTHER = "other.test"
-
-
-def offered(phone):
-    return [challenge["algorithm"] for challenge in challenges(phone.send())]
 
 
 def failed_reload(daemon):
@@ -27,7 +23,7 @@ def test_bindings_nonces_and_connections_outlive_new_algorithms(daemon):
     used, unused, dropped = (phone.challenge(each) for each in ("MD5", "MD5", "SHA-256"))
     assert phone.answer(used).status == 200
     reload(daemon, realm={"algorithms": ["SHA-512-256", "MD5"]})
-    assert offered(phone) == ["SHA-512-256", "MD5"]
+    assert offered(phone.send()) == ["SHA-512-256", "MD5"]
     assert list(phone.query()) == [phone.contact]
     assert phone.answer(unused).status == 200
     daemon.assert_refused(phone.answer(used), 401, "replay")
@@ -198,7 +194,7 @@ def test_registrations_that_wait_for_their_commit_outlive_reloads(daemon, alice)
 
 
 def test_bad_file_is_reported_and_the_old_config_stays(daemon, alice):
-    before = offered(alice)
+    before = offered(alice.send())
     daemon.configure(realm={"algorithms": ["MD5"]})
     good = daemon.config_path.read_text()
     for last_line, cause in ("nonce = {{", "syntax"), ("nonse = { };", "nonse"):
@@ -207,14 +203,14 @@ def test_bad_file_is_reported_and_the_old_config_stays(daemon, alice):
         assert "sipauthd.conf:4" in detail and cause in detail
     daemon.config_path.unlink()
     assert "No such file" in failed_reload(daemon)
-    assert offered(alice) == before
+    assert offered(alice.send()) == before
     assert alice.register().status == 200
     reload(daemon)
-    assert offered(alice) == ["MD5"]
+    assert offered(alice.send()) == ["MD5"]
 
 
 def test_keys_that_need_a_restart_are_named_and_nothing_applies(daemon, alice, ports):
-    original, before = dict(daemon.settings), offered(alice)
+    original, before = dict(daemon.settings), offered(alice.send())
     changes = {
         "state_dir": {"state_dir": daemon.directory / "elsewhere"},
         "listen": {"listen": original["listen"][:1]},
@@ -231,7 +227,7 @@ def test_keys_that_need_a_restart_are_named_and_nothing_applies(daemon, alice, p
         daemon.settings = dict(original)
         daemon.configure(realm={"algorithms": ["MD5"]}, **change)
         assert failed_reload(daemon) == f"a change of {names} needs a restart"
-        assert offered(alice) == before
+        assert offered(alice.send()) == before
     assert not (daemon.directory / "elsewhere").exists()
     daemon.settings = original
     reload(daemon, listen=original["listen"][::-1])

@@ -19,7 +19,7 @@ def mode(path):
 
 
 @pytest.fixture
-def stopped(daemon, alice):
+def used(daemon, alice):
     """A daemon that has been used, and whose databases have no log of changes left beside them."""
     assert alice.register().status == 200
     daemon.stop()
@@ -109,18 +109,18 @@ def test_state_is_private_whatever_the_umask(make_daemon):
     assert mode(daemon.state_dir) == 0o700
 
 
-def test_files_restored_with_loose_modes_are_made_private(stopped):
-    paths = [stopped.state_dir / name for name in [*DATABASES, "secret"]]
+def test_files_restored_with_loose_modes_are_made_private(used):
+    paths = [used.state_dir / name for name in [*DATABASES, "secret"]]
     for path in paths:
         path.chmod(0o644)
-    stopped.start()
+    used.start()
     assert [mode(path) for path in paths] == [0o600] * 3
 
 
 @pytest.mark.parametrize("name", DATABASES)
-def test_newer_database_is_refused(stopped, name):
-    execute(stopped.state_dir / name, "PRAGMA user_version = 9999")
-    assert_start_is_refused(stopped, stopped.state_dir / name, "newer")
+def test_newer_database_is_refused(used, name):
+    execute(used.state_dir / name, "PRAGMA user_version = 9999")
+    assert_start_is_refused(used, used.state_dir / name, "newer")
 
 
 DAMAGE = {
@@ -132,20 +132,20 @@ DAMAGE = {
 
 @pytest.mark.parametrize("name", DATABASES)
 @pytest.mark.parametrize("damage", DAMAGE)
-def test_damaged_database_is_refused(stopped, name, damage):
-    path = stopped.state_dir / name
+def test_damaged_database_is_refused(used, name, damage):
+    path = used.state_dir / name
     path.write_bytes(DAMAGE[damage](path.read_bytes()))
-    assert_start_is_refused(stopped, path, "damaged")
+    assert_start_is_refused(used, path, "damaged")
 
 
-def test_database_of_another_program_is_refused(stopped):
-    path = stopped.state_dir / "accounts.db"
+def test_database_of_another_program_is_refused(used):
+    path = used.state_dir / "accounts.db"
     path.unlink()
     execute(path, "CREATE TABLE subscriber (name)")
-    assert_start_is_refused(stopped, path, "not a sipauthd")
+    assert_start_is_refused(used, path, "not a sipauthd")
 
 
-def test_damaged_secret_is_refused(stopped):
-    path = stopped.state_dir / "secret"
+def test_damaged_secret_is_refused(used):
+    path = used.state_dir / "secret"
     path.write_bytes(b"")
-    assert_start_is_refused(stopped, path, "damaged")
+    assert_start_is_refused(used, path, "damaged")

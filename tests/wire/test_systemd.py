@@ -5,7 +5,6 @@ import signal
 import socket
 import subprocess
 from contextlib import closing
-from http.client import HTTPConnection
 from pathlib import Path
 
 import pytest
@@ -16,6 +15,7 @@ from support.log import Log
 from support.paths import PROJECT, SIPAUTHCTL, SIPAUTHD
 from support.programs import run
 from support.wait import TIMEOUT, wait_until
+from support.web import Web
 
 IP_PKTINFO = 8
 CHANGES_A_FILE = re.compile(
@@ -153,9 +153,7 @@ def test_sandbox_allows_all_that_the_service_does(unit, office, ports, notify, t
     connect(alice, partner, "sip:100@gw.test").hang_up()
     assert dns.questions
     for path in "/", "/metrics", "/healthz":
-        with closing(HTTPConnection("127.0.0.1", http_port, timeout=TIMEOUT)) as http:
-            http.request("GET", path)
-            assert http.getresponse().status == 200
+        assert Web(http_port).get(path).status == 200
     daemon.add_user("dave")
     dave = daemon.phone("dave")
     wait_until(lambda: dave.register().status == 200, "the new account")
