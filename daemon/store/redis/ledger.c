@@ -8,8 +8,8 @@
 #define REVISIONS SLICE(KEY("revisions"))
 #define COMMITS SLICE(KEY("commits"))
 #define HISTORY SLICE(KEY("history"))
-/* A node that has missed more reads everything again. */
-#define COMMITS_KEPT "10000"
+/* The last 10,000 are kept. A node that has missed more reads everything again. */
+#define NEWEST_DROPPED_RANK SLICE("-10001")
 #define CONFLICT "the accounts were changed on another node meanwhile, so nothing has changed here"
 
 enum { PAGE_SIZE = 1000, EXEC_TIMEOUT_S = 120 };
@@ -178,7 +178,7 @@ static bool write_commit(redisContext *session, struct account_db *db, int64_t s
                      WORDS(SLICE("ZADD"), COMMITS, DECIMAL(next.revision), DECIMAL(next.time)),
                      error) ||
         !session_run(session,
-                     WORDS(SLICE("ZREMRANGEBYRANK"), COMMITS, SLICE("0"), SLICE("-" COMMITS_KEPT)),
+                     WORDS(SLICE("ZREMRANGEBYRANK"), COMMITS, SLICE("0"), NEWEST_DROPPED_RANK),
                      error) ||
         !session_run(session, WORDS(SLICE("SET"), HISTORY, DECIMAL(next.history)), error) ||
         !execute(session, error))
