@@ -8,6 +8,9 @@
 
 enum { ATTEMPTS_SHOWN = 50, BANS_SHOWN = 1000 };
 
+/* In JSON a byte of the realm or the login may take six. The rest covers the reply's end too. */
+enum { BAN_TEXT_MAX = 2 * 6 * REALM_NAME_MAX + 256 };
+
 _Static_assert((int)TRACE_ALIASES_SIZE > (int)ALIASES_TEXT_MAX, "a trace holds all aliases");
 
 static struct watched read_watched(slice *arguments)
@@ -153,7 +156,7 @@ static void write_ban(const struct ban *ban, void *context)
     struct writer source = WRITER_ON(space);
     bool has_login = ban->login[0] != '\0';
 
-    if (inquiry->shown++ >= BANS_SHOWN)
+    if (inquiry->shown++ >= BANS_SHOWN || out->capacity - out->len < BAN_TEXT_MAX)
         return;
     write_ip(&source, &ban->source);
     write_string(&source, ban->source.is_ipv6 ? "/64" : "");
