@@ -8,7 +8,7 @@ support = static_library(
 )
 server_support = static_library(
   'unit-server-support',
-  files('support_call.c', 'support_server.c', 'support_txn.c'),
+  files('support_call.c', 'support_limits.c', 'support_server.c', 'support_txn.c'),
   dependencies: [daemon_dep, cmocka],
 )
 
@@ -40,13 +40,16 @@ lib_topics = [
 
 daemon_topics = [
   'address',
+  'admin_limits',
   'advice',
   'aka_flood',
   'clock',
+  'cluster_limits',
   'config',
   'database',
   'fallback',
   'guard',
+  'guard_limits',
   'keepalive',
   'limits',
   'network',
@@ -55,6 +58,7 @@ daemon_topics = [
   'proxy_pbx',
   'record',
   'server_corpus',
+  'server_limits',
   'server_time',
   'store',
   'table',
@@ -63,7 +67,10 @@ daemon_topics = [
   'txn_server',
 ]
 
-extra_deps = {'advice': ctl_deps}
+sipauthctl_path = declare_dependency(
+  compile_args: '-DSIPAUTHCTL="@0@"'.format(meson.project_build_root() / 'daemon' / 'sipauthctl'),
+)
+extra_deps = {'admin_limits': [ctl_deps, sipauthctl_path], 'advice': ctl_deps}
 
 foreach topic : lib_topics + daemon_topics
   program = executable(

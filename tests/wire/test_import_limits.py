@@ -1,0 +1,49 @@
+"""The limits of import that take hundreds of megabytes to reach."""
+import os
+
+import pytest
+
+from support import programs
+from test_limits import KIB, MEMORY_CAP_MIB, cap_memory
+
+GIB = 2**30
+
+costly = pytest.mark.skipif(
+    not os.environ.get("SIPAUTH_ALL_CHECKS"), reason="it is costly; SIPAUTH_ALL_CHECKS=1 runs it"
+)
+
+
+@pytest.fixture
+def daemon(make_daemon, monkeypatch):
+    cap_memory(monkeypatch, MEMORY_CAP_MIB)
+    return make_daemon()
+
+
+def error_for_piped_zeros(daemon, size):
+    """The copy is a file in memory, which the sanitizer does not count. So its size is capped."""
+    cap = ["prlimit", f"--fsize={GIB + 64 * KIB}"]
+    ctl = [*cap, daemon.sipauthctl, "-c", daemon.config_path, "import", "--format", "csv", "-"]
+    return programs.run("sh", "-c", f'head -c {size} /dev/zero | "$@"', "sh", *ctl, status=1).stderr
+
+
+def test_a_pipe_is_refused_past_1_gib(daemon):
+    assert "over 1 GiB came through a pipe" in error_for_piped_zeros(daemon, 2 * GIB)
+
+
+@costly
+def test_a_pipe_of_1_gib_is_read(daemon):
+    assert "(standard input):1: " in error_for_piped_zeros(daemon, GIB)
+    assert "over 1 GiB came through a pipe" in error_for_piped_zeros(daemon, GIB + 1)
+
+
+@costly
+def test_asterisk_includes_come_to_at_most_256_mib(daemon, tmp_path):
+    (tmp_path / "mib.conf").write_text((";" * KIB + "\n") * KIB)
+    path = tmp_path / "sip.conf"
+
+    def run(mib, status):
+        path.write_text("[alice]\ntype=friend\nsecret=secret\n" + "#include mib.conf\n" * mib)
+        return daemon.ctl("import", "--dry-run", path, status=status, timeout=300)
+
+    run(255, status=0)
+    assert "more than 256 MiB" in run(257, status=1).stderr
