@@ -64,12 +64,13 @@ static void flood(const struct fixed_table *table, uint32_t from, uint32_t to)
 
 static unsigned percent_left(const struct fixed_table *table, uint32_t first)
 {
+    const uint32_t sample = table->sample;
     unsigned left = 0;
 
-    expect(table->sample > 0 && table->sample <= SAMPLE_MAX, "the sample is out of range");
-    for (uint32_t number = first; number < first + table->sample; number++)
+    expect(sample > 0 && sample <= SAMPLE_MAX, "the sample is out of range");
+    for (uint32_t number = first; number < first + sample; number++)
         left += table->has(number);
-    return 100 * left / table->sample;
+    return 100 * left / sample;
 }
 
 /*
