@@ -68,8 +68,8 @@ static unsigned percent_left(const struct fixed_table *table, uint32_t first)
     unsigned left = 0;
 
     expect(sample > 0 && sample <= SAMPLE_MAX, "the sample is out of range");
-    for (uint32_t number = first; number < first + sample; number++)
-        left += table->has(number);
+    for (uint32_t i = 0; i < sample; i++)
+        left += table->has(first + i);
     return 100 * left / sample;
 }
 
@@ -82,14 +82,14 @@ void assert_fixed_table(const struct fixed_table *table)
 {
     const size_t empty = resident_memory();
 
-    for (uint32_t number = 0; number < 3 * table->sample; number++)
+    for (uint32_t number = 0; number < RENEWED; number++)
         table->add(number);
     flood(table, 0, 2);
     assert_in_range(percent_left(table, 0), 80, 100);
     flood(table, 2, 4);
-    assert_in_range(percent_left(table, table->sample), 25, 65);
+    assert_in_range(percent_left(table, SAMPLE_MAX), 25, 65);
     flood(table, 4, 8);
-    assert_in_range(percent_left(table, 2 * table->sample), 0, 10);
+    assert_in_range(percent_left(table, 2 * SAMPLE_MAX), 0, 10);
 
     const size_t full = resident_memory();
     const size_t heap = heap_in_use();
