@@ -90,6 +90,8 @@ void timer_start(struct clock *clock, struct timer *timer, uint64_t milliseconds
 {
     timer_stop(clock, timer);
     timer->deadline = clock_now(clock) + milliseconds;
+    if (milliseconds >= LONG_TIMER_MS && clock->grain != 0)
+        timer->deadline += clock->grain - 1 - (timer->deadline - 1) % clock->grain;
     insert(clock, timer);
 }
 

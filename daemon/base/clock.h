@@ -21,8 +21,12 @@ struct clock {
     bool is_system;     /* read the system's clocks, and not the two fields below */
     uint64_t now;       /* milliseconds */
     uint32_t unix_base; /* the Unix time when `now` is 0 */
+    /* Unless it is 0, timers of LONG_TIMER_MS or more end at a multiple of this, so late. */
+    uint32_t grain;
     struct timer *earliest;
 };
+
+enum { LONG_TIMER_MS = 5000 };
 
 /* Milliseconds from an arbitrary start. Never goes back. */
 uint64_t clock_now(const struct clock *clock);

@@ -5,6 +5,9 @@
 
 #define NO_DEADLINE UINT64_MAX
 
+/* A call leaves four timers that only clean up. Ending together, they share one wake-up. */
+enum { LONG_TIMER_GRAIN_MS = 100 };
+
 static void on_signal(evutil_socket_t number, short what, void *context)
 {
     struct loop *loop = context;
@@ -23,7 +26,8 @@ static void on_alarm(evutil_socket_t fd, short what, void *context)
 
 bool loop_init(struct loop *loop, struct error *error)
 {
-    *loop = (struct loop){.clock.is_system = true, .alarm_deadline = NO_DEADLINE};
+    *loop = (struct loop){.clock = {.is_system = true, .grain = LONG_TIMER_GRAIN_MS},
+                          .alarm_deadline = NO_DEADLINE};
     /* A closed connection and a file size limit are errors to handle, not reasons to die. */
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);

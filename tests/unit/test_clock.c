@@ -83,10 +83,33 @@ static void unix_time_follows_in_whole_seconds(void **state UNUSED)
     assert_int_equal(clock_unix(&clock), 1700000002);
 }
 
+static uint64_t delay_of(struct clock *clock, uint64_t milliseconds)
+{
+    struct timer timer = {0};
+
+    timer_start(clock, &timer, milliseconds);
+    timer_stop(clock, &timer);
+    return timer.deadline - clock_now(clock);
+}
+
+static void only_long_timers_are_rounded_and_never_down(void **state UNUSED)
+{
+    struct clock clock = {.grain = 100};
+
+    assert_int_equal(delay_of(&clock, 32000), 32000);
+    clock_advance(&clock, 1);
+    assert_int_equal(delay_of(&clock, 32000), 32099);
+    assert_int_equal(delay_of(&clock, 5000), 5099);
+    assert_int_equal(delay_of(&clock, 4000), 4000);
+    clock_advance(&clock, 98);
+    assert_int_equal(delay_of(&clock, 32000), 32001);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         TEST(timers_fire_once_in_order_and_on_time),
+        TEST(only_long_timers_are_rounded_and_never_down),
         TEST(unix_time_follows_in_whole_seconds),
     };
 
