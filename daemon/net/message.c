@@ -57,3 +57,27 @@ void message_release(struct message *message)
     else
         free(message);
 }
+
+struct packed_message {
+    struct flow flow;
+    size_t len;
+    char bytes[];
+};
+
+struct packed_message *message_pack(const struct message *message)
+{
+    slice text = message->sip.text;
+    struct packed_message *packed = malloc(sizeof(*packed) + text.len);
+
+    if (packed == NULL)
+        return NULL;
+    packed->flow = message->flow;
+    packed->len = text.len;
+    memcpy(packed->bytes, text.ptr, text.len);
+    return packed;
+}
+
+struct message *message_unpack(const struct packed_message *packed)
+{
+    return message_new(&packed->flow, (slice){packed->bytes, packed->len});
+}

@@ -27,4 +27,11 @@ struct message *message_hold(struct message *message);
 /* Accepts NULL. */
 void message_release(struct message *message);
 
+/* A message without its parse, which is most of its size. Free it with free(). */
+struct packed_message;
+
+/* Each makes a copy, or returns NULL without memory. The transaction id is not kept. */
+struct packed_message *message_pack(const struct message *message);
+struct message *message_unpack(const struct packed_message *packed);
+
 #endif

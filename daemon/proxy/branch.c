@@ -82,6 +82,21 @@ static void take_failure(struct branch *branch, struct message *response)
         context_close(context);
 }
 
+/* If memory runs out, the callee will send it again. */
+static void take_success(struct branch *branch, const struct message *response)
+{
+    struct context *context = branch->context;
+
+    if (!context_unshelve(context))
+        return;
+    if (!branch->has_succeeded)
+        note_outcome(branch, &response->sip);
+    branch->has_succeeded = true;
+    branch->is_pending = false;
+    context_relay(context, branch, response);
+    context_shelve(context);
+}
+
 static void on_response(void *owner, struct message *response)
 {
     struct branch *branch = owner;
@@ -90,17 +105,12 @@ static void on_response(void *owner, struct message *response)
 
     timer_stop(context->proxy->parts.clock, &branch->patience);
     branch->has_responded = true;
-    if (status / 100 == 2) {
-        if (!branch->has_succeeded)
-            note_outcome(branch, &response->sip);
-        branch->has_succeeded = true;
-        branch->is_pending = false;
-        context_relay(context, branch, response);
-    } else if (branch->is_pending && status >= 300) {
+    if (status / 100 == 2)
+        take_success(branch, response);
+    else if (branch->is_pending && status >= 300)
         take_failure(branch, response);
-    } else if (branch->is_pending && status > 100 && context_is_invite(context)) {
+    else if (branch->is_pending && status > 100 && context_is_invite(context))
         context_relay(context, branch, response);
-    }
 }
 
 static void on_ended(void *owner, enum client_end end)

@@ -67,14 +67,18 @@ struct context *context_new(struct proxy *proxy, const struct admitted *admitted
     bool has_room =
         admitted->request->sip.method == SIP_ACK || txn_has_room(proxy->parts.txns, &quota);
     struct context *context = has_room ? malloc(size) : NULL;
+    struct casework *casework = context != NULL ? malloc(sizeof(*casework)) : NULL;
 
-    if (context == NULL)
+    if (casework == NULL) {
+        free(context);
         return NULL;
+    }
+    verdict_copy(&casework->verdict, admitted->verdict);
     *context = (struct context){
         .proxy = proxy,
         .request = message_hold(admitted->request),
         .passage = *admitted->passage,
-        .verdict = *admitted->verdict,
+        .casework = casework,
         .caller_epoch = admitted->caller != NULL ? admitted->caller->epoch : 0,
         .share = quota.share,
         .breadth = request_breadth(&admitted->request->sip),
@@ -93,7 +97,7 @@ struct context *context_new(struct proxy *proxy, const struct admitted *admitted
         return NULL;
     }
     server_txn_proceed(context->txn, on_cancelled, context, quota.share);
-    server_txn_charge(context->txn, size + sizeof(struct branch));
+    server_txn_charge(context->txn, size + sizeof(*casework) + sizeof(struct branch));
     return context;
 }
 
@@ -117,6 +121,8 @@ void context_free(struct context *context)
     upstream_release(context->upstream);
     message_release(context->best);
     message_release(context->request);
+    free(context->casework);
+    free(context->shelved);
     free(context);
 }
 
@@ -126,7 +132,7 @@ static void note_answered(struct context *context, unsigned status)
         return;
     context->is_answered = true;
     context->proxy->parts.report(context->proxy->parts.report_context, context->request,
-                                 &context->verdict, status);
+                                 &context->casework->verdict, status);
     context_close(context);
 }
 
@@ -141,13 +147,13 @@ static void reply(struct context *context, unsigned status)
 void context_abort(struct context *context)
 {
     if (!context->is_answered)
-        context_refuse(context, verdict_explain(&context->verdict, REASON_OVERLOADED,
+        context_refuse(context, verdict_explain(&context->casework->verdict, REASON_OVERLOADED,
                                                 "the daemon is stopping"));
 }
 
 void context_refuse(struct context *context, enum reason reason)
 {
-    context->verdict.reason = reason;
+    context->casework->verdict.reason = reason;
     if (context->txn != NULL)
         reply(context, reason_info(reason)->status);
 }
@@ -207,18 +213,48 @@ static void send_best(struct context *context)
         context_relay(context, NULL, context->best);
 }
 
-void context_settle(struct context *context)
+static bool is_pending(const struct context *context)
 {
-    bool is_pending = context->is_locating;
-    bool is_needed = context->is_locating;
     const struct branch *branch;
 
     STAILQ_FOREACH (branch, &context->branches, link) {
-        is_pending |= branch->is_pending;
-        is_needed |= branch->txn != NULL;
+        if (branch->is_pending)
+            return true;
     }
-    if (!is_pending && !context->is_answered && context->txn != NULL)
+    return context->is_locating;
+}
+
+void context_settle(struct context *context)
+{
+    bool is_needed = context->is_locating;
+    const struct branch *branch;
+
+    STAILQ_FOREACH (branch, &context->branches, link)
+        is_needed |= branch->txn != NULL;
+    if (!is_pending(context) && !context->is_answered && context->txn != NULL)
         send_best(context);
-    if (!is_needed)
+    if (is_needed)
+        context_shelve(context);
+    else
         context_free(context);
+}
+
+void context_shelve(struct context *context)
+{
+    if (context->request == NULL || !context_is_invite(context) || !context->is_answered ||
+        is_pending(context))
+        return;
+    if (context->shelved == NULL && (context->shelved = message_pack(context->request)) == NULL)
+        return;
+    message_release(context->request);
+    context->request = NULL;
+    free(context->casework);
+    context->casework = NULL;
+}
+
+bool context_unshelve(struct context *context)
+{
+    if (context->request == NULL)
+        context->request = message_unpack(context->shelved);
+    return context->request != NULL;
 }

@@ -43,13 +43,25 @@ struct callee {
     size_t names_tried; /* of the account's, after `user` itself */
 };
 
+/* What is needed only until the request has been answered. */
+struct casework {
+    struct verdict verdict;
+    struct callee callee;
+};
+
+/*
+ * An INVITE's context outlives its 2xx by 32 seconds, in case another comes (RFC 6026). Most
+ * contexts are in that state, so they are shelved: `request` and `casework` give way to
+ * `shelved`.
+ */
 struct context {
     LIST_ENTRY(context) link;
     struct proxy *proxy;
     struct message *request;
-    struct server_txn *txn; /* NULL for an ACK */
+    struct casework *casework;
+    struct packed_message *shelved; /* the request */
+    struct server_txn *txn;         /* NULL for an ACK */
     struct passage passage;
-    struct verdict verdict;
     slice caller;        /* the verified user, or absent; in `text` */
     slice caller_domain; /* likewise */
     uint64_t caller_epoch;
@@ -60,7 +72,6 @@ struct context {
     struct upstream *upstream;
     bool is_to_route;
     tried_set tried;
-    struct callee callee;
     struct store_request lookup;
     struct timer retry;
     bool is_locating; /* the store or `retry` will call back */
@@ -118,6 +129,11 @@ void context_consider(struct context *context, unsigned status, struct message *
 
 /* Call it last after any change: it sends the final response if that is due, and may free. */
 void context_settle(struct context *context);
+
+/* Shelves it if it has been answered, and no branch is pending. */
+void context_shelve(struct context *context);
+/* Brings back `request`, though not `casework`. False if memory runs out. */
+bool context_unshelve(struct context *context);
 
 /* branch.c */
 

@@ -78,14 +78,15 @@ static void forward_by_token(struct context *context, const struct hop *hop)
 
 static void look_up_next_name(struct context *context)
 {
-    const struct account *owner = owner_of(context->proxy, &context->callee);
-    slice name = owner != NULL ? next_name(&context->callee, owner) : SLICE("");
+    const struct account *owner = owner_of(context->proxy, &context->casework->callee);
+    slice name = owner != NULL ? next_name(&context->casework->callee, owner) : SLICE("");
 
     if (name.len > 0) {
         context->is_locating = true;
-        store_bindings(context->proxy->parts.store,
-                       &(struct aor){verdict_text(&context->callee.realm), name, owner->epoch},
-                       &context->lookup);
+        store_bindings(
+            context->proxy->parts.store,
+            &(struct aor){verdict_text(&context->casework->callee.realm), name, owner->epoch},
+            &context->lookup);
         return;
     }
     if (context->passage.has_token)
@@ -99,7 +100,8 @@ static void look_up_next_name(struct context *context)
 static bool target_of(struct context *context, const struct binding *binding, struct target *target)
 {
     const struct proxy_parts *parts = &context->proxy->parts;
-    const struct realm *realm = realm_by_name(parts->config, verdict_text(&context->callee.realm));
+    const struct realm *realm =
+        realm_by_name(parts->config, verdict_text(&context->casework->callee.realm));
     slice path = binding->path;
     struct sip_name_addr next;
 
@@ -238,7 +240,7 @@ static void start_on_token(struct context *context)
     const struct hop *hop = &context->passage.token.hop;
 
     if (!parts->sender.is_usable(parts->sender.context, &hop->flow))
-        set_callee(&context->callee, proxy_realm_of(context->proxy, &request->to.uri),
+        set_callee(&context->casework->callee, proxy_realm_of(context->proxy, &request->to.uri),
                    request->to.uri.user);
     look_up_next_name(context);
 }
@@ -290,10 +292,10 @@ enum reason proxy_forward(struct proxy *proxy, const struct admitted *admitted)
     if (admitted->request->sip.method == SIP_BYE)
         dialogs_end(proxy->dialogs, &dialog);
     keep_connection(proxy, admitted);
-    context->verdict.reason = REASON_ACCEPTED;
+    context->casework->verdict.reason = REASON_ACCEPTED;
     context->upstream = upstream != NULL ? upstream_hold(upstream) : NULL;
     context->is_to_route = upstream != NULL && upstream != proxy->pbx;
-    context->callee = callee;
+    context->casework->callee = callee;
     context->lookup.done = on_bindings;
     context->retry.fire = start_on_upstream;
     if (has_token)

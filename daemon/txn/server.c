@@ -15,9 +15,10 @@ struct server_txn {
     struct table_link link;
     uint8_t id[TXN_ID_SIZE];
     struct txn_layer *layer;
-    struct message *request; /* NULL once released */
+    struct message *request; /* only while it is PROCEEDING */
     enum state state;
     bool is_invite;
+    bool is_released;
     struct flow reply_flow;
     struct kept_message response; /* what a retransmitted request gets */
     struct timer resend;          /* Timer G, or the delayed 100 */
@@ -29,6 +30,12 @@ struct server_txn {
     void *context;
 };
 
+static void drop_request(struct server_txn *txn)
+{
+    message_release(txn->request);
+    txn->request = NULL;
+}
+
 static void terminate(struct server_txn *txn)
 {
     struct txn_layer *layer = txn->layer;
@@ -36,8 +43,9 @@ static void terminate(struct server_txn *txn)
     timer_stop(layer->clock, &txn->resend);
     timer_stop(layer->clock, &txn->end);
     kept_clear(layer, &txn->response);
+    drop_request(txn);
     txn->state = TERMINATED;
-    if (txn->request != NULL)
+    if (!txn->is_released)
         return;
     table_remove(&layer->servers, &txn->link);
     layer->memory -= sizeof(*txn);
@@ -123,6 +131,7 @@ static void leave_proceeding(struct server_txn *txn, enum state state)
     struct clock *clock = txn->layer->clock;
 
     txn->state = state;
+    drop_request(txn);
     timer_stop(clock, &txn->resend);
     timer_start(clock, &txn->end, !txn->is_invite && is_reliable(txn) ? 0 : TRANSACTION_LIFE_MS);
     if (state == COMPLETED && txn->is_invite && !is_reliable(txn)) {
@@ -151,14 +160,14 @@ void server_txn_send(struct server_txn *txn, unsigned status, slice response)
 
 void server_txn_reply(struct server_txn *txn, const struct sip_answer *answer)
 {
-    server_txn_send(txn, answer->status, layer_write_answer(txn->layer, txn->request, answer));
+    if (txn->state == PROCEEDING)
+        server_txn_send(txn, answer->status, layer_write_answer(txn->layer, txn->request, answer));
 }
 
 void server_txn_release(struct server_txn *txn)
 {
     txn->layer->memory -= txn->owner_size;
-    message_release(txn->request);
-    txn->request = NULL;
+    txn->is_released = true;
     /* RFC 4320 leaves a request that timed out unanswered, but its last copies may still come. */
     if (txn->state == PROCEEDING)
         leave_proceeding(txn, COMPLETED);

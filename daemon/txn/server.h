@@ -26,7 +26,7 @@ void server_txn_charge(struct server_txn *txn, size_t size);
 
 /* Sends a whole response. After a final one, only a 2xx to an INVITE is still sent. */
 void server_txn_send(struct server_txn *txn, unsigned status, slice response);
-/* The same for a response of our own. */
+/* Sends a response of our own, unless a final one has been sent. */
 void server_txn_reply(struct server_txn *txn, const struct sip_answer *answer);
 
 /* The owner is done with it and its request. It stays for as long as its timers need. */

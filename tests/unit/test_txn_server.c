@@ -39,6 +39,19 @@ static void reply_at(uint64_t time, unsigned status)
     server_txn_reply(txn, &(struct sip_answer){.status = status});
 }
 
+static void relay_at(uint64_t time, unsigned status)
+{
+    struct message *request = message_new(bench->flow, request_text(bench->flow, "INVITE", 1, ""));
+    char space[1024];
+    struct writer response = WRITER_ON(space);
+
+    write_response(&response, &request->sip, &(struct sip_source){0}, SLICE("callee"),
+                   &(struct sip_answer){.status = status});
+    message_release(request);
+    run_to(bench->harness, time);
+    server_txn_send(txn, status, writer_text(&response));
+}
+
 static void a_repeated_invite_gets_the_latest_provisional(void **state UNUSED)
 {
     start(TRANSPORT_UDP, "INVITE");
@@ -104,11 +117,12 @@ static void an_accepted_invite_absorbs_copies_until_timer_l(void **state UNUSED)
 {
     for (enum transport transport = 0; transport < TRANSPORT_COUNT; transport++) {
         start(transport, "INVITE");
-        reply_at(100, 200);
+        relay_at(100, 200);
         assert_true(is_absorbed_at(500, "INVITE"));
-        reply_at(600, 200);
-        reply_at(700, 486);
-        reply_at(800, 180);
+        relay_at(600, 200);
+        relay_at(700, 486);
+        relay_at(800, 180);
+        reply_at(850, 500);
         server_txn_release(txn);
         assert_false(is_absorbed_at(900, "ACK"));
         assert_true(is_absorbed_at(32000, "INVITE"));
