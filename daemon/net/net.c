@@ -55,7 +55,7 @@ static bool add_listener(struct net *net, const struct config *config,
         return false;
     if (endpoint->transport == TRANSPORT_UDP) {
         struct udp_socket *udp =
-            udp_new(events, fd, &endpoint->address, config->limits.message_size, receiver);
+            udp_new(events, clock, fd, &endpoint->address, config->limits.message_size, receiver);
 
         if (udp == NULL)
             return fail(error, "out of memory");

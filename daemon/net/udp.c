@@ -1,11 +1,11 @@
 #include "net/udp.h"
 
 #include <errno.h>
-#include <event2/event.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "base/log.h"
+#include "net/reading.h"
 #include "net/stun.h"
 
 enum { BATCH = RECEIVE_BATCH_MAX, OUTBOX_SIZE = 128 * 1024 };
@@ -26,7 +26,7 @@ struct udp_socket {
     int fd;
     struct address bound;
     bool is_wildcard;
-    struct event *readable;
+    struct reading *reading;
     const struct receiver *receiver;
     size_t message_size;
     struct batch in;
@@ -131,14 +131,15 @@ static struct message *read_slot(struct udp_socket *udp, size_t slot)
                             (header->msg_flags & MSG_TRUNC) != 0 ? SIP_TOO_LARGE : SIP_WELL_FORMED);
 }
 
-static void on_readable(evutil_socket_t fd, short what, void *context)
+static size_t read_batch(void *context)
 {
     struct udp_socket *udp = context;
-    int count = recvmmsg(fd, udp->in.headers, BATCH, 0, NULL);
+    int count = recvmmsg(udp->fd, udp->in.headers, BATCH, 0, NULL);
     struct message *messages[BATCH];
     size_t parsed = 0;
 
-    (void)what;
+    if (count <= 0)
+        return 0;
     for (int slot = 0; slot < count; slot++) {
         messages[parsed] = read_slot(udp, (size_t)slot);
         parsed += messages[parsed] != NULL;
@@ -147,10 +148,12 @@ static void on_readable(evutil_socket_t fd, short what, void *context)
     udp->receiver->receive(udp->receiver->context, messages, parsed);
     for (size_t i = 0; i < parsed; i++)
         message_release(messages[i]);
+    return (size_t)count;
 }
 
-struct udp_socket *udp_new(struct event_base *events, int fd, const struct address *bound,
-                           size_t message_size, const struct receiver *receiver)
+struct udp_socket *udp_new(struct event_base *events, const struct clock *clock, int fd,
+                           const struct address *bound, size_t message_size,
+                           const struct receiver *receiver)
 {
     struct udp_socket *udp = calloc(1, sizeof(*udp) + BATCH * message_size);
 
@@ -166,8 +169,8 @@ struct udp_socket *udp_new(struct event_base *events, int fd, const struct addre
     udp->outbox = WRITER_ON(udp->outbox_space);
     for (size_t slot = 0; slot < BATCH; slot++)
         prepare_to_receive(udp, slot);
-    udp->readable = event_new(events, fd, EV_READ | EV_PERSIST, on_readable, udp);
-    if (udp->readable == NULL || event_add(udp->readable, NULL) != 0) {
+    udp->reading = reading_new(events, clock, fd, read_batch, udp);
+    if (udp->reading == NULL) {
         udp_free(udp);
         return NULL;
     }
@@ -176,8 +179,7 @@ struct udp_socket *udp_new(struct event_base *events, int fd, const struct addre
 
 void udp_free(struct udp_socket *udp)
 {
-    if (udp->readable != NULL)
-        event_free(udp->readable);
+    reading_free(udp->reading);
     close(udp->fd);
     free(udp);
 }

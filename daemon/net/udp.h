@@ -4,12 +4,17 @@
 
 #include "net/ports.h"
 
+struct clock;
 struct event_base;
 struct udp_socket;
 
-/* Takes ownership of `fd`, even on failure, when it returns NULL. `receiver` must outlive it. */
-struct udp_socket *udp_new(struct event_base *events, int fd, const struct address *bound,
-                           size_t message_size, const struct receiver *receiver);
+/*
+ * Takes ownership of `fd`, even on failure, when it returns NULL. `clock` and `receiver` must
+ * outlive it.
+ */
+struct udp_socket *udp_new(struct event_base *events, const struct clock *clock, int fd,
+                           const struct address *bound, size_t message_size,
+                           const struct receiver *receiver);
 void udp_free(struct udp_socket *udp);
 
 /* Whether this socket can send from that address and port. */

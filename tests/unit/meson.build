@@ -52,6 +52,7 @@ daemon_topics = [
   'guard_limits',
   'keepalive',
   'limits',
+  'moderation',
   'network',
   'proxy_calls',
   'proxy_lossy',

@@ -1,0 +1,177 @@
+/* When a socket is read on a beat, against simulated senders in steps of 10 µs. */
+#include "support.h"
+
+#include <event2/event.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "net/moderation.h"
+#include "net/ports.h"
+#include "net/reading.h"
+
+enum { STEPS_PER_MS = 100, BEAT = MODERATION_BEAT_MS * STEPS_PER_MS };
+
+struct load {
+    uint32_t rate;       /* datagrams a second, at random times */
+    uint32_t round_trip; /* unless 0, one more peer sends again so many steps after each read */
+};
+
+struct simulation {
+    struct moderation moderation;
+    uint64_t seed;
+    uint64_t step;
+    bool is_on_beat;
+    size_t waiting;
+    uint64_t peer_sends_at;
+};
+
+struct tally {
+    size_t reads;
+    size_t datagrams;
+    size_t most_waiting;
+};
+
+static struct tally run(struct simulation *at, struct load load, uint32_t milliseconds)
+{
+    struct tally tally = {0};
+
+    for (uint64_t end = at->step + (uint64_t)milliseconds * STEPS_PER_MS; at->step < end;
+         at->step++) {
+        at->waiting += random_below(&at->seed, 1000 * STEPS_PER_MS) < load.rate;
+        at->waiting += load.round_trip != 0 && at->step == at->peer_sends_at;
+        if (at->waiting > tally.most_waiting)
+            tally.most_waiting = at->waiting;
+        if (at->is_on_beat ? at->step % BEAT != 0 : at->waiting == 0)
+            continue;
+        size_t count = at->waiting < RECEIVE_BATCH_MAX ? at->waiting : RECEIVE_BATCH_MAX;
+        at->is_on_beat = moderation_note_read(&at->moderation, at->step / STEPS_PER_MS, count);
+        at->waiting -= count;
+        if (at->peer_sends_at <= at->step)
+            at->peer_sends_at = at->step + load.round_trip;
+        tally.reads++;
+        tally.datagrams += count;
+    }
+    return tally;
+}
+
+static void light_load_is_read_at_once(void **state UNUSED)
+{
+    struct tally tally = run(&(struct simulation){0}, (struct load){.rate = 500}, 5000);
+
+    assert_in_range(tally.datagrams, 2300, 2700);
+    assert_int_equal(tally.reads, tally.datagrams);
+}
+
+static void steady_load_wakes_once_in_each_beat(void **state UNUSED)
+{
+    for (uint32_t rate = 1500; rate <= 12000; rate *= 2) {
+        struct simulation simulation = {.seed = rate};
+
+        run(&simulation, (struct load){.rate = rate}, 200);
+        struct tally tally = run(&simulation, (struct load){.rate = rate}, 4000);
+        assert_int_equal(tally.reads, 4000 / MODERATION_BEAT_MS);
+        assert_in_range(tally.most_waiting, 2, RECEIVE_BATCH_MAX - 1);
+    }
+}
+
+static void beat_stops_with_the_load(void **state UNUSED)
+{
+    struct simulation simulation = {0};
+
+    run(&simulation, (struct load){.rate = 3000}, 1000);
+    assert_true(simulation.is_on_beat);
+    run(&simulation, (struct load){0}, 200);
+    assert_int_equal(run(&simulation, (struct load){0}, 1000).reads, 0);
+}
+
+static void sudden_flood_does_not_pile_up(void **state UNUSED)
+{
+    struct simulation simulation = {0};
+
+    run(&simulation, (struct load){.rate = 3000}, 1000);
+    assert_true(simulation.is_on_beat);
+    struct tally tally = run(&simulation, (struct load){.rate = 60000}, 1000);
+    assert_in_range(tally.most_waiting, 1, 3 * RECEIVE_BATCH_MAX);
+    assert_false(simulation.is_on_beat);
+}
+
+static void peer_that_waits_for_each_answer_is_hardly_slowed(void **state UNUSED)
+{
+    for (uint32_t round_trip = 12; round_trip <= 200; round_trip *= 2) {
+        size_t unhindered = 20000 * STEPS_PER_MS / round_trip;
+        struct tally tally =
+            run(&(struct simulation){0}, (struct load){.round_trip = round_trip}, 20000);
+
+        assert_in_range(tally.datagrams, unhindered * 97 / 100, unhindered + 1);
+    }
+}
+
+struct line {
+    int ends[2];
+    size_t reads;
+    size_t datagrams;
+};
+
+static size_t read_line(void *context)
+{
+    struct line *line = context;
+    size_t count = 0;
+
+    while (recv(line->ends[0], &(char){0}, 1, MSG_DONTWAIT) == 1)
+        count++;
+    line->reads++;
+    line->datagrams += count;
+    return count;
+}
+
+static void send_and_await(struct event_base *events, struct line *line)
+{
+    size_t before = line->datagrams;
+
+    assert_int_equal(send(line->ends[1], "x", 1, 0), 1);
+    while (line->datagrams == before)
+        assert_int_equal(event_base_loop(events, EVLOOP_ONCE), 0);
+}
+
+static void socket_is_read_before_during_and_after_the_beat(void **state UNUSED)
+{
+    struct event_base *events = event_base_new();
+    struct clock clock = {0};
+    struct line line = {0};
+
+    assert_int_equal(socketpair(AF_UNIX, SOCK_DGRAM, 0, line.ends), 0);
+    struct reading *reading = reading_new(events, &clock, line.ends[0], read_line, &line);
+    for (int i = 0; i < 120; i++, clock_advance(&clock, 1))
+        send_and_await(events, &line);
+
+    /* Only a beat reads a socket that is empty. */
+    size_t reads = line.reads;
+    clock_advance(&clock, 1000);
+    assert_int_equal(event_base_loop(events, EVLOOP_ONCE), 0);
+    assert_int_equal(line.reads, reads + 1);
+
+    event_base_loopexit(events, &(struct timeval){.tv_usec = 5000L * MODERATION_BEAT_MS});
+    assert_int_equal(event_base_dispatch(events), 0);
+    assert_int_equal(line.reads, reads + 1);
+    send_and_await(events, &line);
+
+    reading_free(reading);
+    event_base_free(events);
+    close(line.ends[0]);
+    close(line.ends[1]);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        TEST(light_load_is_read_at_once),
+        TEST(steady_load_wakes_once_in_each_beat),
+        TEST(beat_stops_with_the_load),
+        TEST(sudden_flood_does_not_pile_up),
+        TEST(peer_that_waits_for_each_answer_is_hardly_slowed),
+        TEST(socket_is_read_before_during_and_after_the_beat),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
