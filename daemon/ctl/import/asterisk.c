@@ -2,6 +2,7 @@
 
 #include "ctl/import/asterisk_auth.h"
 #include "ctl/import/asterisk_syntax.h"
+#include "ctl/output.h"
 
 typedef bool section_visitor(struct pbx *pbx, struct asterisk_section *section,
                              struct error *error);
@@ -189,6 +190,11 @@ static bool read_asterisk(const struct import_source *source, struct error *erro
                    asterisk_syntax_read(&pbx.config, source, error) &&
                    visit_sections(&pbx, survey, error) && check_kind(&pbx, error) &&
                    visit_sections(&pbx, take, error) && visit_sections(&pbx, pass_over, error);
+    const struct place *list = &pbx.config.first_address_list;
+    if (is_read && list->file != NULL)
+        print_warning("%s:%zu: deny and acl are not imported, here or further on, so the accounts "
+                      "can log in from any address",
+                      list->file, list->line);
     asterisk_config_release(&pbx.config);
     sipauth_hasher_free(pbx.hasher);
     return is_read;

@@ -179,6 +179,9 @@ bool asterisk_config_set(struct asterisk_config *config, struct asterisk_section
 {
     enum asterisk_key key = 0;
 
+    if (config->first_address_list.file == NULL && value.len > 0 &&
+        slice_lists(SLICE("deny,acl"), key_name))
+        config->first_address_list = section->place;
     while (key < KEY_COUNT && !slice_equal_nocase(key_name, KEY_NAMES[key]))
         key++;
     if (key == KEY_COUNT)

@@ -53,6 +53,7 @@ struct asterisk_config {
     struct asterisk_section **end; /* of that list */
     struct table names;
     struct writer memory;
+    struct place first_address_list; /* of a section with `deny` or `acl`; zeroed if none has */
 };
 
 /* Release `config`, which wipes it, even if this fails. */

@@ -55,7 +55,8 @@ static bool apply_hashes(const struct import_entry *entry, struct account_edit *
     if (is_for_other_realm(entry, edit))
         return fail(error,
                     "an H(A1) works only in the realm that it was made for, which is not %s; "
-                    "add a realm with the name that the file has, and your domain in its domains",
+                    "add a realm with the name that the file has, and your domain in its domains. "
+                    "In CSV that name is the domain, unless there is a realm column",
                     edit->realm->name.ptr);
     return edit_set_hashes(edit, hasher, entry->hashes, error) &&
            edit_add_hashes(edit, NAME_WITH_REALM, entry->hashes_at_realm, error) &&
