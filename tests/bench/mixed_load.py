@@ -3,7 +3,7 @@ import json
 import subprocess
 from pathlib import Path
 
-from bench.rig import LOAD_REALM, fail_on, new_daemon, running
+from bench.rig import LOAD_REALM, fail_on, new_daemon, running, write_users
 
 SOURCES = sorted((Path(__file__).resolve().parent / "load").glob("*.c"))
 
@@ -38,10 +38,7 @@ class MixedLoad:
         subprocess.run(compiler, check=True)
         # One port for all runs, since it is in the phones' Contacts.
         self.options = {"port": daemon.port, "own_port": daemon.ports.take(), "users": users}
-        path = daemon.directory / "users.csv"
-        rows = "".join(f"u{n},pw{n}\n" for n in range(users))
-        path.write_text("username,password\ncallee,pw0\n" + rows)
-        daemon.ctl("import", path, timeout=None)
+        daemon.ctl("import", write_users(daemon.directory, users, "callee,pw0\n"), timeout=None)
         self.daemon = daemon
 
     def follow(self, pace=(), wrapper=(), **options):

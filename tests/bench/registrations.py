@@ -7,12 +7,13 @@ import sys
 import tempfile
 from pathlib import Path
 
-# peers.py fixes the port, the realm, and the names and passwords.
-REALM = "127.0.0.1"
+from bench.rig import LOAD_REALM, write_users
+
+# peers.py fixes the port.
 CONFIG = f"""
 state_dir = "state";
 listen = [ "udp:127.0.0.1:26060" ];
-realms = ( {{ name = "{REALM}"; }} );
+realms = ( {{ name = "{LOAD_REALM}"; }} );
 """
 # The load keeps this many registrations in flight, each for another user.
 MIN_USERS = 64
@@ -39,10 +40,9 @@ def read_options(arguments):
 
 def prepare_daemon(programs, directory, options):
     """Import the users, and return a command that serves them from an empty bindings.db."""
-    config, users = directory / "sipauthd.conf", directory / "users.csv"
+    config, users = directory / "sipauthd.conf", write_users(directory, options.users)
     config.write_text(CONFIG)
-    users.write_text("username,password\n" + "".join(f"u{n},pw{n}\n" for n in range(options.users)))
-    load = [programs / "sipauthctl", "-c", config, "import", "--realm", REALM, users]
+    load = [programs / "sipauthctl", "-c", config, "import", "--realm", LOAD_REALM, users]
     subprocess.run(load, stdout=sys.stderr, check=True)
     script = 'rm -f "$1"/state/bindings.db*; exec "$2" -c "$1"/sipauthd.conf'
     return shlex.join(["sh", "-c", script, "sh", str(directory), str(programs / "sipauthd")])

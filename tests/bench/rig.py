@@ -32,6 +32,13 @@ def new_daemon(**settings):
                     daemon.close()
 
 
+def write_users(directory, count, more=""):
+    """The load generators' accounts as CSV, with `more` rows. Returns the path."""
+    path = directory / "users.csv"
+    path.write_text(f"username,password\n{more}" + "".join(f"u{n},pw{n}\n" for n in range(count)))
+    return path
+
+
 class Load:
     """Registrations of `users` accounts over UDP, 64 at a time."""
 
@@ -43,9 +50,7 @@ class Load:
         subprocess.run(["cc", "-O2", "-o", self.program, LOAD_SOURCE, "-lcrypto"], check=True)
 
     def import_users(self):
-        path = self.daemon.directory / "users.csv"
-        path.write_text("username,password\n" + "".join(f"u{n},pw{n}\n" for n in range(self.users)))
-        self.daemon.ctl("import", path, timeout=None)
+        self.daemon.ctl("import", write_users(self.daemon.directory, self.users), timeout=None)
 
     def run(self, count, algorithm="MD5"):
         command = [self.program, *map(str, (self.daemon.port, self.users, count, algorithm))]
