@@ -1,6 +1,4 @@
 """Phones that carry on while a daemon's allocations fail, and check what must hold regardless."""
-import os
-import socket
 import time
 from contextlib import ExitStack, closing, contextmanager
 from itertools import count
@@ -162,10 +160,7 @@ def call(trial, transport):
 
 def ask_control(trial, command):
     """As sipauthctl does, without the cost of starting it."""
-    directory = os.open(trial.daemon.state_dir, os.O_PATH)
-    trial.sockets.callback(os.close, directory)
-    connection = trial.sockets.enter_context(socket.socket(socket.AF_UNIX))
-    connection.connect(f"/proc/self/fd/{directory}/control")
+    connection = trial.sockets.enter_context(trial.daemon.connect_to_control())
     connection.sendall(f"{command}\r\n\r\n".encode())
     connection.settimeout(10 * PATIENCE)
     return patiently(lambda: connection.recv(65536), trial.injector, "the reply")

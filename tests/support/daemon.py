@@ -2,14 +2,16 @@
 import json
 import os
 import socket
+import sqlite3
 import subprocess
+from contextlib import closing
 
 from support import config, programs
 from support.log import Log
 from support.paths import SIPAUTHCTL, SIPAUTHD
 from support.phone import DOMAIN, PASSWORD, Phone
 from support.transport import TRANSPORTS, host_port
-from support.wait import wait_until
+from support.wait import TIMEOUT, wait_until
 
 REALM = DOMAIN
 
@@ -132,6 +134,22 @@ class Daemon:
         rows = "".join(f"{name},{PASSWORD}\n" for name in names)
         path.write_text("username,password\n" + rows, encoding="utf-8")
         self.ctl("import", "--realm", realm, path)
+
+    def stored_md5(self):
+        """Each account's name and MD5 H(A1), read from the file."""
+        with closing(sqlite3.connect(self.state_dir / "accounts.db")) as db:
+            return dict(db.execute("SELECT name, lower(hex(ha1_md5)) FROM accounts"))
+
+    def connect_to_control(self):
+        """The caller closes it. The path itself may be too long for a socket's address."""
+        connection = socket.socket(socket.AF_UNIX)
+        directory = os.open(self.state_dir, os.O_PATH)
+        try:
+            connection.connect(f"/proc/self/fd/{directory}/control")
+        finally:
+            os.close(directory)
+        connection.settimeout(TIMEOUT)
+        return connection
 
     def bindings(self, *account):
         return self.ctl_json("bindings", *account)

@@ -1,6 +1,5 @@
 """The commands that use the control socket, and sipauthctl under sudo."""
 import os
-import socket
 import stat
 import tempfile
 from pathlib import Path
@@ -68,12 +67,9 @@ def test_rotating_the_secret_refuses_nobody(daemon, alice):
 def test_the_socket_is_the_owners_and_survives_junk(daemon):
     path = daemon.state_dir / "control"
     assert stat.S_IMODE(path.stat().st_mode) == 0o600
-    directory = os.open(daemon.state_dir, os.O_PATH)
-    with socket.socket(socket.AF_UNIX) as connection:
-        connection.connect(f"/proc/self/fd/{directory}/control")
+    with daemon.connect_to_control() as connection:
         connection.sendall(b"\xff\0\r\n\r\n")
         assert connection.recv(99).startswith(b"error\n")
-    os.close(directory)
     assert daemon.ctl_json("status")["accounts"] == 1
 
 

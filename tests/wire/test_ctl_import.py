@@ -1,7 +1,5 @@
 """sipauthctl import, for CSV."""
 import json
-import sqlite3
-from contextlib import closing
 
 import pytest
 
@@ -24,8 +22,7 @@ def md5_of(name, password):
 
 
 def assert_passwords(daemon, passwords):
-    with closing(sqlite3.connect(daemon.state_dir / "accounts.db")) as db:
-        stored = dict(db.execute("SELECT name, lower(hex(ha1_md5)) FROM accounts"))
+    stored = daemon.stored_md5()
     assert stored == {name: md5_of(name, password) for name, password in passwords.items()}
 
 

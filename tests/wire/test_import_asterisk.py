@@ -1,7 +1,5 @@
 """sipauthctl import, for Asterisk's pjsip.conf and sip.conf."""
 import json
-import sqlite3
-from contextlib import closing
 
 import pytest
 
@@ -32,13 +30,8 @@ def run_import(daemon, content, *options, included=None, status=0):
     return result
 
 
-def stored_md5(daemon):
-    with closing(sqlite3.connect(daemon.state_dir / "accounts.db")) as db:
-        return dict(db.execute("SELECT name, lower(hex(ha1_md5)) FROM accounts"))
-
-
 def assert_passwords(daemon, passwords):
-    assert stored_md5(daemon) == {name: ha1(name, each) for name, each in passwords.items()}
+    assert daemon.stored_md5() == {name: ha1(name, each) for name, each in passwords.items()}
 
 
 PJSIP = f"""\
@@ -234,7 +227,7 @@ def test_a_link_to_a_missing_file_removes_nobody(daemon):
     link.symlink_to("missing")
     assert "main.conf:4: it includes a link" in run_import(daemon, content, status=1).stderr
     run_import(daemon, content, "--sync", "--skip-invalid")
-    assert set(stored_md5(daemon)) == {"alice", "b", "c"}
+    assert set(daemon.stored_md5()) == {"alice", "b", "c"}
 
 
 def test_a_pipe_cannot_include(daemon):
@@ -294,3 +287,12 @@ def test_faults_of_one_account(daemon):
 def test_another_kind_of_file_is_refused(daemon):
     result = run_import(daemon, f"[admin]\nsecret={SECRET}\n", status=1)
     assert "no section has the type endpoint, friend or peer" in result.stderr
+
+
+@pytest.mark.parametrize("line", ["deny=0.0.0.0/0", "ACL => office", "permit=10.0.0.0/8", "acl="])
+def test_lost_address_list_gets_one_warning(daemon, line):
+    """Alone, permit restricts nothing."""
+    result = run_import(daemon, f"{PEER}[bob](alice)\n{line}\n[carol](alice)\n{line}\n")
+    warnings = result.stderr.count("main.conf:4: deny and acl are not imported")
+    assert warnings == result.stderr.count("\n") == line.startswith(("deny", "ACL"))
+    assert_passwords(daemon, dict.fromkeys(["alice", "bob", "carol"], SECRET))

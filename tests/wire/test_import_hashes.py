@@ -2,10 +2,8 @@
 import hashlib
 import json
 import os
-import sqlite3
 import time
 from base64 import b64encode
-from contextlib import closing
 
 import pytest
 
@@ -46,11 +44,6 @@ def counts(result):
     return summary["format"], summary["added"], summary["no_login"], summary["invalid"]
 
 
-def stored(daemon):
-    with closing(sqlite3.connect(daemon.state_dir / "accounts.db")) as db:
-        return dict(db.execute("SELECT name, lower(hex(ha1_md5)) FROM accounts"))
-
-
 def ha1s(**passwords):
     return {name: hash_hex("MD5", f"{name}:{REALM}:{each}") for name, each in passwords.items()}
 
@@ -84,7 +77,7 @@ def test_htpasswd(stopped):
     content = "# staff\n" + "\n".join(lines.values()) + f"\nnoted{lines['apr'][3:]}:a comment\n"
     result = run_import(stopped, (content + f"gone:!{lines['six'][4:]}\n").encode("utf-16"))
     assert counts(result) == ("htpasswd", 7, 1, 0)
-    assert ha1s(plain=SECRET, noted=lines["apr"][4:]).items() <= stored(stopped).items()
+    assert ha1s(plain=SECRET, noted=lines["apr"][4:]).items() <= stopped.stored_md5().items()
     assert_register(stopped, "bcrypt", "sha")
 
 
@@ -116,7 +109,7 @@ def test_htpasswd_takes_no_hash_for_a_password(stopped):
     options = ("--format", "htpasswd", "--assume", "plain", "--skip-invalid")
     result = run_import(stopped, content, *options)
     assert_faults(result, {number: words for number, (_, words) in enumerate(faults, 1)})
-    assert stored(stopped) == ha1s(k="$1$x", l="pa$$word")
+    assert stopped.stored_md5() == ha1s(k="$1$x", l="pa$$word")
 
 
 def test_htdigest(stopped):
@@ -157,7 +150,7 @@ def test_shadow(stopped):
     words = ["locked", "locked", "no password", "account has expired", "password has expired"]
     words += ["$7$", "no kind that we know", "number of days", "9 fields"]
     assert_faults(result, dict(enumerate(words, 1)))
-    assert stored(stopped) == ha1s(alice=yes, due=six, old=des)
+    assert stopped.stored_md5() == ha1s(alice=yes, due=six, old=des)
     assert_register(stopped, "alice")
 
 
@@ -180,7 +173,7 @@ def test_slapcat(stopped):
     dump = tool("/usr/sbin/slapcat", "-f", config)
     assert "\n " in dump
     assert counts(run_import(stopped, dump)) == ("ldif", 8, 1, 0)
-    assert ha1s(cleartext=SECRET).items() <= stored(stopped).items()
+    assert ha1s(cleartext=SECRET).items() <= stopped.stored_md5().items()
     assert_register(stopped, "ssha", "ssha512", "crypt")
 
 
@@ -209,7 +202,7 @@ def test_ldapsearch(stopped):
     assert counts(result) == ("ldif", 4, 5, 0)
     assert "only one is kept" in result.stderr and "makes it a person" in result.stderr
     expected = ha1s(rfc=digest.hex(), many="hunter2", spaced=" pw ", thirteen="thirteenchars")
-    assert stored(stopped) == expected
+    assert stopped.stored_md5() == expected
     assert_register(stopped, "rfc")
 
 
@@ -235,7 +228,7 @@ def test_ldif_entries_with_faults(stopped):
     content += person("good", f"jpegPhoto:< file://{fifo}", "userPassword: pw")
     result = run_import(stopped, content, "--skip-invalid")
     assert_faults(result, {5 * number + 4: words for number, (_, words) in enumerate(faults)})
-    assert stored(stopped) == ha1s(good="pw")
+    assert stopped.stored_md5() == ha1s(good="pw")
 
 
 ALICE = person("alice", "userPassword: hunter2")
@@ -257,13 +250,13 @@ def test_files_that_are_refused_whole(stopped, case):
     content, place, words = REFUSED[case]
     message = run_import(stopped, content, "--sync", "--skip-invalid", status=1).stderr
     assert f"/in{place}" in message and words in message
-    assert stored(stopped) == {}
+    assert stopped.stored_md5() == {}
 
 
 def test_a_folded_space_is_part_of_the_password(stopped):
     content = person("a", "userPassword: one\n  \n two")[:-1] + " \n" + ALICE
     run_import(stopped, content)
-    assert stored(stopped) == ha1s(a="one two", alice="hunter2")
+    assert stopped.stored_md5() == ha1s(a="one two", alice="hunter2")
     result = run_import(stopped, person("b", "userPassword: hunter2\n  "), status=1)
     assert_faults(result, {4: "--assume spaces"})
 
@@ -272,4 +265,4 @@ def test_what_a_replica_marks_as_deleted_is_no_login(stopped):
     content = person("a", "userPassword;vucsn-1;deleted: hunter2", "userPassword;vucsn-2: new")
     content += person("gone", "objectClass: nsTombstone", "userPassword: hunter2")
     run_import(stopped, content)
-    assert stored(stopped) == ha1s(a="new")
+    assert stopped.stored_md5() == ha1s(a="new")

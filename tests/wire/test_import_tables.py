@@ -34,11 +34,6 @@ def imported(daemon, content, *options):
     return tuple(summary[key] for key in ("format", "added", "no_login", "invalid"))
 
 
-def stored_md5(daemon):
-    with closing(sqlite3.connect(daemon.state_dir / "accounts.db")) as db:
-        return dict(db.execute("SELECT name, lower(hex(ha1_md5)) FROM accounts"))
-
-
 def registers(daemon, name, password, algorithm="MD5", **identity):
     return daemon.phone(name, password=password, **identity).register(algorithm).status == 200
 
@@ -177,7 +172,7 @@ def test_a_dump_without_hashes_leaves_doubts(stopped):
     for dump, cause in (("batch", ":2: a backslash"), ("psql", "--assume padding")):
         assert cause in stopped.ctl("import", save(stopped, DUMPS[dump](rows)), status=1).stderr
     imported(stopped, DUMPS["psql"](rows), "--assume", "padding")
-    assert stored_md5(stopped) == {"alice": ha1("alice", "a\\b")}
+    assert stopped.stored_md5() == {"alice": ha1("alice", "a\\b")}
 
 
 @pytest.mark.parametrize("template", [
@@ -201,4 +196,4 @@ def test_damaged_imsis(stopped):
     first, second = result.stderr.splitlines()
     assert ":2: " in first and "leading zeros" in first
     assert ":3: a spreadsheet" in second
-    assert list(stored_md5(stopped)) == [IMSI]
+    assert list(stopped.stored_md5()) == [IMSI]

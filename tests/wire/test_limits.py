@@ -17,7 +17,7 @@ from support.certificates import Authority
 from support.dialog import connect
 from support.phone import DOMAIN, PASSWORD
 from support.sim import Sim
-from support.wait import TIMEOUT, wait_until
+from support.wait import wait_until
 
 KIB, MIB = 2**10, 2**20
 MEMORY_CAP_MIB = 128
@@ -288,14 +288,8 @@ def test_1024_challenges_wait_for_sequence_numbers(stalling):
 
 
 def test_control_socket_takes_16_connections_and_8_kib(daemon, cleanup):
-    directory = os.open(daemon.state_dir, os.O_PATH)
-    cleanup.callback(os.close, directory)
-
     def visit():
-        connection = cleanup.enter_context(socket.socket(socket.AF_UNIX))
-        connection.connect(f"/proc/self/fd/{directory}/control")
-        connection.settimeout(TIMEOUT)
-        return connection
+        return cleanup.enter_context(daemon.connect_to_control())
 
     def answer(connection, size):
         with suppress(ConnectionError):

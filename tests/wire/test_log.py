@@ -112,16 +112,25 @@ def test_flood_of_refusals_is_counted_instead_of_written(daemon, alice):
     assert len(daemon.log.find("refused")) + counted == sent
 
 
-def test_flood_of_junk_does_not_hide_a_guess(daemon, alice):
-    junk = alice.request(authorization="Basic x")
+@pytest.mark.parametrize("fault", [{"authorization": "Basic x"}, {"cseq": "junk"}], ids=str)
+def test_flood_of_junk_does_not_hide_a_guess(daemon, alice, fault):
+    junk = alice.request(**fault)
     guesser = daemon.phone(password="wrong")
-    for _ in range(20):
-        guess = guesser.authorized()
-        for _ in range(200):
-            assert alice.exchange(junk).status == 401
+    guesses = [guesser.authorized() for _ in range(20)]
+
+    def flood(count):
+        for _ in range(count):
+            alice.endpoint.send(junk)
+        for _ in range(count):
+            assert alice.endpoint.receive().status in (400, 401)
+        return True
+
+    wait_until(lambda: flood(50) and " suppressed " in daemon.log.text, "the log's limit")
+    for guess in guesses:
+        flood(50)
         assert guesser.exchange(guess).status == 401
     daemon.stop()
-    assert len(daemon.log.find("refused", reason="wrong_password")) == 20
+    assert len(daemon.log.find("refused", reason="wrong_password")) == len(guesses)
 
 
 @pytest.fixture

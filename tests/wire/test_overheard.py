@@ -32,18 +32,6 @@ def test_a_retransmitted_403_stays_403(alice):
     assert [alice.exchange(request).status for _ in range(2)] == [403, 403]
 
 
-def test_junk_does_not_hide_guesses_from_the_log(daemon, alice):
-    guesser = daemon.phone(password="wrong")
-    guesses = [guesser.authorized() for _ in range(20)]
-    for _ in range(3000):
-        assert alice.send(cseq="junk").status == 400
-    for guess in guesses:
-        assert alice.send(cseq="junk").status == 400
-        assert guesser.exchange(guess).status == 401
-    daemon.stop()
-    assert len(daemon.log.find("refused", reason="wrong_password")) == len(guesses)
-
-
 def test_one_account_cannot_hold_every_connection(serve):
     daemon = serve(users=("alice", "bob"), limits={"connections": 20})
     for _ in range(20):
