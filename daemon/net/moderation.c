@@ -3,33 +3,38 @@
 #include "net/ports.h"
 
 enum {
+    SECOND_US = 1000 * 1000,
     PERIOD_MS = 100,
-    BEATS_PER_SECOND = 1000 / MODERATION_BEAT_MS,
-    /* It has to halve the wake-ups, and to leave room in each batch. */
-    READS_MIN = 2 * BEATS_PER_SECOND,
-    RATE_MAX = BEATS_PER_SECOND * RECEIVE_BATCH_MAX / 2,
-    /* A lone peer that waits for each answer sends one datagram for each beat. */
-    RATE_MIN = 3 * BEATS_PER_SECOND / 2,
+    DATAGRAMS_PER_BEAT = RECEIVE_BATCH_MAX / 2,
     RETRY_AFTER_MS = 5000,
 };
+
+/* 0 unless it would halve the wake-ups. */
+static uint32_t beat_for(uint64_t rate, uint64_t reads)
+{
+    uint64_t beat = (uint64_t)SECOND_US * DATAGRAMS_PER_BEAT / (rate + 1);
+
+    if (beat > MODERATION_BEAT_MAX_US)
+        beat = MODERATION_BEAT_MAX_US;
+    return reads * beat >= UINT64_C(2) * SECOND_US ? (uint32_t)beat : 0;
+}
 
 static void judge_period(struct moderation *moderation, uint64_t now)
 {
     uint64_t length = now - moderation->period_start;
     uint64_t rate = moderation->datagrams * UINT64_C(1000) / length;
-    uint64_t reads = moderation->reads * UINT64_C(1000) / length;
 
-    if (!moderation->is_on) {
-        moderation->is_on = reads >= READS_MIN && rate <= RATE_MAX && now >= moderation->off_until;
+    if (moderation->beat_us == 0 && now >= moderation->off_until) {
+        moderation->beat_us = beat_for(rate, moderation->reads * UINT64_C(1000) / length);
         moderation->rate_before = (uint32_t)rate;
-    } else if (rate < RATE_MIN || rate < moderation->rate_before / 2) {
+    } else if (moderation->beat_us != 0 && rate < moderation->rate_before * UINT64_C(3) / 4) {
         /* The load has gone, or it comes from peers that wait for each answer and we slow them. */
-        moderation->is_on = false;
+        moderation->beat_us = 0;
         moderation->off_until = now + RETRY_AFTER_MS;
     }
 }
 
-bool moderation_note_read(struct moderation *moderation, uint64_t now, size_t datagrams)
+uint32_t moderation_note_read(struct moderation *moderation, uint64_t now, size_t datagrams)
 {
     moderation->reads++;
     moderation->datagrams += (uint32_t)datagrams;
@@ -40,6 +45,6 @@ bool moderation_note_read(struct moderation *moderation, uint64_t now, size_t da
     }
     /* More are waiting. */
     if (datagrams == RECEIVE_BATCH_MAX)
-        moderation->is_on = false;
-    return moderation->is_on;
+        moderation->beat_us = 0;
+    return moderation->beat_us;
 }

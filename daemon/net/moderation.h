@@ -10,11 +10,11 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { MODERATION_BEAT_MS = 2 };
+enum { MODERATION_BEAT_MAX_US = 2000 };
 
 /* Zero it to begin. */
 struct moderation {
-    bool is_on;
+    uint32_t beat_us; /* 0 while it is off */
     uint64_t period_start;
     uint32_t reads; /* in this period */
     uint32_t datagrams;
@@ -22,7 +22,7 @@ struct moderation {
     uint64_t off_until;
 };
 
-/* Call it after each read, at `now` in milliseconds. Returns whether to read on the beat. */
-bool moderation_note_read(struct moderation *moderation, uint64_t now, size_t datagrams);
+/* Call it after each read, at `now` in milliseconds. Returns the new `beat_us`. */
+uint32_t moderation_note_read(struct moderation *moderation, uint64_t now, size_t datagrams);
 
 #endif

@@ -19,9 +19,9 @@ struct reading {
     bool is_on_beat;
 };
 
-static bool set_beat(struct reading *reading, long milliseconds)
+static bool set_beat(struct reading *reading, uint32_t microseconds)
 {
-    const struct timespec interval = {.tv_nsec = milliseconds * 1000 * 1000};
+    const struct timespec interval = {.tv_nsec = 1000L * microseconds};
 
     return timerfd_settime(reading->beat_fd, 0, &(struct itimerspec){interval, interval}, NULL) ==
            0;
@@ -31,11 +31,12 @@ static bool set_beat(struct reading *reading, long milliseconds)
 static void read_and_moderate(struct reading *reading)
 {
     size_t count = reading->read_batch(reading->context);
-    bool wants_beat = moderation_note_read(&reading->moderation, clock_now(reading->clock), count);
+    uint32_t beat_us = moderation_note_read(&reading->moderation, clock_now(reading->clock), count);
+    bool wants_beat = beat_us != 0;
 
     if (wants_beat == reading->is_on_beat)
         return;
-    if (wants_beat && set_beat(reading, MODERATION_BEAT_MS)) {
+    if (wants_beat && set_beat(reading, beat_us)) {
         event_del(reading->readable);
         reading->is_on_beat = true;
     } else if (!wants_beat && event_add(reading->readable, NULL) == 0) {

@@ -10,7 +10,7 @@
 #include "net/ports.h"
 #include "net/reading.h"
 
-enum { STEPS_PER_MS = 100, BEAT = MODERATION_BEAT_MS * STEPS_PER_MS };
+enum { STEPS_PER_MS = 100 };
 
 struct load {
     uint32_t rate;       /* datagrams a second, at random times */
@@ -21,7 +21,7 @@ struct simulation {
     struct moderation moderation;
     uint64_t seed;
     uint64_t step;
-    bool is_on_beat;
+    uint32_t beat; /* in steps */
     size_t waiting;
     uint64_t peer_sends_at;
 };
@@ -42,10 +42,10 @@ static struct tally run(struct simulation *at, struct load load, uint32_t millis
         at->waiting += load.round_trip != 0 && at->step == at->peer_sends_at;
         if (at->waiting > tally.most_waiting)
             tally.most_waiting = at->waiting;
-        if (at->is_on_beat ? at->step % BEAT != 0 : at->waiting == 0)
+        if (at->beat != 0 ? at->step % at->beat != 0 : at->waiting == 0)
             continue;
         size_t count = at->waiting < RECEIVE_BATCH_MAX ? at->waiting : RECEIVE_BATCH_MAX;
-        at->is_on_beat = moderation_note_read(&at->moderation, at->step / STEPS_PER_MS, count);
+        at->beat = moderation_note_read(&at->moderation, at->step / STEPS_PER_MS, count) / 10;
         at->waiting -= count;
         if (at->peer_sends_at <= at->step)
             at->peer_sends_at = at->step + load.round_trip;
@@ -65,12 +65,13 @@ static void light_load_is_read_at_once(void **state UNUSED)
 
 static void steady_load_wakes_once_in_each_beat(void **state UNUSED)
 {
-    for (uint32_t rate = 1500; rate <= 12000; rate *= 2) {
+    for (uint32_t rate = 3000; rate <= 48000; rate *= 2) {
         struct simulation simulation = {.seed = rate};
 
         run(&simulation, (struct load){.rate = rate}, 200);
         struct tally tally = run(&simulation, (struct load){.rate = rate}, 4000);
-        assert_int_equal(tally.reads, 4000 / MODERATION_BEAT_MS);
+        /* Every 2 ms, or else after about 32 datagrams. */
+        assert_in_range(tally.reads, 2000, rate < 16000 ? 2000 : tally.datagrams / 30);
         assert_in_range(tally.most_waiting, 2, RECEIVE_BATCH_MAX - 1);
     }
 }
@@ -80,7 +81,7 @@ static void beat_stops_with_the_load(void **state UNUSED)
     struct simulation simulation = {0};
 
     run(&simulation, (struct load){.rate = 3000}, 1000);
-    assert_true(simulation.is_on_beat);
+    assert_int_not_equal(simulation.beat, 0);
     run(&simulation, (struct load){0}, 200);
     assert_int_equal(run(&simulation, (struct load){0}, 1000).reads, 0);
 }
@@ -90,10 +91,9 @@ static void sudden_flood_does_not_pile_up(void **state UNUSED)
     struct simulation simulation = {0};
 
     run(&simulation, (struct load){.rate = 3000}, 1000);
-    assert_true(simulation.is_on_beat);
+    assert_int_not_equal(simulation.beat, 0);
     struct tally tally = run(&simulation, (struct load){.rate = 60000}, 1000);
     assert_in_range(tally.most_waiting, 1, 3 * RECEIVE_BATCH_MAX);
-    assert_false(simulation.is_on_beat);
 }
 
 static void peer_that_waits_for_each_answer_is_hardly_slowed(void **state UNUSED)
@@ -151,7 +151,7 @@ static void socket_is_read_before_during_and_after_the_beat(void **state UNUSED)
     assert_int_equal(event_base_loop(events, EVLOOP_ONCE), 0);
     assert_int_equal(line.reads, reads + 1);
 
-    event_base_loopexit(events, &(struct timeval){.tv_usec = 5000L * MODERATION_BEAT_MS});
+    event_base_loopexit(events, &(struct timeval){.tv_usec = 5L * MODERATION_BEAT_MAX_US});
     assert_int_equal(event_base_dispatch(events), 0);
     assert_int_equal(line.reads, reads + 1);
     send_and_await(events, &line);
