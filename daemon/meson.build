@@ -88,6 +88,7 @@ daemon_parts = static_library(
     'net/socket.c',
     'net/stun.c',
     'net/tls.c',
+    'net/triage.c',
     'net/udp.c',
     'net/upgrade.c',
     'net/websocket.c',

@@ -4,9 +4,11 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "base/log.h"
 #include "net/reading.h"
 #include "net/stun.h"
+#include "net/triage.h"
 
 enum { BATCH = RECEIVE_BATCH_MAX, OUTBOX_SIZE = 128 * 1024 };
 
@@ -26,7 +28,9 @@ struct udp_socket {
     int fd;
     struct address bound;
     bool is_wildcard;
+    const struct clock *clock;
     struct reading *reading;
+    struct triage triage;
     const struct receiver *receiver;
     size_t message_size;
     struct batch in;
@@ -121,7 +125,8 @@ static struct message *read_slot(struct udp_socket *udp, size_t slot)
                         .local = udp->bound,
                         .peer = address_from_socket(&envelope->peer)};
 
-    if (is_keepalive(bytes) || (udp->is_wildcard && !read_local_address(header, &flow.local)))
+    if (is_keepalive(bytes) || triage_drops(&udp->triage, bytes) ||
+        (udp->is_wildcard && !read_local_address(header, &flow.local)))
         return NULL;
     if (is_stun(bytes)) {
         answer_stun(udp, &flow, bytes);
@@ -134,21 +139,21 @@ static struct message *read_slot(struct udp_socket *udp, size_t slot)
 static size_t read_batch(void *context)
 {
     struct udp_socket *udp = context;
-    int count = recvmmsg(udp->fd, udp->in.headers, BATCH, 0, NULL);
+    int result = recvmmsg(udp->fd, udp->in.headers, BATCH, 0, NULL);
+    size_t count = result > 0 ? (size_t)result : 0;
     struct message *messages[BATCH];
     size_t parsed = 0;
 
-    if (count <= 0)
-        return 0;
-    for (int slot = 0; slot < count; slot++) {
-        messages[parsed] = read_slot(udp, (size_t)slot);
+    triage_begin_batch(&udp->triage, udp->fd, clock_now(udp->clock), count);
+    for (size_t slot = 0; slot < count; slot++) {
+        messages[parsed] = read_slot(udp, slot);
         parsed += messages[parsed] != NULL;
-        prepare_to_receive(udp, (size_t)slot);
+        prepare_to_receive(udp, slot);
     }
     udp->receiver->receive(udp->receiver->context, messages, parsed);
     for (size_t i = 0; i < parsed; i++)
         message_release(messages[i]);
-    return (size_t)count;
+    return count;
 }
 
 struct udp_socket *udp_new(struct event_base *events, const struct clock *clock, int fd,
@@ -162,6 +167,7 @@ struct udp_socket *udp_new(struct event_base *events, const struct clock *clock,
         return NULL;
     }
     udp->fd = fd;
+    udp->clock = clock;
     udp->bound = *bound;
     udp->is_wildcard = address_is_wildcard(bound);
     udp->receiver = receiver;

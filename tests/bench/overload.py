@@ -2,10 +2,12 @@
 import argparse
 import os
 import sys
+import time
 from collections import defaultdict
 from contextlib import ExitStack
 
 from bench.mixed_load import MixedLoad, new_load_daemon, refusals
+from bench.pinger import pinging
 from bench.rig import add_numbers, fail_on, memory_kib, percentile, positive, running
 
 # The load before and after, as a share of what the daemon can take.
@@ -31,6 +33,10 @@ def read_options():
     parser.add_argument("--factors", type=positive, nargs="+", default=[2, 4], help="default 2 4")
     parser.add_argument(
         "--busy", type=int, default=3, help="processes that share the daemon's core, default 3"
+    )
+    parser.add_argument(
+        "--resends", type=int, default=9, choices=range(10), metavar="N",
+        help="before a phone gives up, default 9; with 0 nothing prolongs the overload",
     )
     return parser.parse_args()
 
@@ -82,7 +88,11 @@ def print_phase(name, course, seconds):
 def overload(load, wrapper, capacity, factor, options):
     calm, path = max(1, int(CALM * capacity)), load.daemon.directory / "times"
     pace = [(calm, options.calm), (factor * capacity, options.during), (calm, options.after)]
-    *_, counts = load.follow(pace, wrapper, window=options.users, times=path)
+    with pinging(load.daemon.port) as pings:
+        began = time.time()
+        *_, counts = load.follow(
+            pace, wrapper, window=options.users, times=path, resends=options.resends
+        )
     course = Course(path, counts["began_us"])
     before = range(options.calm)
     during = range(before.stop, before.stop + options.during)
@@ -96,6 +106,11 @@ def overload(load, wrapper, capacity, factor, options):
     print(
         f"retransmissions {counts['resends']}, 503 {counts['shed']}, timed out"
         f" {counts['timed_out']}, peak memory {memory_kib(load.daemon.process, 'VmHWM') >> 10} MiB"
+    )
+    delays = [delay for sent, delay in pings if int(sent - began) in during]
+    print(
+        f"other requests meanwhile: {delays.count(float('inf')) / len(delays):.0%} of OPTIONS lost,"
+        f" median {percentile(delays, 50):.0f} ms"
     )
     print(f"the overload's last phone stopped retransmitting {course.last_end(during):.1f} s later")
     normal_ms = NORMAL_FACTOR * percentile(course.started_in(before), 99) + NORMAL_ALLOWANCE_MS

@@ -64,6 +64,7 @@ daemon_topics = [
   'store',
   'table',
   'token',
+  'triage',
   'txn_client',
   'txn_server',
 ]

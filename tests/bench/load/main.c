@@ -15,10 +15,9 @@ enum {
     REPORT_INTERVAL = SECOND / 5,
     CALLEE_REFRESH = 600 * SECOND,
     TICK = 250,
-    /* RFC 3261 section 17.1.2.2: T1, doubled up to T2, and an end after about 64 * T1. */
+    /* RFC 3261 section 17.1.2.2: T1, doubled up to T2. */
     T1 = SECOND / 2,
     BACKOFF_LEVELS = 4,
-    MOST_RESENDS = 9,
     /* So that a generator that has fallen behind still reads its answers. */
     MOST_SENDS_AT_ONCE = 256,
     MOST_COMPLAINTS = 3,
@@ -157,7 +156,7 @@ static void resend_due(struct queue *queue)
         struct exchange *exchange = TAILQ_FIRST(queue);
         if (exchange == NULL || exchange->due_us > now)
             return;
-        if (exchange->resends == MOST_RESENDS) {
+        if (exchange->resends == options.resends) {
             finish(exchange, TIMED_OUT, "");
         } else {
             stop_waiting(exchange);

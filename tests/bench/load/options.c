@@ -16,6 +16,7 @@ static const char USAGE[] =
     "  window=N                   the most exchanges in flight; default 64, and at most `users`\n"
     "  pace=RATE:SECONDS          open loop: exchanges a second. Repeat it for more stages.\n"
     "                             Without it, an exchange starts whenever the window has room\n"
+    "  resends=N                  before a phone gives up; default 9, as RFC 3261 has it\n"
     "  exchanges=N, requests=N    start no more after so many\n"
     "  seconds=N                  or after this long; default 3600\n"
     "  expire_at=UNIX_TIME        when the bindings are to expire; default in an hour\n"
@@ -25,6 +26,7 @@ static const char USAGE[] =
 enum {
     MOST_USERS = 4000000,
     MOST_EXCHANGES = 250000000, /* a CSeq has 31 bits */
+    MOST_RESENDS = 9,           /* RFC 3261 section 17.1.2.2: an end after about 64 * T1 */
     MOST_RATE = 10000000,
     MOST_SECONDS = 86400,
 };
@@ -73,6 +75,7 @@ static bool set_option(struct options *options, const char *name, const char *va
         {"window", &options->window, 1, MOST_USERS},
         {"seed", &options->seed, 0, UINT32_MAX},
         {"shuffle", &options->shuffle, 0, 1},
+        {"resends", &options->resends, 0, MOST_RESENDS},
         {"exchanges", &options->exchanges, 1, MOST_EXCHANGES},
         {"requests", &options->requests, 1, MOST_EXCHANGES},
         {"seconds", &options->seconds, 1, MOST_SECONDS},
@@ -98,8 +101,11 @@ static bool set_option(struct options *options, const char *name, const char *va
 
 struct options options_read(int argc, char **argv)
 {
-    struct options options = {
-        .window = 64, .exchanges = MOST_EXCHANGES, .requests = INT64_MAX, .seconds = 3600};
+    struct options options = {.window = 64,
+                              .resends = MOST_RESENDS,
+                              .exchanges = MOST_EXCHANGES,
+                              .requests = INT64_MAX,
+                              .seconds = 3600};
     bool is_valid = true;
 
     for (int i = 1; i < argc && is_valid; i++) {

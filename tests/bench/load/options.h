@@ -13,7 +13,7 @@ struct stage {
 
 /* The usage text in options.c explains each. */
 struct options {
-    int64_t daemon_port, own_port, users, window, seed, shuffle;
+    int64_t daemon_port, own_port, users, window, seed, shuffle, resends;
     int64_t exchanges, requests, seconds, expire_at;
     enum mix mix;
     struct stage stages[MOST_STAGES];
