@@ -221,6 +221,13 @@ static bool may_answer(void *context, const struct flow *flow)
     return !guard_denies(guard, &flow->peer) && guard_may_answer(guard, flow);
 }
 
+static bool knows(void *context, const struct flow *flow)
+{
+    struct server *server = context;
+
+    return guard_knows(server->watch->guard, &flow->peer) || proxy_is_pbx(server->proxy, flow);
+}
+
 static const char *server_name(void *server, const struct address *address)
 {
     return proxy_server_name(((struct server *)server)->proxy, address);
@@ -228,5 +235,5 @@ static const char *server_name(void *server, const struct address *address)
 
 struct receiver server_receiver(struct server *server)
 {
-    return (struct receiver){receive, on_sent, on_closed, may_answer, server_name, server};
+    return (struct receiver){receive, on_sent, on_closed, may_answer, knows, server_name, server};
 }

@@ -27,7 +27,7 @@ static void judge_period(struct moderation *moderation, uint64_t now)
     if (moderation->beat_us == 0 && now >= moderation->off_until) {
         moderation->beat_us = beat_for(rate, moderation->reads * UINT64_C(1000) / length);
         moderation->rate_before = (uint32_t)rate;
-    } else if (moderation->beat_us != 0 && rate < moderation->rate_before * UINT64_C(3) / 4) {
+    } else if (moderation->beat_us != 0 && rate <= moderation->rate_before * UINT64_C(3) / 4) {
         /* The load has gone, or it comes from peers that wait for each answer and we slow them. */
         moderation->beat_us = 0;
         moderation->off_until = now + RETRY_AFTER_MS;

@@ -5,12 +5,14 @@
 #include <sys/socket.h>
 
 #include "base/log.h"
-#include "net/ports.h"
 
 enum {
     /* A burst is over sooner, and all of it that fitted into the socket is served. */
     PATIENCE_MS = 100,
-    /* Never none, or a flood of anything else would keep every phone from registering. */
+    /*
+     * Never none, or a flood of anything else would keep every phone from registering. Known
+     * sources have as many again, so that strangers cannot use theirs up.
+     */
     KEPT_PER_BATCH = RECEIVE_BATCH_MAX / 8,
     REPORT_INTERVAL_MS = 1000,
 };
@@ -21,7 +23,8 @@ static bool is_overloaded(struct triage *triage, int fd, uint64_t now, size_t co
     uint32_t memory[SK_MEMINFO_VARS] = {0};
     socklen_t size = sizeof(memory);
 
-    if (count < RECEIVE_BATCH_MAX || getsockopt(fd, SOL_SOCKET, SO_MEMINFO, memory, &size) != 0) {
+    if (count < RECEIVE_BATCH_MAX || getsockopt(fd, SOL_SOCKET, SO_MEMINFO, memory, &size) != 0 ||
+        memory[SK_MEMINFO_RMEM_ALLOC] == 0) {
         triage->is_behind = false;
         return false;
     }
@@ -37,7 +40,8 @@ static bool is_overloaded(struct triage *triage, int fd, uint64_t now, size_t co
 
 void triage_begin_batch(struct triage *triage, int fd, uint64_t now, size_t count)
 {
-    triage->allowance = is_overloaded(triage, fd, now, count) ? KEPT_PER_BATCH : SIZE_MAX;
+    triage->is_dropping = is_overloaded(triage, fd, now, count);
+    triage->kept_of_known = triage->kept_of_strangers = 0;
     if (triage->dropped == 0 || now < triage->next_report)
         return;
     log_detail(LEVEL_WARNING, "overloaded",
@@ -46,21 +50,29 @@ void triage_begin_batch(struct triage *triage, int fd, uint64_t now, size_t coun
     triage->next_report = now + REPORT_INTERVAL_MS;
 }
 
+static bool has_text(slice datagram, slice text)
+{
+    return memmem(datagram.ptr, datagram.len, text.ptr, text.len) != NULL;
+}
+
 /* Only a guess, since parsing would cost what is to be saved. It lets nothing past the gate. */
 static bool is_first_register(slice datagram)
 {
-    const slice header = SLICE("uthorization");
-
     return slice_starts_with(datagram, SLICE("REGISTER ")) &&
-           memmem(datagram.ptr, datagram.len, header.ptr, header.len) == NULL;
+           !has_text(datagram, SLICE("uthorization")) && !has_text(datagram, SLICE("UTHORIZATION"));
 }
 
-bool triage_drops(struct triage *triage, slice datagram)
+bool triage_drops(struct triage *triage, const struct receiver *receiver, const struct flow *flow,
+                  slice datagram)
 {
-    if (triage->allowance == SIZE_MAX || !is_first_register(datagram))
+    if (!triage->is_dropping || !is_first_register(datagram))
         return false;
-    if (triage->allowance > 0) {
-        triage->allowance--;
+    if (triage->kept_of_known < KEPT_PER_BATCH && receiver->knows(receiver->context, flow)) {
+        triage->kept_of_known++;
+        return false;
+    }
+    if (triage->kept_of_strangers < KEPT_PER_BATCH) {
+        triage->kept_of_strangers++;
         return false;
     }
     triage->dropped++;

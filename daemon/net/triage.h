@@ -6,15 +6,17 @@
 #ifndef NET_TRIAGE_H
 #define NET_TRIAGE_H
 
-#include "text/slice.h"
+#include "net/ports.h"
 
 /* One socket's. Zero it to begin. */
 struct triage {
     bool is_behind; /* each read since `behind_since` has been a full batch */
     uint64_t behind_since;
     uint32_t drops_before; /* by the kernel, at that time */
-    size_t allowance;      /* of such REGISTERs, in the rest of this batch */
-    uint64_t dropped;      /* since the last log line */
+    bool is_dropping;      /* in this batch */
+    size_t kept_of_known;  /* such REGISTERs, in this batch */
+    size_t kept_of_strangers;
+    uint64_t dropped; /* since the last log line */
     uint64_t next_report;
 };
 
@@ -22,6 +24,7 @@ struct triage {
 void triage_begin_batch(struct triage *triage, int fd, uint64_t now, size_t count);
 
 /* Then call this for each of them, before it is parsed. */
-bool triage_drops(struct triage *triage, slice datagram);
+bool triage_drops(struct triage *triage, const struct receiver *receiver, const struct flow *flow,
+                  slice datagram);
 
 #endif

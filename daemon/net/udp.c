@@ -125,13 +125,14 @@ static struct message *read_slot(struct udp_socket *udp, size_t slot)
                         .local = udp->bound,
                         .peer = address_from_socket(&envelope->peer)};
 
-    if (is_keepalive(bytes) || triage_drops(&udp->triage, bytes) ||
-        (udp->is_wildcard && !read_local_address(header, &flow.local)))
+    if (is_keepalive(bytes) || (udp->is_wildcard && !read_local_address(header, &flow.local)))
         return NULL;
     if (is_stun(bytes)) {
         answer_stun(udp, &flow, bytes);
         return NULL;
     }
+    if (triage_drops(&udp->triage, udp->receiver, &flow, bytes))
+        return NULL;
     return message_received(&flow, bytes,
                             (header->msg_flags & MSG_TRUNC) != 0 ? SIP_TOO_LARGE : SIP_WELL_FORMED);
 }

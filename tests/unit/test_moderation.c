@@ -86,6 +86,17 @@ static void beat_stops_with_the_load(void **state UNUSED)
     assert_int_equal(run(&simulation, (struct load){0}, 1000).reads, 0);
 }
 
+/* Datagrams with a bad checksum wake the loop, and then are not there. */
+static void beat_stops_after_reads_that_found_nothing(void **state UNUSED)
+{
+    struct moderation moderation = {0};
+    uint64_t now = 0;
+
+    while (moderation_note_read(&moderation, now, 0) == 0)
+        assert_in_range(++now, 1, 200);
+    assert_int_equal(moderation_note_read(&moderation, now + 200, 0), 0);
+}
+
 static void sudden_flood_does_not_pile_up(void **state UNUSED)
 {
     struct simulation simulation = {0};
@@ -168,6 +179,7 @@ int main(void)
         TEST(light_load_is_read_at_once),
         TEST(steady_load_wakes_once_in_each_beat),
         TEST(beat_stops_with_the_load),
+        TEST(beat_stops_after_reads_that_found_nothing),
         TEST(sudden_flood_does_not_pile_up),
         TEST(peer_that_waits_for_each_answer_is_hardly_slowed),
         TEST(socket_is_read_before_during_and_after_the_beat),

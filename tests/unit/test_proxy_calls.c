@@ -46,6 +46,37 @@ static void a_call_is_set_up_and_ended(void **state UNUSED)
     assert_sent(harness, first, "INVITE@0 ACK@9500 BYE@60000");
 }
 
+static void an_answered_invite_is_let_go_and_its_2xx_still_repeated(void **state UNUSED)
+{
+    start("", TRANSPORT_UDP);
+    slice text = signed_text(harness, caller, "INVITE", 1, "");
+    struct message *invite =
+        message_new(caller, sipauth_text(printed("\r\n%.*spadding", (int)text.len, text.ptr)));
+    server_receiver(harness->server).receive(harness->server, &invite, 1);
+    assert_true(invite->references > 1);
+    answer(harness, first, "INVITE", 200);
+    assert_int_equal(invite->references, 1);
+    message_release(invite);
+
+    const struct sent *accepted = last_sent(harness, caller, "200");
+    assert_true(server_reconfigure(harness->server));
+    answer(harness, first, "INVITE", 200);
+    assert_ptr_not_equal(last_sent(harness, caller, "200"), accepted);
+    assert_true(slice_equal(last_sent(harness, caller, "200")->text, accepted->text));
+    assert_drains(harness);
+}
+
+static void late_long_timers_lose_no_retransmission(void **state UNUSED)
+{
+    start("", TRANSPORT_UDP);
+    harness->clock.grain = 100;
+    run_to(harness, 1);
+    place(harness, caller, "INVITE", 1);
+    assert_drains(harness);
+    assert_sent(harness, caller, "100@1 408@32100");
+    assert_sent(harness, first, "INVITE@1,501,1501,3501,7501,15600,31600");
+}
+
 static void a_silent_phone_gives_408(void **state UNUSED)
 {
     start("", TRANSPORT_UDP);
@@ -273,6 +304,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         SERVER_TEST(a_call_is_set_up_and_ended),
+        SERVER_TEST(an_answered_invite_is_let_go_and_its_2xx_still_repeated),
+        SERVER_TEST(late_long_timers_lose_no_retransmission),
         SERVER_TEST(a_silent_phone_gives_408),
         SERVER_TEST(a_non_invite_times_out_in_silence),
         SERVER_TEST(a_non_invite_gets_no_other_provisional_and_no_408),

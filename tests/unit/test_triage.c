@@ -8,12 +8,14 @@
 #include "base/log.h"
 #include "net/udp.h"
 
-enum kind { FIRST, ANSWER, CALL, KINDS };
+enum kind { FIRST, ANSWER, SHOUTED_ANSWER, CALL, KNOWN_FIRST, KINDS };
 
 static const char *const TEXTS[KINDS] = {
     "REGISTER sip:a SIP/2.0\r\n\r\n",
     "REGISTER sip:a SIP/2.0\r\nauthorization: Digest\r\n\r\n",
+    "REGISTER sip:a SIP/2.0\r\nAUTHORIZATION: Digest\r\n\r\n",
     "INVITE sip:a SIP/2.0\r\n\r\n",
+    "REGISTER sip:known SIP/2.0\r\n\r\n",
 };
 
 static struct rig {
@@ -22,6 +24,7 @@ static struct rig {
     struct receiver receiver;
     struct udp_socket *udp;
     int sender;
+    int known_sender;
     size_t received[KINDS];
 } rig;
 
@@ -33,6 +36,14 @@ static void count_kinds(void *context UNUSED, struct message *const *messages, s
     }
 }
 
+static bool knows(void *context UNUSED, const struct flow *flow)
+{
+    union socket_address known;
+
+    assert_int_equal(getsockname(rig.known_sender, &known.any, &(socklen_t){sizeof(known)}), 0);
+    return flow->peer.port == address_from_socket(&known).port;
+}
+
 /* Its buffer, which Linux doubles, holds about 500 of these datagrams. */
 static int open_rig(void **state UNUSED)
 {
@@ -41,7 +52,8 @@ static int open_rig(void **state UNUSED)
     int fd = socket(AF_INET, SOCK_DGRAM | SOCK_NONBLOCK, 0);
 
     rig = (struct rig){.events = event_base_new(),
-                       .receiver.receive = count_kinds,
+                       .receiver = {.receive = count_kinds, .knows = knows},
+                       .known_sender = socket(AF_INET, SOCK_DGRAM, 0),
                        .sender = socket(AF_INET, SOCK_DGRAM, 0)};
     assert_true(address_parse_ip(SLICE("127.0.0.1"), &address));
     socklen_t size = address_to_socket(&address, &bound);
@@ -49,6 +61,7 @@ static int open_rig(void **state UNUSED)
     assert_int_equal(bind(fd, &bound.any, size), 0);
     assert_int_equal(getsockname(fd, &bound.any, &size), 0);
     assert_int_equal(connect(rig.sender, &bound.any, size), 0);
+    assert_int_equal(connect(rig.known_sender, &bound.any, size), 0);
     address = address_from_socket(&bound);
     rig.udp = udp_new(rig.events, &rig.clock, fd, &address, 1300, &rig.receiver);
     assert_non_null(rig.udp);
@@ -59,13 +72,15 @@ static int close_rig(void **state UNUSED)
 {
     udp_free(rig.udp);
     event_base_free(rig.events);
-    return close(rig.sender);
+    return close(rig.sender) | close(rig.known_sender);
 }
 
 static void offer(enum kind kind, size_t count)
 {
+    int fd = kind == KNOWN_FIRST ? rig.known_sender : rig.sender;
+
     for (size_t i = 0; i < count; i++)
-        assert_true(send(rig.sender, TEXTS[kind], strlen(TEXTS[kind]), 0) > 0);
+        assert_true(send(fd, TEXTS[kind], strlen(TEXTS[kind]), 0) > 0);
 }
 
 static void read_batches(size_t count, uint64_t milliseconds_each)
@@ -125,6 +140,21 @@ static void flood_of_something_else_leaves_room_for_registers(void **state UNUSE
     assert_int_equal(rig.received[FIRST], 20 * 8);
 }
 
+static void junk_crowds_out_neither_known_sources_nor_answers(void **state UNUSED)
+{
+    overload(FIRST);
+    for (int i = 0; i < 20; i++) {
+        read_batches(3, 1);
+        offer(FIRST, 32);
+        offer(KNOWN_FIRST, 8);
+        offer(SHOUTED_ANSWER, 16);
+        offer(FIRST, 4 * (size_t)RECEIVE_BATCH_MAX);
+    }
+    read_batches(20, 1);
+    assert_int_equal(rig.received[KNOWN_FIRST], 20 * 8);
+    assert_int_equal(rig.received[SHOUTED_ANSWER], 20 * 16);
+}
+
 static void long_queue_that_loses_nothing_is_served_whole(void **state UNUSED)
 {
     offer(FIRST, 5 * (size_t)RECEIVE_BATCH_MAX);
@@ -137,6 +167,9 @@ static void long_queue_that_loses_nothing_is_served_whole(void **state UNUSED)
 
 static void short_burst_is_served_as_far_as_it_fits(void **state UNUSED)
 {
+    /* A full batch that empties the socket is not the start of being behind. */
+    offer(CALL, RECEIVE_BATCH_MAX);
+    read_batches(1, 1000);
     for (int i = 0; i < 5; i++) {
         offer(FIRST, 600);
         read_batches(1, 10);
@@ -152,6 +185,7 @@ int main(void)
         RIG_TEST(overload_drops_only_unchallenged_registers),
         RIG_TEST(nothing_is_dropped_once_it_has_caught_up),
         RIG_TEST(flood_of_something_else_leaves_room_for_registers),
+        RIG_TEST(junk_crowds_out_neither_known_sources_nor_answers),
         RIG_TEST(long_queue_that_loses_nothing_is_served_whole),
         RIG_TEST(short_burst_is_served_as_far_as_it_fits),
     };
