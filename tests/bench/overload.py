@@ -145,7 +145,8 @@ def main():
             "So that the generator can outrun it, the daemon is slowed:"
             f" it has one core, and shares that with {options.busy} busy processes."
         )
-        counts = load.run(wrapper=elsewhere, seconds=options.calm, window=512)
+        # Enough to keep it busy through its waits for the core, and few enough to fit its socket.
+        counts = load.run(wrapper=elsewhere, seconds=options.calm, window=2048)
         capacity = int(counts["expected"] / counts["seconds"])
         print(f"It can then take {capacity} registrations a second.", flush=True)
         checks = {}
