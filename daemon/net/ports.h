@@ -41,7 +41,7 @@ struct receiver {
     void (*closed)(void *context, const struct flow *flow);
     /* Whether to answer a keepalive from a source that may be forged. */
     bool (*may_answer)(void *context, const struct flow *flow);
-    /* Whether the source is the PBX, is allowed, or has got in lately. It may be forged. */
+    /* Whether the source, which may be forged, is one that no limit on answers applies to. */
     bool (*knows)(void *context, const struct flow *flow);
     /* The name that the server at this address must prove with TLS; NULL if it is none of ours. */
     const char *(*server_name)(void *context, const struct address *address);

@@ -50,16 +50,18 @@ void triage_begin_batch(struct triage *triage, int fd, uint64_t now, size_t coun
     triage->next_report = now + REPORT_INTERVAL_MS;
 }
 
-static bool has_text(slice datagram, slice text)
-{
-    return memmem(datagram.ptr, datagram.len, text.ptr, text.len) != NULL;
-}
-
 /* Only a guess, since parsing would cost what is to be saved. It lets nothing past the gate. */
 static bool is_first_register(slice datagram)
 {
-    return slice_starts_with(datagram, SLICE("REGISTER ")) &&
-           !has_text(datagram, SLICE("uthorization")) && !has_text(datagram, SLICE("UTHORIZATION"));
+    const slice name = SLICE("Authorization");
+
+    if (!slice_starts_with(datagram, SLICE("REGISTER ")))
+        return false;
+    while (datagram.len > 0) {
+        if (slice_equal_nocase(slice_head(slice_split(&datagram, '\n'), name.len), name))
+            return false;
+    }
+    return true;
 }
 
 bool triage_drops(struct triage *triage, const struct receiver *receiver, const struct flow *flow,

@@ -278,7 +278,7 @@ bool guard_knows(struct guard *guard, const struct address *address)
 {
     const struct guesser source = {.address = address};
 
-    return is_allowed(guard, address) ||
+    return address_is_loopback(address) || is_allowed(guard, address) ||
            cache_find(guard->known, key_of(guard->known, &source, SCOPE_SOURCE)) != NULL;
 }
 
@@ -286,8 +286,7 @@ bool guard_may_answer(struct guard *guard, const struct flow *flow)
 {
     const struct guesser source = {.address = &flow->peer};
 
-    if (flow->transport != TRANSPORT_UDP || address_is_loopback(&flow->peer) ||
-        guard_knows(guard, &flow->peer))
+    if (flow->transport != TRANSPORT_UDP || guard_knows(guard, &flow->peer))
         return true;
     uint64_t key = key_of(guard->answers, &source, SCOPE_SOURCE);
     const uint64_t *busy_until = cache_find(guard->answers, key);

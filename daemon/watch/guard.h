@@ -35,7 +35,7 @@ void guard_note_success(struct guard *guard, const struct guesser *guesser);
 
 bool guard_denies(const struct guard *guard, const struct address *address);
 
-/* Whether it is in bans.allow, or has got in during the last day. */
+/* Whether it is loopback or in bans.allow, or has got in during the last day. */
 bool guard_knows(struct guard *guard, const struct address *address);
 
 /* Counts one answer to a request that has not authenticated. False if it must not be sent. */
