@@ -112,8 +112,10 @@ def test_flood_of_refusals_is_counted_instead_of_written(daemon, alice):
     assert len(daemon.log.find("refused")) + counted == sent
 
 
-@pytest.mark.parametrize("fault", [{"authorization": "Basic x"}, {"cseq": "junk"}], ids=str)
-def test_flood_of_junk_does_not_hide_a_guess(daemon, alice, fault):
+@pytest.mark.parametrize(
+    "fault, status", [({"authorization": "Basic x"}, 401), ({"cseq": "junk"}, 400)], ids=str
+)
+def test_flood_of_junk_does_not_hide_a_guess(daemon, alice, fault, status):
     junk = alice.request(**fault)
     guesser = daemon.phone(password="wrong")
     guesses = [guesser.authorized() for _ in range(20)]
@@ -122,7 +124,7 @@ def test_flood_of_junk_does_not_hide_a_guess(daemon, alice, fault):
         for _ in range(count):
             alice.endpoint.send(junk)
         for _ in range(count):
-            assert alice.endpoint.receive().status in (400, 401)
+            assert alice.endpoint.receive().status == status
         return True
 
     wait_until(lambda: flood(50) and " suppressed " in daemon.log.text, "the log's limit")
