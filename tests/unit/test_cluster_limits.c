@@ -283,17 +283,17 @@ static void subscribe_nodes(uint32_t count)
     }
 }
 
+#define NODES "'" KEY("nodes") "'"
+
 /* So many others say hello, and then our node does. Returns how many nodes it counts as alive. */
 static uint32_t alive_among(uint32_t others)
 {
-    lua(printed(
-        "local nodes, time = '" KEY(
-            "nodes") "', redis.call('TIME') "
-                     "redis.call('DEL', nodes) "
-                     "for i = 1, %u do "
-                     "  redis.call('ZADD', nodes, time[1] * 1000 + time[2] / 1000 - 2, 2 * i) "
-                     "end return 0",
-        others));
+    lua(printed("local time = redis.call('TIME') "
+                "redis.call('DEL', " NODES ") "
+                "for i = 1, %u do "
+                "  redis.call('ZADD', " NODES ", time[1] * 1000 + time[2] / 1000 - 2, 2 * i) "
+                "end return 0",
+                others));
     clock_advance(&harness->clock, HELLO_INTERVAL_MS);
     catch_up();
     /* A node that misses itself in a list that has room connects again, at once. */
