@@ -204,6 +204,17 @@ void harness_add_accounts(struct harness *harness, const char *const *names, siz
     account_db_close(db);
 }
 
+void harness_put_account(struct harness *harness, const struct account *account)
+{
+    struct error error;
+    struct account_db *db = account_db_open(harness->config, &error);
+
+    expect(db != NULL && account_db_begin(db, &error) &&
+               account_db_put(db, account, &error) == DB_DONE && account_db_commit(db, &error),
+           "%s", error.text);
+    account_db_close(db);
+}
+
 void harness_deliver(struct harness *harness, slice text)
 {
     struct receiver receiver = server_receiver(harness->server);

@@ -67,6 +67,8 @@ void harness_restart(struct harness *harness);
 
 /* Adds accounts with HARNESS_PASSWORD and HARNESS_EPOCH. A restart makes the server see them. */
 void harness_add_accounts(struct harness *harness, const char *const *names, size_t count);
+/* The same for one account that the test has made itself. */
+void harness_put_account(struct harness *harness, const struct account *account);
 
 /* Hands over one message and returns at once: an answer that needs the store has not been sent. */
 void harness_deliver(struct harness *harness, slice text);

@@ -2,7 +2,6 @@
 #include "support_server.h"
 
 #include "auth/params.h"
-#include "store/account_db.h"
 #include "text/encoding.h"
 
 enum { BURST = 65536 };
@@ -18,13 +17,8 @@ static struct harness *start_with_sim(void)
                                     .epoch = HARNESS_EPOCH,
                                     .has_sim = true,
                                     .sim = {.keys = KEYS}};
-    struct error error;
-    struct account_db *db = account_db_open(harness->config, &error);
 
-    expect(db != NULL && account_db_begin(db, &error) &&
-               account_db_put(db, &account, &error) == DB_DONE && account_db_commit(db, &error),
-           "%s", error.text);
-    account_db_close(db);
+    harness_put_account(harness, &account);
     harness_restart(harness);
     return harness;
 }

@@ -4,7 +4,6 @@
 
 #include "gate/clients.h"
 #include "sipauth/client.h"
-#include "store/account_db.h"
 
 #define PBX "pbx = { servers = [ \"sip:%s\" ]; probe_interval = 0; };"
 
@@ -13,14 +12,9 @@ static struct harness *harness;
 static void add_account(const char *name, uint64_t epoch)
 {
     struct account account = {.realm = HARNESS_REALM, .name = name, .aliases = "", .epoch = epoch};
-    struct error error;
-    struct account_db *db = account_db_open(harness->config, &error);
 
     assert_true(account_set_password(&account, hasher(), SLICE(HARNESS_PASSWORD)));
-    expect(db != NULL && account_db_begin(db, &error) &&
-               account_db_put(db, &account, &error) == DB_DONE && account_db_commit(db, &error),
-           "%s", error.text);
-    account_db_close(db);
+    harness_put_account(harness, &account);
 }
 
 static const struct account *account_of(const char *name)
