@@ -38,6 +38,7 @@ daemon_parts = static_library(
     'base/pages.c',
     'base/random.c',
     'base/reason.c',
+    'base/spares.c',
     'base/stats.c',
     'base/suggest.c',
     'base/table.c',

@@ -118,7 +118,9 @@ void *cache_keep(struct cache *cache, uint64_t key, uint64_t milliseconds)
                 slot = &set[way];
         }
         *slot = (struct slot){key, 0};
-        memset(value_of(cache, slot), 0, cache->value_size);
+        /* On a page that is not mapped, even an empty memset costs some CPUs as much as a hash. */
+        if (cache->value_size > 0)
+            memset(value_of(cache, slot), 0, cache->value_size);
     }
     if (expires > slot->expires)
         slot->expires = expires;

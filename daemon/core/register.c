@@ -1,7 +1,6 @@
 /* A REGISTER, from its realm to its answer. */
-#include <stdlib.h>
-
 #include "base/container.h"
+#include "base/spares.h"
 #include "core/exchange.h"
 #include "core/report.h"
 #include "registrar/registrar.h"
@@ -15,6 +14,8 @@ struct pending_register {
     size_t proof_len;
     char proof[]; /* Authentication-Info, if the realm sends it */
 };
+
+static struct spares spares = {.size = sizeof(struct pending_register)};
 
 /* RFC 3261 section 10.3, step 1. A phone may know us only by address, and the domain only in To. */
 static const struct realm *find_realm(const struct config *config, const struct message *request)
@@ -64,18 +65,18 @@ static void on_registered(struct registration *registration, slice registrar_hea
         report_refusal(pending->server->watch, request, &registration->verdict, status);
     }
     server_txn_answer(pending->txn, &(struct sip_answer){status, writer_text(&headers)});
-    free(pending);
+    spares_give(&spares, pending, sizeof(*pending) + pending->proof_len);
 }
 
 static void start_registration(struct exchange *exchange, const struct aor *aor)
 {
     struct server *server = exchange->server;
     slice proof = writer_text(&exchange->headers);
-    struct pending_register *pending = malloc(sizeof(*pending) + proof.len);
+    struct pending_register *pending = spares_take(&spares, sizeof(*pending) + proof.len);
 
     if (pending == NULL ||
         (pending->txn = server_txn_new(server->txns, exchange->request)) == NULL) {
-        free(pending);
+        spares_give(&spares, pending, sizeof(*pending) + proof.len);
         exchange_refuse(exchange, REASON_OVERLOADED);
         return;
     }

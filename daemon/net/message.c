@@ -2,37 +2,20 @@
 
 #include <stdlib.h>
 
-/*
- * A message is too large for malloc's fast path, so those of the usual size are reused. Under
- * AddressSanitizer none is, so that it sees the exact end of the bytes and any use after release.
- */
-#ifdef __SANITIZE_ADDRESS__
-enum { USUAL_SIZE = 0, SPARES_MAX = 1 };
-#else
-enum { USUAL_SIZE = 1400, SPARES_MAX = 256 };
-#endif
+#include "base/spares.h"
 
-static struct message *spares[SPARES_MAX];
-static size_t spare_count;
+enum { USUAL_BYTES_MAX = 1400 };
 
-static struct message *allocate(size_t size)
-{
-    bool is_usual_size = size <= USUAL_SIZE;
-
-    if (is_usual_size && spare_count > 0)
-        return spares[--spare_count];
-    struct message *message = malloc(sizeof(*message) + (is_usual_size ? USUAL_SIZE : size));
-    if (message != NULL)
-        message->is_usual_size = is_usual_size;
-    return message;
-}
+static struct spares spares = {.size = sizeof(struct message) + USUAL_BYTES_MAX};
 
 struct message *message_new(const struct flow *flow, slice bytes)
 {
-    struct message *message = allocate(bytes.len);
+    size_t size = sizeof(struct message) + bytes.len;
+    struct message *message = spares_take(&spares, size);
 
     if (message == NULL)
         return NULL;
+    message->size = size;
     message->references = 1;
     message->flow = *flow;
     message->has_txn_id = false;
@@ -50,12 +33,8 @@ struct message *message_hold(struct message *message)
 
 void message_release(struct message *message)
 {
-    if (message == NULL || --message->references > 0)
-        return;
-    if (message->is_usual_size && spare_count < SPARES_MAX)
-        spares[spare_count++] = message;
-    else
-        free(message);
+    if (message != NULL && --message->references == 0)
+        spares_give(&spares, message, message->size);
 }
 
 struct packed_message {

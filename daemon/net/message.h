@@ -11,8 +11,8 @@
 enum { TXN_ID_SIZE = 16 };
 
 struct message {
+    size_t size; /* with its bytes */
     unsigned references;
-    bool is_usual_size;
     bool has_txn_id;
     struct flow flow;
     uint8_t txn_id[TXN_ID_SIZE]; /* of a request; set by txn_receive_request() */

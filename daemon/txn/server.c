@@ -1,8 +1,7 @@
 #include "txn/server.h"
 
-#include <stdlib.h>
-
 #include "base/container.h"
+#include "base/spares.h"
 #include "net/origin.h"
 #include "txn/layer.h"
 
@@ -30,6 +29,8 @@ struct server_txn {
     void *context;
 };
 
+static struct spares spares = {.size = sizeof(struct server_txn)};
+
 static void drop_request(struct server_txn *txn)
 {
     message_release(txn->request);
@@ -50,7 +51,7 @@ static void terminate(struct server_txn *txn)
     table_remove(&layer->servers, &txn->link);
     layer->memory -= sizeof(*txn);
     layer->shares[txn->share] -= txn->owner_size;
-    free(txn);
+    spares_give(&spares, txn, sizeof(*txn));
 }
 
 static void on_end(struct timer *timer)
@@ -73,7 +74,7 @@ static void on_resend(struct timer *timer)
 
 struct server_txn *server_txn_new(struct txn_layer *layer, struct message *request)
 {
-    struct server_txn *txn = malloc(sizeof(*txn));
+    struct server_txn *txn = spares_take(&spares, sizeof(*txn));
 
     if (txn == NULL)
         return NULL;
