@@ -185,16 +185,14 @@ void write_packed_flow(struct writer *out, const struct flow *flow)
     write_packed_address(out, &flow->peer);
 }
 
-static struct address read_packed_address(struct reader *in, bool is_ipv6)
+static void read_packed_address(struct reader *in, bool is_ipv6, struct address *address)
 {
-    struct address address = {.is_ipv6 = is_ipv6};
-    slice ip = read_slice(in, address_ip(&address).len);
-
-    memcpy(address.ip, ip.ptr, ip.len);
-    address.port = (uint16_t)read_big_endian(in, 2);
+    *address = (struct address){.is_ipv6 = is_ipv6};
+    slice ip = read_slice(in, address_ip(address).len);
+    memcpy(address->ip, ip.ptr, ip.len);
+    address->port = (uint16_t)read_big_endian(in, 2);
     if (is_ipv6)
-        address.scope = (uint32_t)read_big_endian(in, 4);
-    return address;
+        address->scope = (uint32_t)read_big_endian(in, 4);
 }
 
 bool read_packed_flow(struct reader *in, struct flow *flow)
@@ -206,8 +204,8 @@ bool read_packed_flow(struct reader *in, struct flow *flow)
     flow->node = (transport & PACKED_NODE) != 0 ? (uint32_t)read_big_endian(in, 4) : 0;
     transport %= PACKED_NODE;
     flow->transport = (enum transport)transport;
-    flow->local = read_packed_address(in, version == 6);
-    flow->peer = read_packed_address(in, version == 6);
+    read_packed_address(in, version == 6, &flow->local);
+    read_packed_address(in, version == 6, &flow->peer);
     return transport < TRANSPORT_COUNT && (version == 4 || version == 6) && !in->exhausted;
 }
 

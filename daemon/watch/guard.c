@@ -91,19 +91,21 @@ static uint64_t left_of(uint64_t duration, const struct guesser *guesser)
 }
 
 /* Whoever has one IPv6 address has its whole /64. */
+enum { SOURCE_SIZE = 8 };
+
 static struct address source_of(const struct address *address)
 {
     struct address source = {.is_ipv6 = address->is_ipv6};
 
-    memcpy(source.ip, address->ip, 8);
+    memcpy(source.ip, address->ip, SOURCE_SIZE);
     return source;
 }
 
 static uint64_t key_of(struct cache *cache, const struct guesser *guesser, enum scope scope)
 {
-    struct address source = source_of(guesser->address);
-    const slice fields[] = {(scope & SCOPE_SOURCE) != 0 ? address_ip(&source) : SLICE(""),
-                            guesser->realm, guesser->login};
+    slice source = slice_head(address_ip(guesser->address), SOURCE_SIZE);
+    const slice fields[] = {(scope & SCOPE_SOURCE) != 0 ? source : SLICE(""), guesser->realm,
+                            guesser->login};
 
     return cache_key(cache, fields, (scope & SCOPE_ACCOUNT) != 0 ? COUNT_OF(fields) : 1);
 }

@@ -114,9 +114,9 @@ static const char *parse_params(slice list, struct sipauth_credentials *credenti
     return problem != NULL ? problem : check_complete(credentials);
 }
 
-enum sipauth_parse_result sipauth_credentials_parse(slice value,
-                                                    struct sipauth_credentials *credentials,
-                                                    const char **problem)
+FLATTENED enum sipauth_parse_result
+sipauth_credentials_parse(slice value, struct sipauth_credentials *credentials,
+                          const char **problem)
 {
     memset(credentials, 0, offsetof(struct sipauth_credentials, decoded));
     *problem = NULL;

@@ -28,11 +28,15 @@ static slice unescape(slice value, struct writer *decoded)
     return slice_skip(writer_text(decoded), start);
 }
 
-static slice *find_wanted(slice name, const struct auth_param *wanted, size_t count)
+/* Most senders keep one order, so the search goes on from where the last one ended. */
+static slice *find_wanted(slice name, const struct auth_param *wanted, size_t count, size_t *next)
 {
-    for (size_t i = 0; i < count; i++) {
-        if (slice_equal_nocase(name, wanted[i].name))
-            return wanted[i].value;
+    for (size_t tried = 0; tried < count; tried++) {
+        const struct auth_param *param = &wanted[*next];
+
+        *next = *next + 1 < count ? *next + 1 : 0;
+        if (slice_equal_nocase(name, param->name))
+            return param->value;
     }
     return NULL;
 }
@@ -40,6 +44,9 @@ static slice *find_wanted(slice name, const struct auth_param *wanted, size_t co
 const char *auth_params_parse(slice list, const struct auth_param *wanted, size_t count,
                               struct writer *decoded)
 {
+    bool has_escapes = slice_contains(list, '\\');
+    size_t next = 0;
+
     list = slice_trim(list);
     while (list.len > 0) {
         slice name = scan_run(&list, SIP_CHAR_TOKEN);
@@ -49,11 +56,11 @@ const char *auth_params_parse(slice list, const struct auth_param *wanted, size_
             return "a parameter is not name=value";
         if (!scan_value(&list, &value))
             return "a parameter has no value, or its quotes do not close";
-        slice *place = find_wanted(name, wanted, count);
+        slice *place = find_wanted(name, wanted, count, &next);
         if (place != NULL && place->ptr != NULL)
             return "a parameter is repeated";
         if (place != NULL)
-            *place = unescape(value, decoded);
+            *place = has_escapes ? unescape(value, decoded) : value;
         if (list.len > 0 && !scan_separator(&list, ','))
             return "no comma between parameters";
     }

@@ -28,17 +28,15 @@ static bool scan_address(slice *rest, struct sip_name_addr *address)
         scan_display_name(&ahead);
     address->bracketed = scan_char(&ahead, '<');
     if (address->bracketed) {
-        if (!slice_contains(ahead, '>'))
+        uri = scan_bytes(&ahead, slice_find(ahead, '>'));
+        if (!scan_char(&ahead, '>'))
             return false;
-        uri = slice_split(&ahead, '>');
         while (uri.len > 0 && uri.ptr[uri.len - 1] == ' ')
             uri.len--;
         *rest = ahead;
     } else {
         /* Section 20.10: without brackets, parameters are the header's, and `?` and `,` are out. */
-        uri = slice_head(*rest, slice_find(*rest, ';'));
-        *rest = slice_skip(*rest, uri.len);
-        uri = slice_trim(uri);
+        uri = slice_trim(scan_bytes(rest, slice_find(*rest, ';')));
         if (slice_contains(uri, '?') || slice_contains(uri, ','))
             return false;
     }
@@ -83,11 +81,15 @@ bool sip_via_parse(slice text, struct sip_via *via)
     if (scan_separator(&text, ':') && !scan_port(&text, &via->port))
         return false;
     via->params = text;
-    while (scan_param(&text, &param)) {
+    for (slice rest = text; scan_param(&text, &param); rest = text) {
+        bool is_rport = slice_equal_nocase(param.name, SLICE("rport"));
+
         if (slice_equal_nocase(param.name, SLICE("branch")) && via->branch.ptr == NULL)
             via->branch = param.value;
-        else if (slice_equal_nocase(param.name, SLICE("rport")))
-            via->has_rport = true;
+        if ((is_rport || slice_equal_nocase(param.name, SLICE("received"))) &&
+            via->source_params.len == 0)
+            via->source_params = rest;
+        via->has_rport |= is_rport;
     }
     return text.len == 0;
 }

@@ -19,7 +19,8 @@ struct sip_via {
     slice host;
     uint16_t port; /* 0 if there is none */
     bool has_rport;
-    slice params; /* from the first `;` to the end of `text` */
+    slice params;        /* from the first `;` to the end of `text` */
+    slice source_params; /* those from the first received or rport on; absent without either */
     slice branch;
 };
 

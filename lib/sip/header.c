@@ -61,11 +61,16 @@ static enum sip_header_id scan_usual_name(slice *line)
 
         if (line->ptr[0] == name.ptr[0] && line->len > name.len && line->ptr[name.len] == ':' &&
             memcmp(line->ptr, name.ptr, name.len) == 0) {
-            *line = slice_skip(*line, name.len + 1);
+            scan_bytes(line, name.len + 1);
             return id;
         }
     }
     return SIP_OTHER_HEADER;
+}
+
+static bool continues(slice text, size_t at)
+{
+    return at < text.len && (text.ptr[at] == ' ' || text.ptr[at] == '\t');
 }
 
 /*
@@ -77,22 +82,25 @@ static enum sip_line scan_line(slice *rest, slice *line)
     enum sip_line kind = SIP_LINE_HEADER;
     size_t end = 0;
 
+    if (slice_starts_with(*rest, SLICE("\r\n"))) {
+        scan_bytes(rest, 2);
+        return SIP_LINE_EMPTY;
+    }
+    if (rest->len == 0)
+        return SIP_LINE_CUT;
     do {
-        slice ahead = slice_skip(*rest, end);
-        size_t feed = slice_find(ahead, '\n');
+        const char *start = rest->ptr + end;
+        const char *feed = memchr(start, '\n', rest->len - end);
 
-        if (feed == ahead.len)
+        if (feed == NULL)
             return SIP_LINE_CUT;
-        if (slice_find(slice_head(ahead, feed), '\r') + 1 != feed)
+        if (feed == start || memchr(start, '\r', (size_t)(feed - start)) != feed - 1)
             kind = SIP_LINE_BROKEN;
-        end += feed + 1;
-        if (end == 2 && kind == SIP_LINE_HEADER)
-            kind = SIP_LINE_EMPTY;
-    } while (kind != SIP_LINE_EMPTY && end < rest->len &&
-             (rest->ptr[end] == ' ' || rest->ptr[end] == '\t'));
+        end = (size_t)(feed - rest->ptr) + 1;
+    } while (continues(*rest, end));
+    slice whole = scan_bytes(rest, end);
     if (kind == SIP_LINE_HEADER)
-        *line = slice_head(*rest, end - 2);
-    *rest = slice_skip(*rest, end);
+        *line = (slice){whole.ptr, end - 2};
     return kind;
 }
 

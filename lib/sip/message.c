@@ -196,7 +196,7 @@ static void parse_required_headers(struct sip_message *message)
     parse_max_forwards(message);
 }
 
-enum sip_fault sip_parse(slice text, struct sip_message *message)
+FLATTENED enum sip_fault sip_parse(slice text, struct sip_message *message)
 {
     memset(message, 0, offsetof(struct sip_message, headers));
     if (text.len > SIP_MESSAGE_MAX)

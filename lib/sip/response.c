@@ -50,14 +50,6 @@ void write_status_line(struct writer *out, unsigned status, slice phrase)
     write_literal(out, "\r\n");
 }
 
-void write_header(struct writer *out, const char *name, slice value)
-{
-    write_string(out, name);
-    write_literal(out, ": ");
-    write_slice(out, value);
-    write_literal(out, "\r\n");
-}
-
 void write_header_line(struct writer *out, const struct sip_header *header)
 {
     write_slice(out, header->line);
@@ -83,7 +75,7 @@ void write_body(struct writer *out, slice body)
 static void write_top_via(struct writer *out, const struct sip_via *via,
                           const struct sip_source *source)
 {
-    slice params = via->params;
+    slice params = via->source_params;
     struct sip_param param;
 
     write_slice(out, slice_head(via->text, via->text.len - params.len));
@@ -122,8 +114,8 @@ void write_vias(struct writer *out, const struct sip_message *request,
         write_header(out, "Via", value);
 }
 
-static void echo_header(struct writer *out, const struct sip_message *request,
-                        enum sip_header_id id, const char *name)
+ALWAYS_INLINE void echo_header(struct writer *out, const struct sip_message *request,
+                               enum sip_header_id id, const char *name)
 {
     slice value = sip_header_value(request, id);
 
@@ -131,8 +123,9 @@ static void echo_header(struct writer *out, const struct sip_message *request,
         write_header(out, name, value);
 }
 
-void write_response(struct writer *out, const struct sip_message *request,
-                    const struct sip_source *source, slice to_tag, const struct sip_answer *answer)
+FLATTENED void write_response(struct writer *out, const struct sip_message *request,
+                              const struct sip_source *source, slice to_tag,
+                              const struct sip_answer *answer)
 {
     slice to = sip_header_value(request, SIP_TO);
 

@@ -27,7 +27,14 @@ void write_response(struct writer *out, const struct sip_message *request,
                     const struct sip_source *source, slice to_tag, const struct sip_answer *answer);
 
 /* Writes `Name: value` and CRLF. The value must be valid header text already. */
-void write_header(struct writer *out, const char *name, slice value);
+ALWAYS_INLINE void write_header(struct writer *out, const char *name, slice value)
+{
+    write_string(out, name);
+    write_literal(out, ": ");
+    write_slice(out, value);
+    write_literal(out, "\r\n");
+}
+
 void write_header_line(struct writer *out, const struct sip_header *header);
 void write_number_header(struct writer *out, const char *name, uint64_t value);
 

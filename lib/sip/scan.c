@@ -46,26 +46,21 @@ __extension__ const uint8_t SIP_CHAR_CLASSES[256] = {
     ['~'] = VISIBLE | TOKEN | MARK,
 };
 
-bool scan_quoted(slice *rest, slice *content)
+size_t quoted_length(slice text)
 {
-    if (rest->len == 0 || rest->ptr[0] != '"')
-        return false;
-    for (size_t at = 1; at < rest->len;) {
-        size_t quote = at + slice_find(slice_skip(*rest, at), '"');
+    for (size_t at = 1; at < text.len;) {
+        size_t quote = at + slice_find(slice_skip(text, at), '"');
         size_t backslashes = 0;
 
-        if (quote == rest->len)
+        if (quote == text.len)
             break;
-        while (rest->ptr[quote - 1 - backslashes] == '\\')
+        while (text.ptr[quote - 1 - backslashes] == '\\')
             backslashes++;
-        if (backslashes % 2 == 0) {
-            *content = (slice){rest->ptr + 1, quote - 1};
-            *rest = slice_skip(*rest, quote + 1);
-            return true;
-        }
+        if (backslashes % 2 == 0)
+            return quote + 1;
         at = quote + 1;
     }
-    return false;
+    return 0;
 }
 
 void write_unescaped(struct writer *out, slice content)
@@ -91,31 +86,12 @@ bool ipv6_reference_parse(slice host, uint8_t address[16])
     return inet_pton(AF_INET6, text, address) == 1;
 }
 
-bool scan_host(slice *rest, slice *host)
+size_t ipv6_reference_length(slice text)
 {
+    slice reference = slice_head(text, slice_find(text, ']') + 1);
     uint8_t address[16];
 
-    if (rest->len == 0 || rest->ptr[0] != '[') {
-        *host = scan_run(rest, SIP_CHAR_HOST);
-        return host->len > 0;
-    }
-    slice reference = slice_head(*rest, slice_find(*rest, ']') + 1);
-    if (!ipv6_reference_parse(reference, address))
-        return false;
-    *host = reference;
-    *rest = slice_skip(*rest, reference.len);
-    return true;
-}
-
-bool scan_port(slice *rest, uint16_t *port)
-{
-    uint64_t number;
-
-    if (!slice_to_number(scan_run(rest, SIP_CHAR_HOST), &number) || number == 0 ||
-        number > UINT16_MAX)
-        return false;
-    *port = (uint16_t)number;
-    return true;
+    return ipv6_reference_parse(reference, address) ? reference.len : 0;
 }
 
 slice scan_element(slice *rest)
@@ -141,27 +117,26 @@ slice scan_element(slice *rest)
     return slice_trim(element);
 }
 
-bool scan_param(slice *rest, struct sip_param *param)
+size_t param_length(slice text, struct sip_param *param)
 {
-    slice ahead = *rest;
+    slice rest = text;
     slice content;
 
-    if (!scan_separator(&ahead, ';'))
-        return false;
-    param->name = scan_run(&ahead, SIP_CHAR_TOKEN);
-    param->value = SLICE_ABSENT;
-    if (param->name.len == 0)
-        return false;
-    if (scan_separator(&ahead, '=')) {
-        const char *start = ahead.ptr;
+    if (!scan_separator(&rest, ';'))
+        return 0;
+    slice name = scan_run(&rest, SIP_CHAR_TOKEN);
+    slice value = SLICE_ABSENT;
+    if (name.len == 0)
+        return 0;
+    if (scan_separator(&rest, '=')) {
+        const char *start = rest.ptr;
 
-        if (!scan_quoted(&ahead, &content) && scan_run(&ahead, SIP_CHAR_VALUE).len == 0)
-            return false;
-        param->value = slice_between(start, ahead.ptr);
+        if (!scan_quoted(&rest, &content) && scan_run(&rest, SIP_CHAR_VALUE).len == 0)
+            return 0;
+        value = slice_between(start, rest.ptr);
     }
-    param->text = slice_between(param->name.ptr, ahead.ptr);
-    *rest = ahead;
-    return true;
+    *param = (struct sip_param){name, value, slice_between(name.ptr, rest.ptr)};
+    return text.len - rest.len;
 }
 
 bool sip_param_find(slice params, slice name, slice *value)

@@ -1,6 +1,8 @@
 /*
  * The lexical rules of RFC 3261 section 25.1. Each scan_ function consumes from the front of
  * `rest` and returns slices of it. Header values may still be folded, so CR and LF count as space.
+ * Most are inline, over a _length function that takes its text by value, so that a parser's `rest`
+ * stays in registers.
  */
 #ifndef SIP_SCAN_H
 #define SIP_SCAN_H
@@ -19,15 +21,24 @@ enum sip_char_class {
 
 extern const uint8_t SIP_CHAR_CLASSES[256];
 
+/* Consumes `count` bytes, which must be there. */
+ALWAYS_INLINE slice scan_bytes(slice *rest, size_t count)
+{
+    slice bytes = {rest->ptr, count};
+
+    if (count > 0)
+        *rest = (slice){rest->ptr + count, rest->len - count};
+    return bytes;
+}
+
 /* Consumes the longest run of one class, which may be empty. */
 ALWAYS_INLINE slice scan_run(slice *rest, enum sip_char_class class)
 {
-    slice run = {rest->ptr, 0};
+    size_t count = 0;
 
-    while (run.len < rest->len && (SIP_CHAR_CLASSES[(unsigned char)run.ptr[run.len]] & class) != 0)
-        run.len++;
-    *rest = slice_skip(*rest, run.len);
-    return run;
+    while (count < rest->len && (SIP_CHAR_CLASSES[(unsigned char)rest->ptr[count]] & class) != 0)
+        count++;
+    return scan_bytes(rest, count);
 }
 
 ALWAYS_INLINE bool scan_all(slice s, enum sip_char_class class)
@@ -42,7 +53,7 @@ ALWAYS_INLINE bool scan_space(slice *rest)
     size_t before = rest->len;
 
     while (rest->len > 0 && ascii_is_space(rest->ptr[0]))
-        *rest = slice_skip(*rest, 1);
+        scan_bytes(rest, 1);
     return rest->len < before;
 }
 
@@ -50,7 +61,7 @@ ALWAYS_INLINE bool scan_char(slice *rest, char c)
 {
     if (rest->len == 0 || rest->ptr[0] != c)
         return false;
-    *rest = slice_skip(*rest, 1);
+    scan_bytes(rest, 1);
     return true;
 }
 
@@ -67,8 +78,18 @@ ALWAYS_INLINE bool scan_separator(slice *rest, char c)
     return true;
 }
 
+/* Of the quoted-string that `text` opens with its first byte; 0 if it does not close. */
+size_t quoted_length(slice text);
+
 /* Consumes a quoted-string. `content` is what stands between the quotes, still escaped. */
-bool scan_quoted(slice *rest, slice *content);
+ALWAYS_INLINE bool scan_quoted(slice *rest, slice *content)
+{
+    size_t length = rest->len > 0 && rest->ptr[0] == '"' ? quoted_length(*rest) : 0;
+
+    if (length > 0)
+        *content = (slice){scan_bytes(rest, length).ptr + 1, length - 2};
+    return length > 0;
+}
 
 /* Writes the content of a quoted-string without its backslashes. */
 void write_unescaped(struct writer *out, slice content);
@@ -76,11 +97,30 @@ void write_unescaped(struct writer *out, slice content);
 /* Reads all of a bracketed IPv6 address. */
 bool ipv6_reference_parse(slice host, uint8_t address[16]);
 
+/* Of the one that `text` starts with, or 0. */
+size_t ipv6_reference_length(slice text);
+
 /* Consumes a host name, an IPv4 address or a bracketed IPv6 address, which keeps its brackets. */
-bool scan_host(slice *rest, slice *host);
+ALWAYS_INLINE bool scan_host(slice *rest, slice *host)
+{
+    if (rest->len > 0 && rest->ptr[0] == '[')
+        *host = scan_bytes(rest, ipv6_reference_length(*rest));
+    else
+        *host = scan_run(rest, SIP_CHAR_HOST);
+    return host->len > 0;
+}
 
 /* Consumes a port from 1 to 65535. */
-bool scan_port(slice *rest, uint16_t *port);
+ALWAYS_INLINE bool scan_port(slice *rest, uint16_t *port)
+{
+    uint64_t number;
+
+    if (!slice_to_number(scan_run(rest, SIP_CHAR_HOST), &number) || number == 0 ||
+        number > UINT16_MAX)
+        return false;
+    *port = (uint16_t)number;
+    return true;
+}
 
 /*
  * Consumes one element of a comma-separated list and the comma after it. Commas inside quotes or
@@ -94,8 +134,14 @@ struct sip_param {
     slice text;  /* all of it, without the semicolon */
 };
 
-/* Consumes one `;name[=value]` of a header, or nothing. */
-bool scan_param(slice *rest, struct sip_param *param);
+/* Of the `;name[=value]` that `text` starts with, which is put in `param`; or 0. */
+size_t param_length(slice text, struct sip_param *param);
+
+/* Consumes one parameter of a header, or nothing. */
+ALWAYS_INLINE bool scan_param(slice *rest, struct sip_param *param)
+{
+    return rest->len > 0 && scan_bytes(rest, param_length(*rest, param)).len > 0;
+}
 
 /* Finds the first header parameter of this name. Without `=`, the value is empty. */
 bool sip_param_find(slice params, slice name, slice *value);

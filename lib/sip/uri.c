@@ -21,6 +21,8 @@ static bool list_is_short(slice list, char separator)
 {
     size_t count = separator == '&' ? 1 : 0;
 
+    if (list.len < URI_PARAMS_MAX)
+        return true;
     for (size_t i = 0; i < list.len; i++)
         count += list.ptr[i] == separator;
     return count <= URI_PARAMS_MAX;

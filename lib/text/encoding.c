@@ -2,16 +2,18 @@
 
 #include <openssl/evp.h>
 
-/* One more than each digit's value, so that zero can mean no digit. */
-static const uint8_t HEX_VALUES[256] = {
-    ['0'] = 1,  ['1'] = 2,  ['2'] = 3,  ['3'] = 4,  ['4'] = 5,  ['5'] = 6,  ['6'] = 7,  ['7'] = 8,
-    ['8'] = 9,  ['9'] = 10, ['a'] = 11, ['b'] = 12, ['c'] = 13, ['d'] = 14, ['e'] = 15, ['f'] = 16,
-    ['A'] = 11, ['B'] = 12, ['C'] = 13, ['D'] = 14, ['E'] = 15, ['F'] = 16,
-};
+/* 0xff if it is no digit. */
+static uint8_t nibble_of(char c)
+{
+    uint8_t digit = (uint8_t)(c - '0');
+    uint8_t letter = (uint8_t)((c | 0x20) - 'a');
+
+    return digit < 10 ? digit : letter < 6 ? (uint8_t)(letter + 10) : 0xff;
+}
 
 int hex_value(char c)
 {
-    return HEX_VALUES[(unsigned char)c] - 1;
+    return nibble_of(c) < 16 ? nibble_of(c) : -1;
 }
 
 static char hex_digit(uint8_t nibble)
@@ -31,21 +33,22 @@ void hex_encode(char *hex, const void *bytes, size_t count)
     }
 }
 
+/* Without a branch or a table, so that the compiler can take many digits at a time. */
 bool hex_decode(slice hex, void *bytes, size_t count)
 {
     uint8_t *out = bytes;
+    uint8_t strays = 0;
 
     if (hex.len != 2 * count)
         return false;
     for (size_t i = 0; i < count; i++) {
-        int high = hex_value(hex.ptr[2 * i]);
-        int low = hex_value(hex.ptr[2 * i + 1]);
+        uint8_t high = nibble_of(hex.ptr[2 * i]);
+        uint8_t low = nibble_of(hex.ptr[2 * i + 1]);
 
-        if (high < 0 || low < 0)
-            return false;
+        strays |= (high | low) & 0xf0;
         out[i] = (uint8_t)(high << 4 | low);
     }
-    return true;
+    return strays == 0;
 }
 
 void write_base64(struct writer *out, const void *bytes, size_t count)

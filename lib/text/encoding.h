@@ -10,7 +10,7 @@ int hex_value(char c);
 /* Writes 2 * `count` lower-case digits and no NUL. */
 void hex_encode(char *hex, const void *bytes, size_t count);
 
-/* Fails unless `hex` is exactly 2 * `count` digits. */
+/* Fails unless `hex` is exactly 2 * `count` digits, and may then have overwritten `bytes`. */
 bool hex_decode(slice hex, void *bytes, size_t count);
 
 void write_base64(struct writer *out, const void *bytes, size_t count);

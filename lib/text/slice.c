@@ -22,34 +22,17 @@ int slice_compare(slice a, slice b)
     return order != 0 ? order : (a.len > b.len) - (a.len < b.len);
 }
 
-slice slice_trim(slice s)
-{
-    while (s.len > 0 && ascii_is_space(s.ptr[0]))
-        s = slice_skip(s, 1);
-    while (s.len > 0 && ascii_is_space(s.ptr[s.len - 1]))
-        s.len--;
-    return s;
-}
-
-slice slice_split(slice *rest, char separator)
-{
-    slice head = slice_head(*rest, slice_find(*rest, separator));
-
-    *rest = slice_skip(*rest, head.len + 1);
-    return head;
-}
-
 bool slice_to_number(slice s, uint64_t *number)
 {
+    enum { DIGITS_THAT_FIT = 19 };
     uint64_t value = 0;
 
     for (size_t i = 0; i < s.len; i++) {
         if (!ascii_is_digit(s.ptr[i]))
             return false;
         uint64_t digit = (uint64_t)(s.ptr[i] - '0');
-        if (__builtin_mul_overflow(value, 10, &value) ||
-            __builtin_add_overflow(value, digit, &value))
-            value = UINT64_MAX;
+        bool fits = i < DIGITS_THAT_FIT || value <= (UINT64_MAX - digit) / 10;
+        value = fits ? 10 * value + digit : UINT64_MAX;
     }
     *number = value;
     return s.len > 0;

@@ -21,6 +21,9 @@ typedef struct sipauth_text slice;
 /* For what shrinks to a few instructions once an argument is known, which GCC does not foresee. */
 #define ALWAYS_INLINE static inline __attribute__((always_inline))
 
+/* For an entry point whose many small helpers run for each message: it gets a copy of them all. */
+#define FLATTENED __attribute__((flatten))
+
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 
 ALWAYS_INLINE char ascii_lower(char c)
@@ -101,10 +104,23 @@ ALWAYS_INLINE bool slice_starts_with(slice s, slice prefix)
 /* Orders by bytes, as strcmp does. */
 int slice_compare(slice a, slice b);
 
-slice slice_trim(slice s);
+ALWAYS_INLINE slice slice_trim(slice s)
+{
+    while (s.len > 0 && ascii_is_space(s.ptr[0]))
+        s = slice_skip(s, 1);
+    while (s.len > 0 && ascii_is_space(s.ptr[s.len - 1]))
+        s.len--;
+    return s;
+}
 
 /* Returns what precedes the first `separator`, and leaves what follows it in `rest`. */
-slice slice_split(slice *rest, char separator);
+ALWAYS_INLINE slice slice_split(slice *rest, char separator)
+{
+    slice head = slice_head(*rest, slice_find(*rest, separator));
+
+    *rest = slice_skip(*rest, head.len + 1);
+    return head;
+}
 
 /* Whether one of the words between its commas is `word`, ignoring case. */
 bool slice_lists(slice list, slice word);

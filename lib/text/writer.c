@@ -4,13 +4,17 @@
 
 void write_number(struct writer *out, uint64_t number)
 {
+    enum { DIGITS_MAX = 20 };
     size_t count = 1;
 
-    for (uint64_t rest = number; rest >= 10; rest /= 10)
+    for (uint64_t bound = 10; count < DIGITS_MAX && number >= bound; bound *= 10)
         count++;
     char *at = writer_claim(out, count);
-    for (; at != NULL && count > 0; number /= 10)
+    if (at == NULL)
+        return;
+    for (; count > 1; number /= 10)
         at[--count] = (char)('0' + number % 10);
+    at[0] = (char)('0' + number);
 }
 
 void write_hex(struct writer *out, const void *bytes, size_t count)
