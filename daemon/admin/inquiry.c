@@ -81,7 +81,7 @@ static void write_episode(struct writer *out, const struct episode *episode)
                       verdict_text(verdict->user.len > 0 ? &verdict->user : &episode->address));
     write_json_member(out, "algorithm",
                       verdict->algorithm != SIPAUTH_UNKNOWN_ALGORITHM
-                          ? sipauth_text(sipauth_algorithm_name(verdict->algorithm))
+                          ? algorithm_name(verdict->algorithm)
                           : SLICE_ABSENT);
     write_json_member(out, "client", verdict_text(&episode->client));
     write_json_member(out, "detail", verdict_text(&verdict->detail));

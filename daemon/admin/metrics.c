@@ -59,8 +59,8 @@ static void write_counters(struct writer *out, const struct stats *stats)
     write_family(out, "registrations_total", "counter",
                  "REGISTER requests that got 200, by algorithm.");
     for (enum sipauth_algorithm each = SIPAUTH_MD5; (size_t)each < ALGORITHM_COUNT; each++)
-        write_sample(out, "registrations_total", "algorithm",
-                     sipauth_text(sipauth_algorithm_name(each)), stats->registrations[each]);
+        write_sample(out, "registrations_total", "algorithm", algorithm_name(each),
+                     stats->registrations[each]);
     write_family(out, "calls_total", "counter",
                  "Calls that were forwarded, by the class of their final response.");
     for (int digit = 2; digit < STATUS_CLASSES; digit++)

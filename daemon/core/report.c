@@ -35,7 +35,7 @@ static void add_who(struct line *line, const struct message *request, const stru
     add(line, "realm", verdict_text(&verdict->realm));
     add(line, "user", verdict_text(&verdict->user));
     if (verdict->algorithm != SIPAUTH_UNKNOWN_ALGORITHM)
-        add(line, "algorithm", sipauth_text(sipauth_algorithm_name(verdict->algorithm)));
+        add(line, "algorithm", algorithm_name(verdict->algorithm));
     add(line, "client", sip_header_value(&request->sip, SIP_USER_AGENT));
 }
 

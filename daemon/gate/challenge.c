@@ -1,6 +1,7 @@
 /* The challenge for one account, or for a name that is made to look like one. */
 #include <stdlib.h>
 
+#include "auth/challenge.h"
 #include "auth/mac.h"
 #include "auth/scheme.h"
 #include "base/container.h"
@@ -153,19 +154,27 @@ static enum centre_result offer_aka(struct gate *gate, const struct message *req
     return CENTRE_ISSUED;
 }
 
-/* RFC 8760 section 2.3: one header for each algorithm, the most preferred first. */
-static bool write_offer(struct writer *out, const struct sip_message *request, struct offer *offer)
+/* RFC 8760 section 2.3: one header for each algorithm, the most preferred first. `out` is empty. */
+static bool write_offer(struct writer *out, const struct sip_message *request,
+                        const struct offer *offer)
 {
+    slice head = SLICE_ABSENT;
+
     for (size_t i = 0; i < offer->order->count; i++) {
-        offer->challenge.algorithm = offer->order->order[i];
-        if ((offer->algorithms & algorithm_bit(offer->challenge.algorithm)) == 0)
+        enum sipauth_algorithm algorithm = offer->order->order[i];
+
+        if ((offer->algorithms & algorithm_bit(algorithm)) == 0)
             continue;
-        write_string(out, request->method == SIP_REGISTER ? "WWW-Authenticate: "
-                                                          : "Proxy-Authenticate: ");
-        size_t length = sipauth_challenge_write(&offer->challenge, out->data + out->len,
-                                                out->capacity - out->len);
-        if (length == 0 || writer_claim(out, length) == NULL)
-            return false;
+        if (head.ptr != NULL) {
+            write_slice(out, head);
+        } else {
+            write_slice(out, request->method == SIP_REGISTER ? SLICE("WWW-Authenticate: ")
+                                                             : SLICE("Proxy-Authenticate: "));
+            write_challenge_head(out, &offer->challenge);
+            head = writer_text(out);
+        }
+        write_slice(out, algorithm_name(algorithm));
+        write_challenge_tail(out, &offer->challenge);
         write_literal(out, "\r\n");
     }
     return !out->overflowed;

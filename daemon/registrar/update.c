@@ -154,7 +154,7 @@ enum reason update_bindings(const struct registrar_config *config, const struct 
         .call_id = request->sip.call_id,
         .path = writer_text(&path),
         .user_agent = slice_head(sip_header_value(&request->sip, SIP_USER_AGENT), USER_AGENT_KEPT),
-        .algorithm = sipauth_text(sipauth_algorithm_name(verdict->algorithm)),
+        .algorithm = algorithm_name(verdict->algorithm),
     };
     while (update.count < CONTACTS_MAX &&
            binding_next(&bindings, now, &slots[update.count].binding))

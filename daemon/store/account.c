@@ -168,6 +168,5 @@ void write_algorithms(struct writer *out, algorithm_set set)
 
 slice account_pin_name(const struct account *account)
 {
-    return account->pinned != 0 ? sipauth_text(sipauth_algorithm_name(account->pinned))
-                                : SLICE_ABSENT;
+    return account->pinned != 0 ? algorithm_name(account->pinned) : SLICE_ABSENT;
 }

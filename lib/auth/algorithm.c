@@ -31,9 +31,14 @@ enum sipauth_algorithm sipauth_algorithm_find(slice name)
     return SIPAUTH_UNKNOWN_ALGORITHM;
 }
 
+slice algorithm_name(enum sipauth_algorithm algorithm)
+{
+    return ALGORITHMS[row_of(algorithm)].name;
+}
+
 const char *sipauth_algorithm_name(enum sipauth_algorithm algorithm)
 {
-    return ALGORITHMS[row_of(algorithm)].name.ptr;
+    return algorithm_name(algorithm).ptr;
 }
 
 enum sipauth_hash sipauth_algorithm_hash(enum sipauth_algorithm algorithm)

@@ -25,6 +25,7 @@ static inline algorithm_set algorithm_bit(enum sipauth_algorithm algorithm)
 /* Those whose hash is not MD5. The two SHA-2 hashes count as equally strong. */
 algorithm_set strong_algorithms(void);
 
+slice algorithm_name(enum sipauth_algorithm algorithm);
 bool algorithm_is_session(enum sipauth_algorithm algorithm);
 bool algorithm_is_aka(enum sipauth_algorithm algorithm);
 

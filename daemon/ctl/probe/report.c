@@ -92,7 +92,7 @@ void report_answer(struct report *report, enum sipauth_choice choice,
         bool is_secret;
     } steps[] = {
         {"purpose", purpose_of(choice), false},
-        {"algorithm", sipauth_text(sipauth_algorithm_name(sent.algorithm)), false},
+        {"algorithm", algorithm_name(sent.algorithm), false},
         {"username", sent.username, false},
         {"realm", sent.realm, false},
         {algorithm_is_aka(sent.algorithm) ? "res" : "a3", sipauth_text(answer->derived), true},
