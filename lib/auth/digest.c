@@ -38,7 +38,7 @@ static bool hash_to_hex(struct sipauth_hasher *hasher, enum sipauth_hash hash, c
 
     if (hashed)
         to_hex(hex, result, hash);
-    OPENSSL_cleanse(result, sizeof(result));
+    explicit_bzero(result, sizeof(result));
     return hashed;
 }
 
@@ -67,6 +67,7 @@ static bool compute(struct sipauth_hasher *hasher, const struct sipauth_credenti
     const slice with_qop[] = {
         ha1_hex, credentials->nonce, credentials->nc, credentials->cnonce, formula->qop, ha2_hex};
     bool covers_body = formula->covers_body;
+    uint8_t ha2[SIPAUTH_HASH_MAX];
 
     if (credentials->algorithm == SIPAUTH_UNKNOWN_ALGORITHM)
         return false;
@@ -76,8 +77,9 @@ static bool compute(struct sipauth_hasher *hasher, const struct sipauth_credenti
         return false;
     if (covers_body && !hash_to_hex(hasher, hash, &body, 1, steps->body_hash))
         return false;
-    if (!hash_to_hex(hasher, hash, a2, covers_body ? 3 : 2, steps->ha2))
+    if (!hash_recurring_fields(hasher, hash, a2, covers_body ? 3 : 2, ha2))
         return false;
+    to_hex(steps->ha2, ha2, hash);
     if (formula->qop.ptr == NULL)
         return hash_to_hex(hasher, hash, without_qop, COUNT_OF(without_qop), steps->response);
     return hash_to_hex(hasher, hash, with_qop, COUNT_OF(with_qop), steps->response);
@@ -107,7 +109,7 @@ enum sipauth_match formula_matches(struct sipauth_hasher *hasher, const struct f
     if (compute(hasher, credentials, formula, ha1, method, body, &steps))
         match =
             CRYPTO_memcmp(given, steps.response, digits) == 0 ? SIPAUTH_MATCH : SIPAUTH_MISMATCH;
-    OPENSSL_cleanse(&steps, sizeof(steps));
+    explicit_bzero(&steps, sizeof(steps));
     return match;
 }
 
