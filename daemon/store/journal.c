@@ -66,19 +66,25 @@ static bool checkpoint(sqlite3 *db, struct error *error)
     return code == SQLITE_OK || code == SQLITE_BUSY || database_fail(db, error);
 }
 
-static bool write_row(struct journal *journal, slice row, uint64_t position, uint64_t trim_wanted)
+static bool trim_and_insert(struct journal *journal, uint64_t start)
 {
     struct error *error = &journal->error;
+
+    sqlite3_bind_int64(journal->trim, 1, (int64_t)start);
+    return database_step(journal->begin, error) && database_step(journal->trim, error) &&
+           database_step(journal->insert, error) && database_step(journal->commit, error);
+}
+
+static bool write_row(struct journal *journal, slice row, uint64_t position, uint64_t trim_wanted)
+{
     uint64_t start = journal->span.start;
 
     if (trim_wanted >= start + TRIM_STEP)
         start += trim_wanted - start > TRIM_STEP + row.len ? TRIM_STEP + row.len : TRIM_STEP;
-    sqlite3_bind_int64(journal->trim, 1, (int64_t)start);
     sqlite3_bind_int64(journal->insert, 1, (int64_t)position);
     sqlite3_bind_blob64(journal->insert, 2, row.ptr, row.len, SQLITE_STATIC);
-    if (database_step(journal->begin, error) &&
-        (start == journal->span.start || database_step(journal->trim, error)) &&
-        database_step(journal->insert, error) && database_step(journal->commit, error)) {
+    if (start == journal->span.start ? database_step(journal->insert, &journal->error)
+                                     : trim_and_insert(journal, start)) {
         journal->span = (struct journal_span){start, position + row.len};
         return true;
     }
