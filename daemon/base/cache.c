@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "auth/mac.h"
+#include "base/keyed_hash.h"
 #include "base/pages.h"
 #include "base/prefetch.h"
 
@@ -15,7 +15,7 @@ struct slot {
 
 struct cache {
     const struct clock *clock;
-    struct mac *hash;
+    struct hash_key *key;
     size_t capacity;
     size_t value_size;
     uint64_t last_expiry;
@@ -32,13 +32,13 @@ struct cache *cache_new(const struct clock *clock, random_source *random, size_t
         return NULL;
     *cache = (struct cache){
         .clock = clock,
-        .hash = random_table_hash(random),
+        .key = hash_key_new(random),
         .capacity = capacity,
         .value_size = value_size,
         .slots = pages_new(capacity * sizeof(struct slot)),
         .values = pages_new(capacity * value_size),
     };
-    if (cache->hash != NULL && cache->slots != NULL && cache->values != NULL)
+    if (cache->key != NULL && cache->slots != NULL && cache->values != NULL)
         return cache;
     cache_free(cache);
     return NULL;
@@ -48,18 +48,17 @@ void cache_free(struct cache *cache)
 {
     if (cache == NULL)
         return;
-    mac_free(cache->hash);
+    hash_key_free(cache->key);
     pages_free(cache->slots, cache->capacity * sizeof(struct slot));
     pages_free(cache->values, cache->capacity * cache->value_size);
     free(cache);
 }
 
-/* If OpenSSL fails, every fact has one key, and so every limit is shared and none is lifted. */
 uint64_t cache_key(struct cache *cache, const slice *fields, size_t count)
 {
-    uint64_t hash[MAC_SIZE / sizeof(uint64_t)] = {0};
+    uint64_t hash[KEYED_HASH_SIZE / sizeof(uint64_t)];
 
-    mac_fields(cache->hash, fields, count, (uint8_t *)hash);
+    keyed_hash(cache->key, fields, count, (uint8_t *)hash);
     return hash[0];
 }
 

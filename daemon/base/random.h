@@ -1,4 +1,4 @@
-/* Unpredictable bytes, and the keyed hashes for tables that are made from them. */
+/* Unpredictable bytes. */
 #ifndef BASE_RANDOM_H
 #define BASE_RANDOM_H
 
@@ -10,11 +10,5 @@ typedef bool random_source(void *bytes, size_t count);
 
 /* OpenSSL's generator. */
 bool random_system(void *bytes, size_t count);
-
-/*
- * A SipHash with a new key, for a table whose keys strangers choose. Release it with mac_free().
- * Returns NULL on failure.
- */
-struct mac *random_table_hash(random_source *random);
 
 #endif

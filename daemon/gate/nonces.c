@@ -13,7 +13,7 @@ bool nonces_read_secret(struct nonces *nonces, struct store *store, struct error
 
     if (store_secret(store, "secret", secret, sizeof(secret), error) &&
         (key = sipauth_nonce_key_new(secret)) == NULL)
-        error_set(error, "OpenSSL cannot set up an HMAC");
+        error_set(error, "out of memory");
     OPENSSL_cleanse(secret, sizeof(secret));
     if (key == NULL)
         return false;

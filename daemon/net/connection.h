@@ -61,7 +61,7 @@ struct connections {
     size_t capacity;
     const struct receiver *receiver; /* NULL while they are all being freed */
     struct connection *reading;      /* whose messages are being handed over */
-    struct mac *flow_hash;
+    struct hash_key *flow_hash;
     struct table by_flow;
     struct table by_owner;
     TAILQ_HEAD(, connection) expendable; /* oldest first */

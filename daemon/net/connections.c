@@ -1,9 +1,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "auth/mac.h"
 #include "base/container.h"
-#include "base/random.h"
+#include "base/keyed_hash.h"
 #include "net/connection.h"
 #include "net/socket.h"
 
@@ -13,10 +12,10 @@ static uint32_t hash_flow(struct connections *all, const struct flow *flow)
 {
     char space[PACKED_FLOW_MAX];
     struct writer packed = WRITER_ON(space);
-    uint32_t tag[MAC_SIZE / sizeof(uint32_t)] = {0};
+    uint32_t tag[KEYED_HASH_SIZE / sizeof(uint32_t)];
 
     write_packed_flow(&packed, flow);
-    mac_fields(all->flow_hash, &(slice){space, packed.len}, 1, (uint8_t *)tag);
+    keyed_hash(all->flow_hash, &(slice){space, packed.len}, 1, (uint8_t *)tag);
     return tag[0];
 }
 
@@ -196,7 +195,7 @@ struct connections *connections_new(struct event_base *events, struct clock *clo
     TAILQ_INIT(&all->expendable);
     TAILQ_INIT(&all->handshakes);
     TAILQ_INIT(&all->under_way);
-    all->flow_hash = random_table_hash(random_system);
+    all->flow_hash = hash_key_new(random_system);
     if (all->flow_hash == NULL || !table_init(&all->by_flow) || !table_init(&all->by_owner)) {
         connections_free(all);
         return NULL;
@@ -219,7 +218,7 @@ void connections_free(struct connections *all)
     table_visit(&all->by_flow, 0, SIZE_MAX, destroy_link, NULL);
     table_release(&all->by_flow);
     table_release(&all->by_owner);
-    mac_free(all->flow_hash);
+    hash_key_free(all->flow_hash);
     free(all);
 }
 

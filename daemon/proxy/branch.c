@@ -151,8 +151,8 @@ static bool send_branch(struct branch *branch)
 
     if (context->txn == NULL)
         memcpy(id.bytes, context->request->txn_id, TXN_ID_SIZE); /* the same for each copy of it */
-    else if (!branch_id_new(parts->txns, &id))
-        return false;
+    else
+        branch_id_new(parts->txns, &id);
     branch->flow = hop_flow(&branch->target.hop, &parts->sender);
     /* Every request leaves through here. */
     if (!transport_is_secure(branch->flow.transport) &&

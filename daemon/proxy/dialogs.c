@@ -7,15 +7,15 @@ enum { SETS = 32768, WAYS = 8 };
 /* A fact is known by its keyed hash. In each set the newest is first, and the oldest falls out. */
 struct dialogs {
     uint64_t facts[SETS][WAYS];
-    struct mac *key;
+    const struct hash_key *key;
 };
 
 struct fact {
-    uint64_t *set; /* NULL if OpenSSL failed */
+    uint64_t *set;
     uint64_t value;
 };
 
-struct dialogs *dialogs_new(struct mac *key)
+struct dialogs *dialogs_new(const struct hash_key *key)
 {
     struct dialogs *dialogs = calloc(1, sizeof(*dialogs));
 
@@ -26,10 +26,9 @@ struct dialogs *dialogs_new(struct mac *key)
 
 static struct fact fact_of(struct dialogs *dialogs, const slice *fields, size_t count)
 {
-    uint64_t hash[MAC_SIZE / sizeof(uint64_t)];
+    uint64_t hash[KEYED_HASH_SIZE / sizeof(uint64_t)];
 
-    if (!mac_fields(dialogs->key, fields, count, (uint8_t *)hash))
-        return (struct fact){0};
+    keyed_hash(dialogs->key, fields, count, (uint8_t *)hash);
     return (struct fact){dialogs->facts[hash[0] % SETS], hash[1] | 1};
 }
 
@@ -58,7 +57,7 @@ static struct fact terms_hold(struct dialogs *dialogs, const struct dialog_id *d
 /* WAYS if it is not known. */
 static size_t place_of(struct fact fact)
 {
-    for (size_t way = 0; fact.set != NULL && way < WAYS; way++) {
+    for (size_t way = 0; way < WAYS; way++) {
         if (fact.set[way] == fact.value)
             return way;
     }
@@ -67,7 +66,7 @@ static size_t place_of(struct fact fact)
 
 static void learn(struct fact fact)
 {
-    if (fact.set == NULL || place_of(fact) < WAYS)
+    if (place_of(fact) < WAYS)
         return;
     memmove(fact.set + 1, fact.set, (WAYS - 1) * sizeof(*fact.set));
     fact.set[0] = fact.value;
@@ -82,7 +81,7 @@ void dialogs_end(struct dialogs *dialogs, const struct dialog_id *dialog)
 {
     struct fact fact = call_is_up(dialogs, dialog);
 
-    for (size_t way = place_of(fact); fact.set != NULL && way < WAYS; way++)
+    for (size_t way = place_of(fact); way < WAYS; way++)
         fact.set[way] = way + 1 < WAYS ? fact.set[way + 1] : 0;
 }
 

@@ -5,12 +5,13 @@
 #ifndef PROXY_DIALOGS_H
 #define PROXY_DIALOGS_H
 
+#include "base/keyed_hash.h"
 #include "proxy/token.h"
 
 struct dialogs;
 
 /* `key` must outlive it. Returns NULL if memory runs out. Release it with free(). */
-struct dialogs *dialogs_new(struct mac *key);
+struct dialogs *dialogs_new(const struct hash_key *key);
 
 /* Either end's view of the dialog will do for these three. */
 void dialogs_begin(struct dialogs *dialogs, const struct dialog_id *dialog);

@@ -72,13 +72,12 @@ static void on_peer_timer(struct timer *timer)
         on_probe_ended(peer, CLIENT_TIMED_OUT);
         return;
     }
-    if (branch_id_new(parts->txns, &id)) {
-        write_probe(&probe, peer, &id);
-        if (!probe.overflowed)
-            peer->probe = client_txn_start(
-                parts->txns, &peer->flow, SIP_OPTIONS, &id, writer_text(&probe),
-                &(struct client_listener){on_probe_response, on_probe_ended, peer});
-    }
+    branch_id_new(parts->txns, &id);
+    write_probe(&probe, peer, &id);
+    if (!probe.overflowed)
+        peer->probe =
+            client_txn_start(parts->txns, &peer->flow, SIP_OPTIONS, &id, writer_text(&probe),
+                             &(struct client_listener){on_probe_response, on_probe_ended, peer});
     timer_start(parts->clock, timer, UINT64_C(1000) * parts->config->pbx.timeout);
 }
 

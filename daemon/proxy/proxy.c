@@ -68,7 +68,7 @@ static bool open_proxy(struct proxy *proxy, struct error *error)
 {
     if (!proxy_reread_secret(proxy, error))
         return false;
-    proxy->hash_key = random_table_hash(proxy->parts.random);
+    proxy->hash_key = hash_key_new(proxy->parts.random);
     proxy->dialogs = dialogs_new(proxy->hash_key);
     if (proxy->hash_key == NULL || proxy->dialogs == NULL || !proxy_reconfigure(proxy))
         return fail(error, "cannot set up the proxy: out of memory, or OpenSSL failed");
@@ -105,7 +105,7 @@ void proxy_free(struct proxy *proxy)
         upstream_release(proxy->former_pbxes[i]);
     upstream_retire(proxy->pbx);
     free(proxy->dialogs);
-    mac_free(proxy->hash_key);
+    hash_key_free(proxy->hash_key);
     mac_free(proxy->token_key);
     free(proxy);
 }

@@ -11,8 +11,8 @@ enum { LOOP_MARK_LENGTH = 8, BREADTH_MAX = 60, FORMER_PBXES_MAX = 8 };
 
 struct proxy {
     struct proxy_parts parts;
-    struct mac *token_key; /* outlasts a restart */
-    struct mac *hash_key;  /* does not */
+    struct mac *token_key;     /* outlasts a restart */
+    struct hash_key *hash_key; /* does not */
     struct dialogs *dialogs;
     struct upstream *pbx;                            /* NULL if there is none */
     struct upstream *former_pbxes[FORMER_PBXES_MAX]; /* that reloads replaced, newest first */

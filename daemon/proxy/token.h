@@ -36,7 +36,7 @@ struct token {
 /* A route set, in any order, since the two ends see it in opposite ones. Start it at zero. */
 struct route_sum {
     uint64_t sum;
-    bool is_broken; /* an element did not parse, or OpenSSL failed */
+    bool is_broken; /* an element did not parse, or was too long */
 };
 
 /* What never changes in the holder's requests. */
@@ -54,7 +54,7 @@ static inline struct dialog_id dialog_of(const struct sip_message *message)
         .call_id = message->call_id, .own = &message->from, .far = &message->to};
 }
 
-/* Sets the tag. False if OpenSSL fails, or if the routes that it must cover are broken. */
+/* Sets the tag. False if a field is too long, or if the routes that it must cover are broken. */
 bool token_sign(struct mac *key, struct token *token, const struct dialog_id *dialog);
 /* Writes it as the user part of a URI. */
 void write_token(struct writer *out, const struct token *token);

@@ -1,4 +1,5 @@
 /* The checks of RFC 3261 section 16.3, with the loop detection and Max-Breadth of RFC 5393. */
+#include "base/keyed_hash.h"
 #include "proxy/state.h"
 #include "text/encoding.h"
 #include "txn/client.h"
@@ -8,7 +9,7 @@ slice proxy_loop_mark(struct proxy *proxy, const struct message *request,
                       const struct passage *passage, char mark[LOOP_MARK_LENGTH])
 {
     const struct sip_message *sip = &request->sip;
-    uint8_t hash[MAC_SIZE] = {0};
+    uint8_t hash[KEYED_HASH_SIZE];
     const slice fields[] = {
         passage->is_from_pbx ? SLICE("pbx") : SLICE("phone"),
         sip->uri.text,
@@ -16,7 +17,7 @@ slice proxy_loop_mark(struct proxy *proxy, const struct message *request,
         sip->call_id,
     };
 
-    mac_fields(proxy->hash_key, fields, COUNT_OF(fields), hash);
+    keyed_hash(proxy->hash_key, fields, COUNT_OF(fields), hash);
     hex_encode(mark, hash, LOOP_MARK_LENGTH / 2);
     return (slice){mark, LOOP_MARK_LENGTH};
 }

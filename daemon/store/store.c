@@ -199,8 +199,8 @@ bool store_renew_key(struct store *store, const char *name, struct mac **key, st
     struct mac *renewed = NULL;
 
     if (store_secret(store, name, secret, sizeof(secret), error) &&
-        (renewed = mac_new(MAC_HMAC_SHA256, secret)) == NULL)
-        error_set(error, "OpenSSL cannot set up an HMAC");
+        (renewed = mac_new(secret)) == NULL)
+        error_set(error, "out of memory");
     OPENSSL_cleanse(secret, sizeof(secret));
     if (renewed == NULL)
         return false;

@@ -32,12 +32,12 @@ struct client_txn {
     uint32_t interval;
 };
 
-bool branch_id_new(struct txn_layer *layer, struct branch_id *id)
+void branch_id_new(struct txn_layer *layer, struct branch_id *id)
 {
     layer->branches_made++;
-    return mac_fields(layer->id_key,
-                      &(slice){(const char *)&layer->branches_made, sizeof(layer->branches_made)},
-                      1, id->bytes);
+    keyed_hash(layer->id_key,
+               &(slice){(const char *)&layer->branches_made, sizeof(layer->branches_made)}, 1,
+               id->bytes);
 }
 
 void write_branch(struct writer *out, slice mark, const struct branch_id *id)

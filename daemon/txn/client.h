@@ -25,8 +25,7 @@ struct branch_id {
     uint8_t bytes[TXN_ID_SIZE];
 };
 
-/* False if OpenSSL fails. */
-bool branch_id_new(struct txn_layer *layer, struct branch_id *id);
+void branch_id_new(struct txn_layer *layer, struct branch_id *id);
 
 /* Writes the value of a branch parameter. `mark` is token characters for the caller's own use. */
 void write_branch(struct writer *out, slice mark, const struct branch_id *id);

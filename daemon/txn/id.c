@@ -2,14 +2,15 @@
 
 #include "text/encoding.h"
 
-_Static_assert((int)TXN_ID_SIZE == (int)MAC_SIZE, "an id is a whole tag");
+_Static_assert((int)TXN_ID_SIZE == (int)KEYED_HASH_SIZE, "an id is a whole hash");
 
 /*
  * Call-ID, CSeq and the From tag tell apart the requests of RFC 2543 clients, which have no unique
  * branch. The source address keeps anyone else from joining a transaction, and the credentials keep
  * anyone without them from being shown the bindings in a repeated answer.
  */
-bool txn_id_compute(struct mac *key, const struct message *request, uint8_t id[TXN_ID_SIZE])
+void txn_id_compute(const struct hash_key *key, const struct message *request,
+                    uint8_t id[TXN_ID_SIZE])
 {
     const struct sip_message *sip = &request->sip;
     char space[7];
@@ -29,7 +30,7 @@ bool txn_id_compute(struct mac *key, const struct message *request, uint8_t id[T
         sip->to.uri.user,
         sip->method == SIP_REGISTER ? sip_header_value(sip, SIP_AUTHORIZATION) : SLICE(""),
     };
-    return mac_fields(key, fields, COUNT_OF(fields), id);
+    keyed_hash(key, fields, COUNT_OF(fields), id);
 }
 
 /* From the half that the tag does not show. */

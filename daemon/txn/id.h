@@ -2,14 +2,15 @@
 #ifndef TXN_ID_H
 #define TXN_ID_H
 
-#include "auth/mac.h"
+#include "base/keyed_hash.h"
 #include "net/message.h"
 
 enum { T1_MS = 500, T2_MS = 4000, T4_MS = 5000, TRANSACTION_LIFE_MS = 64 * T1_MS };
 enum { TO_TAG_LENGTH = 16 };
 
-/* An ACK or CANCEL gets the id of its INVITE. The request may have a fault. False on failure. */
-bool txn_id_compute(struct mac *key, const struct message *request, uint8_t id[TXN_ID_SIZE]);
+/* An ACK or CANCEL gets the id of its INVITE. The request may have a fault. */
+void txn_id_compute(const struct hash_key *key, const struct message *request,
+                    uint8_t id[TXN_ID_SIZE]);
 
 uint32_t txn_id_hash(const uint8_t id[TXN_ID_SIZE]);
 

@@ -10,7 +10,7 @@
 struct txn_layer {
     struct clock *clock;
     struct sender sender;
-    struct mac *id_key;
+    struct hash_key *id_key;
     uint64_t branches_made;
     struct table servers;
     struct table clients;

@@ -14,7 +14,7 @@ struct txn_layer *txn_layer_new(struct clock *clock, random_source *random,
     layer->clock = clock;
     layer->sender = *sender;
     layer->memory_limit = memory_limit;
-    layer->id_key = random_table_hash(random);
+    layer->id_key = hash_key_new(random);
     layer->answers = answers_new(clock);
     if (layer->id_key == NULL || layer->answers == NULL || !table_init(&layer->servers) ||
         !table_init(&layer->clients) || !table_init(&layer->clients_by_flow)) {
@@ -34,7 +34,7 @@ void txn_layer_free(struct txn_layer *layer)
     table_release(&layer->clients);
     table_release(&layer->clients_by_flow);
     answers_free(layer->answers);
-    mac_free(layer->id_key);
+    hash_key_free(layer->id_key);
     free(layer);
 }
 
@@ -119,11 +119,11 @@ void txn_answer(struct txn_layer *layer, const struct message *request,
     answers_keep(layer->answers, request->txn_id, answer);
 }
 
-static bool identify(struct txn_layer *layer, struct message *request)
+static void identify(struct txn_layer *layer, struct message *request)
 {
     if (!request->has_txn_id)
-        request->has_txn_id = txn_id_compute(layer->id_key, request, request->txn_id);
-    return request->has_txn_id;
+        txn_id_compute(layer->id_key, request, request->txn_id);
+    request->has_txn_id = true;
 }
 
 void txn_expect_requests(struct txn_layer *layer, struct message *const *requests, size_t count)
@@ -138,10 +138,7 @@ bool txn_receive_request(struct txn_layer *layer, struct message *request)
 {
     struct sip_answer answer;
 
-    if (!identify(layer, request)) {
-        log_detail(LEVEL_ERROR, "dropped", "OpenSSL failed");
-        return false;
-    }
+    identify(layer, request);
     if (request->sip.fault != SIP_WELL_FORMED)
         return true;
     if (!answers_find(layer->answers, request->txn_id, &answer))

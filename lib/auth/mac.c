@@ -1,83 +1,72 @@
 #include "auth/mac.h"
 
-#include <openssl/core_names.h>
-#include <openssl/crypto.h>
-#include <openssl/evp.h>
+#include <nettle/hmac.h>
+#include <nettle/memops.h>
+#include <nettle/version.h>
 #include <stdlib.h>
 
 #include "text/writer.h"
 
-enum { SIPHASH_KEY_SIZE = 16 };
-
 struct mac {
-    EVP_MAC_CTX *context;
+    struct hmac_sha256_ctx context; /* ready for a message, as each digest leaves it */
 };
 
-struct mac *mac_new(enum mac_kind kind, const uint8_t key[MAC_KEY_SIZE])
+struct mac *mac_new(const uint8_t key[MAC_KEY_SIZE])
 {
-    char digest[] = "SHA2-256";
-    const OSSL_PARAM hmac_params[] = {
-        OSSL_PARAM_construct_utf8_string(OSSL_MAC_PARAM_DIGEST, digest, 0),
-        OSSL_PARAM_construct_end(),
-    };
-    bool is_hmac = kind == MAC_HMAC_SHA256;
-    EVP_MAC *algorithm = EVP_MAC_fetch(NULL, is_hmac ? "HMAC" : "SIPHASH", NULL);
-    struct mac *mac = calloc(1, sizeof(*mac));
+    struct mac *mac = malloc(sizeof(*mac));
 
-    if (algorithm == NULL || mac == NULL || (mac->context = EVP_MAC_CTX_new(algorithm)) == NULL ||
-        EVP_MAC_init(mac->context, key, is_hmac ? MAC_KEY_SIZE : SIPHASH_KEY_SIZE,
-                     is_hmac ? hmac_params : NULL) != 1) {
-        mac_free(mac);
-        mac = NULL;
-    }
-    EVP_MAC_free(algorithm);
+    if (mac != NULL)
+        hmac_sha256_set_key(&mac->context, MAC_KEY_SIZE, key);
     return mac;
 }
 
 void mac_free(struct mac *mac)
 {
-    if (mac == NULL)
-        return;
-    EVP_MAC_CTX_free(mac->context);
+    if (mac != NULL)
+        explicit_bzero(mac, sizeof(*mac));
     free(mac);
 }
 
-static bool absorb(struct mac *mac, slice bytes)
+static void absorb(struct mac *mac, slice bytes)
 {
-    return bytes.len == 0 ||
-           EVP_MAC_update(mac->context, (const unsigned char *)bytes.ptr, bytes.len) == 1;
+    if (bytes.len > 0)
+        hmac_sha256_update(&mac->context, bytes.len, (const uint8_t *)bytes.ptr);
 }
 
-/* A call into OpenSSL costs more than a short field does, so short fields are gathered first. */
-static bool absorb_fields(struct mac *mac, const slice *fields, size_t count)
+/* A call costs more than a short field does, so short fields are gathered first. */
+static void absorb_fields(struct mac *mac, const slice *fields, size_t count)
 {
     char space[256];
     struct writer gathered = WRITER_ON(space);
 
     for (size_t i = 0; i < count; i++) {
-        if (fields[i].len > UINT16_MAX)
-            return false;
         write_big_endian(&gathered, fields[i].len, 2);
         if (fields[i].len + 2 <= gathered.capacity - gathered.len) {
             write_slice(&gathered, fields[i]);
             continue;
         }
-        if (!absorb(mac, writer_text(&gathered)) || !absorb(mac, fields[i]))
-            return false;
+        absorb(mac, writer_text(&gathered));
+        absorb(mac, fields[i]);
         gathered.len = 0;
     }
-    return absorb(mac, writer_text(&gathered));
+    absorb(mac, writer_text(&gathered));
 }
 
 bool mac_fields(struct mac *mac, const slice *fields, size_t count, uint8_t tag[MAC_SIZE])
 {
-    uint8_t full[EVP_MAX_MD_SIZE];
-    size_t length = 0;
+    uint8_t whole[SHA256_DIGEST_SIZE];
 
-    if (EVP_MAC_init(mac->context, NULL, 0, NULL) != 1 || !absorb_fields(mac, fields, count) ||
-        EVP_MAC_final(mac->context, full, &length, sizeof(full)) != 1 || length < MAC_SIZE)
-        return false;
-    memcpy(tag, full, MAC_SIZE);
+    for (size_t i = 0; i < count; i++) {
+        if (fields[i].len > UINT16_MAX)
+            return false;
+    }
+    absorb_fields(mac, fields, count);
+#if NETTLE_VERSION_MAJOR >= 4
+    hmac_sha256_digest(&mac->context, whole);
+#else
+    hmac_sha256_digest(&mac->context, sizeof(whole), whole);
+#endif
+    memcpy(tag, whole, MAC_SIZE);
     return true;
 }
 
@@ -85,5 +74,5 @@ bool mac_verify(struct mac *mac, const slice *fields, size_t count, const uint8_
 {
     uint8_t expected[MAC_SIZE];
 
-    return mac_fields(mac, fields, count, expected) && CRYPTO_memcmp(expected, tag, MAC_SIZE) == 0;
+    return mac_fields(mac, fields, count, expected) && memeql_sec(expected, tag, MAC_SIZE) != 0;
 }

@@ -1,4 +1,7 @@
-/* Keyed hashes of a list of fields, on OpenSSL. Use one `struct mac` from one thread at a time. */
+/*
+ * HMAC-SHA-256 of a list of fields, cut to MAC_SIZE. It is Nettle's, because OpenSSL's allocates
+ * for each tag. Use one `struct mac` from one thread at a time.
+ */
 #ifndef AUTH_MAC_H
 #define AUTH_MAC_H
 
@@ -6,20 +9,16 @@
 
 enum { MAC_KEY_SIZE = 32, MAC_SIZE = 16 };
 
-enum mac_kind {
-    MAC_HMAC_SHA256, /* cut to MAC_SIZE */
-    MAC_SIPHASH,     /* cheaper: for tables whose keys a stranger chooses */
-};
-
 struct mac;
 
-/* Copies the key. Returns NULL if OpenSSL fails. */
-struct mac *mac_new(enum mac_kind kind, const uint8_t key[MAC_KEY_SIZE]);
+/* Copies the key. Returns NULL if memory runs out. */
+struct mac *mac_new(const uint8_t key[MAC_KEY_SIZE]);
+/* Wipes it. Accepts NULL. */
 void mac_free(struct mac *mac);
 
 /*
- * Each field is preceded by its length, so no two lists give the same input. False if OpenSSL fails
- * or a field has more than 65535 bytes.
+ * Each field is preceded by its length, so no two lists give the same input. False if a field has
+ * more than 65535 bytes.
  */
 bool mac_fields(struct mac *mac, const slice *fields, size_t count, uint8_t tag[MAC_SIZE]);
 

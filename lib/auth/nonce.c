@@ -24,7 +24,7 @@ struct sipauth_nonce_key *sipauth_nonce_key_new(const uint8_t secret[SIPAUTH_NON
 {
     struct sipauth_nonce_key *key = malloc(sizeof(*key));
 
-    if (key != NULL && (key->mac = mac_new(MAC_HMAC_SHA256, secret)) == NULL) {
+    if (key != NULL && (key->mac = mac_new(secret)) == NULL) {
         free(key);
         return NULL;
     }

@@ -51,6 +51,7 @@ daemon_topics = [
   'guard',
   'guard_limits',
   'keepalive',
+  'keyed_hash',
   'limits',
   'moderation',
   'network',

@@ -1,5 +1,5 @@
 /* The fixed tables and queues that a test over the wire would take too long to fill. */
-#include "support.h"
+#include "support_limits.h"
 
 #include <event2/event.h>
 #include <sys/socket.h>
@@ -8,8 +8,6 @@
 #include "proxy/dialogs.h"
 #include "store/redis/pipe.h"
 #include "txn/answers.h"
-
-enum { KIB = 1024, MIB = KIB * KIB };
 
 static void make_id(uint8_t id[TXN_ID_SIZE], uint64_t number)
 {
@@ -78,7 +76,7 @@ static unsigned calls_up(struct dialogs *dialogs, uint32_t first, uint32_t count
 static void the_oldest_calls_are_forgotten_past_260000(void **state UNUSED)
 {
     enum { CAPACITY = 262144, SAMPLE = 1000 };
-    struct mac *key = mac_new(MAC_SIPHASH, scratch(MAC_KEY_SIZE));
+    struct hash_key *key = hash_key_new(random_fixed);
     struct dialogs *dialogs = dialogs_new(key);
 
     for (uint32_t number = 0; number < 2 * CAPACITY; number++)
@@ -88,7 +86,7 @@ static void the_oldest_calls_are_forgotten_past_260000(void **state UNUSED)
     assert_int_equal(calls_up(dialogs, 2 * CAPACITY - SAMPLE, SAMPLE), SAMPLE);
     assert_int_equal(calls_up(dialogs, 2 * CAPACITY, SAMPLE), 0);
     free(dialogs);
-    mac_free(key);
+    hash_key_free(key);
 }
 
 static void count_failure(void *count, const redisReply *reply)

@@ -93,7 +93,7 @@ static void fields_of_every_length_match_a_one_shot_hmac(void **state UNUSED)
 {
     const uint8_t *secret = secret_from(0);
     const char *letters = repeated("abcdefg", 100);
-    struct mac *mac = mac_new(MAC_HMAC_SHA256, secret);
+    struct mac *mac = mac_new(secret);
     uint8_t expected[EVP_MAX_MD_SIZE];
     uint8_t tag[MAC_SIZE];
 
@@ -111,22 +111,21 @@ static void fields_of_every_length_match_a_one_shot_hmac(void **state UNUSED)
         assert_true(mac_fields(mac, fields, COUNT_OF(fields), tag));
         expect(memcmp(tag, expected, MAC_SIZE) == 0, "a first field of %zu bytes", length);
     }
-    assert_false(mac_fields(mac, &(slice){scratch(65536), 65536}, 1, tag));
     mac_free(mac);
 }
 
-static void a_reused_siphash_starts_afresh(void **state UNUSED)
+static void a_refused_list_leaves_nothing_behind(void **state UNUSED)
 {
-    struct mac *mac = mac_new(MAC_SIPHASH, secret_from(0));
-    struct mac *other = mac_new(MAC_SIPHASH, secret_from(1));
+    const slice too_long[] = {{scratch(300), 300}, {scratch(65536), 65536}};
+    struct mac *mac = mac_new(secret_from(0));
     uint8_t tag[MAC_SIZE];
+    uint8_t unused[MAC_SIZE];
 
     assert_true(mac_fields(mac, &SLICE("a"), 1, tag));
-    assert_false(mac_verify(mac, &SLICE("b"), 1, tag));
+    assert_false(mac_fields(mac, too_long, COUNT_OF(too_long), unused));
     assert_true(mac_verify(mac, &SLICE("a"), 1, tag));
-    assert_false(mac_verify(other, &SLICE("a"), 1, tag));
+    assert_false(mac_verify(mac, &SLICE("b"), 1, tag));
     mac_free(mac);
-    mac_free(other);
 }
 
 int main(void)
@@ -137,7 +136,7 @@ int main(void)
         TEST(another_scope_or_key_is_refused),
         TEST(fields_are_never_cut_to_fit),
         TEST(fields_of_every_length_match_a_one_shot_hmac),
-        TEST(a_reused_siphash_starts_afresh),
+        TEST(a_refused_list_leaves_nothing_behind),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -36,7 +36,7 @@ static int make_key(void **state UNUSED)
 
     for (size_t i = 0; i < sizeof(bytes); i++)
         bytes[i] = (uint8_t)i;
-    key = mac_new(MAC_HMAC_SHA256, bytes);
+    key = mac_new(bytes);
     return key != NULL ? 0 : -1;
 }
 

@@ -29,7 +29,7 @@ static void start(enum transport transport, enum sip_method method)
     bench = bench_start(transport);
     heard = "";
     struct writer branch = scratch_writer(64);
-    assert_true(branch_id_new(bench->layer, &id));
+    branch_id_new(bench->layer, &id);
     write_branch(&branch, SLICE(""), &id);
     const char *request = printed(
         "%s sip:b@h SIP/2.0\r\nVia: SIP/2.0/%s 192.0.2.1;branch=%s\r\n"

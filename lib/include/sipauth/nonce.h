@@ -31,7 +31,7 @@ struct sipauth_nonce_scope {
 /* Use one from one thread at a time. */
 struct sipauth_nonce_key;
 
-/* Copies the secret, which must be random. Returns NULL if OpenSSL fails. */
+/* Copies the secret, which must be random. Returns NULL if memory runs out. */
 SIPAUTH_API struct sipauth_nonce_key *
 sipauth_nonce_key_new(const uint8_t secret[SIPAUTH_NONCE_SECRET_SIZE]);
 SIPAUTH_API void sipauth_nonce_key_free(struct sipauth_nonce_key *key);

@@ -1,0 +1,24 @@
+/*
+ * SipHash of a list of fields, for tables whose keys a stranger chooses. It is libsodium's, which
+ * cannot fail, and for short inputs takes half the time of a call into OpenSSL.
+ */
+#ifndef BASE_KEYED_HASH_H
+#define BASE_KEYED_HASH_H
+
+#include "base/random.h"
+#include "text/slice.h"
+
+enum { KEYED_HASH_SIZE = 16, KEYED_FIELDS_MAX = 12 };
+
+struct hash_key;
+
+/* A new random key. Returns NULL on failure. */
+struct hash_key *hash_key_new(random_source *random);
+/* Wipes it. Accepts NULL. */
+void hash_key_free(struct hash_key *key);
+
+/* Without the key, no two lists can be found that have one hash. */
+void keyed_hash(const struct hash_key *key, const slice *fields, size_t count,
+                uint8_t hash[KEYED_HASH_SIZE]);
+
+#endif
