@@ -62,6 +62,7 @@ daemon_topics = [
   'server_corpus',
   'server_limits',
   'server_time',
+  'spares',
   'store',
   'table',
   'token',
@@ -73,7 +74,15 @@ daemon_topics = [
 sipauthctl_path = declare_dependency(
   compile_args: '-DSIPAUTHCTL="@0@"'.format(meson.project_build_root() / 'daemon' / 'sipauthctl'),
 )
-extra_deps = {'admin_limits': [ctl_deps, sipauthctl_path], 'advice': ctl_deps}
+reusing_spares = declare_dependency(
+  sources: files('../../daemon/base/spares.c'),
+  compile_args: '-U__SANITIZE_ADDRESS__',
+)
+extra_deps = {
+  'admin_limits': [ctl_deps, sipauthctl_path],
+  'advice': ctl_deps,
+  'spares': reusing_spares,
+}
 
 foreach topic : lib_topics + daemon_topics
   program = executable(
