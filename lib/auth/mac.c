@@ -13,10 +13,15 @@ struct mac {
 
 struct mac *mac_new(const uint8_t key[MAC_KEY_SIZE])
 {
+    static const uint8_t NO_KEY[MAC_KEY_SIZE];
+    struct hmac_sha256_ctx unused;
     struct mac *mac = malloc(sizeof(*mac));
 
-    if (mac != NULL)
-        hmac_sha256_set_key(&mac->context, MAC_KEY_SIZE, key);
+    if (mac == NULL)
+        return NULL;
+    hmac_sha256_set_key(&mac->context, MAC_KEY_SIZE, key);
+    /* Nettle leaves the padded key on its stack. The same call overwrites the same places. */
+    hmac_sha256_set_key(&unused, MAC_KEY_SIZE, NO_KEY);
     return mac;
 }
 
