@@ -83,8 +83,10 @@ static bool write_row(struct journal *journal, slice row, uint64_t position, uin
         start += trim_wanted - start > TRIM_STEP + row.len ? TRIM_STEP + row.len : TRIM_STEP;
     sqlite3_bind_int64(journal->insert, 1, (int64_t)position);
     sqlite3_bind_blob64(journal->insert, 2, row.ptr, row.len, SQLITE_STATIC);
-    if (start == journal->span.start ? database_step(journal->insert, &journal->error)
-                                     : trim_and_insert(journal, start)) {
+    /* After a failed rollback a lone INSERT would not commit, whereas BEGIN fails. */
+    bool is_alone = start == journal->span.start && sqlite3_get_autocommit(journal->db) != 0;
+    if (is_alone ? database_step(journal->insert, &journal->error)
+                 : trim_and_insert(journal, start)) {
         journal->span = (struct journal_span){start, position + row.len};
         return true;
     }
