@@ -17,7 +17,10 @@ struct cache *cache_new(const struct clock *clock, random_source *random, size_t
                         size_t value_size);
 void cache_free(struct cache *cache);
 
-/* Any other key must be as hard to choose. Its low 32 bits decide which eight it is among. */
+/*
+ * By keyed_hash(). Any other key must be as hard to choose. Its low 32 bits decide which eight it
+ * is among.
+ */
 uint64_t cache_key(struct cache *cache, const slice *fields, size_t count);
 
 /* A hint that this key is about to be used. */

@@ -1,6 +1,5 @@
 #include "base/keyed_hash.h"
 
-#include <assert.h>
 #include <sodium.h>
 #include <stdlib.h>
 
@@ -40,7 +39,8 @@ void keyed_hash(const struct hash_key *key, const slice *fields, size_t count,
     uint8_t list[KEYED_FIELDS_MAX * (1 + SHORT_FIELD_MAX)];
     size_t len = 0;
 
-    assert(count <= KEYED_FIELDS_MAX);
+    if (count > KEYED_FIELDS_MAX)
+        abort();
     for (const slice *field = fields; field < fields + count; field++) {
         if (field->len > SHORT_FIELD_MAX) {
             list[len++] = LONG_FIELD;

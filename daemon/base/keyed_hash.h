@@ -17,7 +17,7 @@ struct hash_key *hash_key_new(random_source *random);
 /* Wipes it. Accepts NULL. */
 void hash_key_free(struct hash_key *key);
 
-/* Without the key, no two lists can be found that have one hash. */
+/* Takes at most KEYED_FIELDS_MAX. Without the key, no two lists with one hash can be found. */
 void keyed_hash(const struct hash_key *key, const slice *fields, size_t count,
                 uint8_t hash[KEYED_HASH_SIZE]);
 

@@ -77,7 +77,9 @@ static bool compute(struct sipauth_hasher *hasher, const struct sipauth_credenti
         return false;
     if (covers_body && !hash_to_hex(hasher, hash, &body, 1, steps->body_hash))
         return false;
-    if (!hash_recurring_fields(hasher, hash, a2, covers_body ? 3 : 2, ha2))
+    /* An rspauth has no method, and would push out the A2 of the requests. */
+    bool recurs = method.len > 0 && !covers_body;
+    if (!(recurs ? hash_recurring_fields : hash_fields)(hasher, hash, a2, covers_body ? 3 : 2, ha2))
         return false;
     to_hex(steps->ha2, ha2, hash);
     if (formula->qop.ptr == NULL)

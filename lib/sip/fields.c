@@ -80,7 +80,6 @@ bool sip_via_parse(slice text, struct sip_via *via)
         return false;
     if (scan_separator(&text, ':') && !scan_port(&text, &via->port))
         return false;
-    via->params = text;
     for (slice rest = text; scan_param(&text, &param); rest = text) {
         bool is_rport = slice_equal_nocase(param.name, SLICE("rport"));
 

@@ -19,8 +19,7 @@ struct sip_via {
     slice host;
     uint16_t port; /* 0 if there is none */
     bool has_rport;
-    slice params;        /* from the first `;` to the end of `text` */
-    slice source_params; /* those from the first received or rport on; absent without either */
+    slice source_params; /* from the first received or rport to the end; absent without either */
     slice branch;
 };
 

@@ -14,7 +14,7 @@ static void check_element(slice element)
     uint16_t q;
 
     if (sip_via_parse(element, &via))
-        assert_inside(element, via.transport, via.host, via.params, via.source_params, via.branch);
+        assert_inside(element, via.transport, via.host, via.source_params, via.branch);
     if (!sip_name_addr_parse(element, &address))
         return;
     struct sip_uri uri = address.uri;

@@ -157,9 +157,9 @@ static void ipv6_references_end_at_their_bracket(void **state UNUSED)
     assert_int_equal(torture("port-ambiguous")->uri.port, 0);
     assert_text(torture("port-unambiguous")->uri.host, "[2001:db8::10]");
     assert_int_equal(torture("port-unambiguous")->uri.port, 5070);
-    assert_text(param_of(torture("via-received-param-no-delim")->via.params, "received"),
+    assert_text(param_of(torture("via-received-param-no-delim")->via.source_params, "received"),
                 "2001:db8::9:255");
-    assert_text(param_of(torture("via-received-param-with-delim")->via.params, "received"),
+    assert_text(param_of(torture("via-received-param-with-delim")->via.source_params, "received"),
                 "[2001:db8::9:255]");
     assert_int_equal(torture("ipv4-mapped-ipv6")->via.port, 19823);
     assert_text(via_at(torture("mult-ip-in-header"), 2).host, "[2001:db8::9:255]");
