@@ -23,14 +23,18 @@ static void judge_period(struct moderation *moderation, uint64_t now)
 {
     uint64_t length = now - moderation->period_start;
     uint64_t rate = moderation->datagrams * UINT64_C(1000) / length;
+    bool was_trial = moderation->is_trial;
 
+    moderation->is_trial = false;
     if (moderation->beat_us == 0 && now >= moderation->off_until) {
         moderation->beat_us = beat_for(rate, moderation->reads * UINT64_C(1000) / length);
         moderation->rate_before = (uint32_t)rate;
+        moderation->is_trial = true;
     } else if (moderation->beat_us != 0 && rate <= moderation->rate_before * UINT64_C(3) / 4) {
-        /* The load has gone, or it comes from peers that wait for each answer and we slow them. */
         moderation->beat_us = 0;
-        moderation->off_until = now + RETRY_AFTER_MS;
+        /* Peers that wait for each answer slow down at once. A later fall is the load's own. */
+        if (was_trial)
+            moderation->off_until = now + RETRY_AFTER_MS;
     }
 }
 

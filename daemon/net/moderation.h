@@ -19,6 +19,7 @@ struct moderation {
     uint32_t reads; /* in this period */
     uint32_t datagrams;
     uint32_t rate_before; /* datagrams a second, when it was turned on */
+    bool is_trial;        /* the first period of a beat */
     uint64_t off_until;
 };
 

@@ -86,6 +86,17 @@ static void beat_stops_with_the_load(void **state UNUSED)
     assert_int_equal(run(&simulation, (struct load){0}, 1000).reads, 0);
 }
 
+static void beat_resumes_after_a_lull(void **state UNUSED)
+{
+    struct simulation simulation = {0};
+
+    run(&simulation, (struct load){.rate = 3000}, 1000);
+    run(&simulation, (struct load){0}, 150);
+    assert_int_equal(simulation.beat, 0);
+    run(&simulation, (struct load){.rate = 3000}, 300);
+    assert_int_equal(run(&simulation, (struct load){.rate = 3000}, 1000).reads, 500);
+}
+
 /* Datagrams with a bad checksum wake the loop, and then are not there. */
 static void beat_stops_after_reads_that_found_nothing(void **state UNUSED)
 {
@@ -179,6 +190,7 @@ int main(void)
         TEST(light_load_is_read_at_once),
         TEST(steady_load_wakes_once_in_each_beat),
         TEST(beat_stops_with_the_load),
+        TEST(beat_resumes_after_a_lull),
         TEST(beat_stops_after_reads_that_found_nothing),
         TEST(sudden_flood_does_not_pile_up),
         TEST(peer_that_waits_for_each_answer_is_hardly_slowed),
