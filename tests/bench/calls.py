@@ -14,7 +14,7 @@ from support.ports import Ports
 BASELINE_CALLS = 10
 # A finished transaction stays for 64 * T1, which is 32 seconds; in Kamailio for 5.
 LINGER_SECONDS, KAMAILIO_LINGER_SECONDS = 35, 6
-# Hash tables keep their grown bucket arrays, and up to 256 spare messages stay.
+# Hash tables keep their grown bucket arrays, and up to 256 spare blocks of each kind stay.
 HEAP_ALLOWANCE_KIB = 2048
 
 
