@@ -168,10 +168,14 @@ daemon_dep = declare_dependency(
   dependencies: daemon_deps,
 )
 
+# Debian's compiler makes a PIE unless it is told not to.
+program_link_args = get_option('b_pie') ? [] : ['-no-pie']
+
 executable(
   'sipauthd',
   'main.c',
   c_args: program_args,
+  link_args: program_link_args,
   dependencies: daemon_dep,
   install: true,
   install_dir: get_option('sbindir'),
@@ -182,6 +186,7 @@ executable(
   'sipauthctl',
   ctl_sources,
   c_args: program_args,
+  link_args: program_link_args,
   dependencies: [daemon_dep, ctl_deps],
   install: true,
 )

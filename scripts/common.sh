@@ -70,5 +70,5 @@ TEST_BUILD=${SIPAUTH_BUILD:-build-test}
 # The tests start thousands of processes, and as a PIE each would relocate the sanitizers' tables.
 configure_test_build() {
     configure "$TEST_BUILD" -Db_sanitize=address,undefined -Doptimization=g -Dwerror=true \
-        -Dtests=true -Db_pie=false -Dc_link_args=-no-pie
+        -Dtests=true -Db_pie=false
 }
