@@ -3,7 +3,7 @@
 #include <stdbool.h>
 #include <stdlib.h>
 
-/* Nothing is under AddressSanitizer, so that it sees the exact end and any use after release. */
+/* Never under AddressSanitizer, so that it sees the exact end and any use after release. */
 static bool is_reused(const struct spares *spares, size_t size)
 {
 #ifdef __SANITIZE_ADDRESS__
