@@ -80,6 +80,17 @@ static void lists_that_could_be_confused_differ(void **state UNUSED)
     hash_key_free(key);
 }
 
+static void another_key_gives_another_hash(void **state UNUSED)
+{
+    struct hash_key *key = hash_key_new(counting);
+    struct hash_key *other = hash_key_new(random_system);
+
+    assert_slice(hash_of(key, &SLICE("a"), 1), hash_of(key, &SLICE("a"), 1));
+    assert_false(slice_equal(hash_of(key, &SLICE("a"), 1), hash_of(other, &SLICE("a"), 1)));
+    hash_key_free(key);
+    hash_key_free(other);
+}
+
 static void there_is_no_key_without_randomness(void **state UNUSED)
 {
     assert_null(hash_key_new(failing));
@@ -90,6 +101,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         TEST(the_most_fields_of_every_length_match_openssl),
         TEST(lists_that_could_be_confused_differ),
+        TEST(another_key_gives_another_hash),
         TEST(there_is_no_key_without_randomness),
     };
 

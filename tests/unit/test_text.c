@@ -171,6 +171,7 @@ static void hex_agrees_with_printf(void **state UNUSED)
     }
     assert_false(hex_decode(exact("a"), &decoded, 1));
     assert_false(hex_decode(exact("abc"), &decoded, 1));
+    assert_false(hex_decode(exact("ag"), &decoded, 1));
     for (size_t place = 0; place < 64; place++) {
         char digits[64];
         uint8_t bytes[32];
