@@ -1,6 +1,5 @@
-#include <stdlib.h>
-
 #include "admin/state.h"
+#include "base/pages.h"
 #include "net/socket.h"
 #include "store/control_socket.h"
 
@@ -30,7 +29,7 @@ static bool open_desks(struct admin *admin, struct error *error)
 
 struct admin *admin_open(const struct admin_parts *parts, struct error *error)
 {
-    struct admin *admin = calloc(1, sizeof(*admin));
+    struct admin *admin = pages_new(sizeof(*admin));
 
     if (admin == NULL) {
         error_set(error, "out of memory");
@@ -53,5 +52,5 @@ void admin_close(struct admin *admin)
     desk_close(admin->http);
     desk_close(admin->control);
     state_control_remove(admin->parts.config->state_dir.ptr);
-    free(admin);
+    pages_free(admin, sizeof(*admin));
 }

@@ -2,9 +2,10 @@
 
 #include <stdlib.h>
 
+#include "base/heap.h"
 #include "base/prefetch.h"
 
-enum { FIRST_SIZE = 64 };
+enum { FIRST_SIZE = 64, SPLITS_PER_HEAP_HINT = 1024 };
 
 bool table_init(struct table *table)
 {
@@ -80,6 +81,9 @@ void table_insert(struct table *table, struct table_link *link, uint32_t hash)
     if (++table->count > table->bucket_count) {
         split_next_bucket(table);
         prefetch_next_splits(table);
+        /* Nearly all of a large heap is entries of these tables. */
+        if (table->bucket_count % SPLITS_PER_HEAP_HINT == 0)
+            heap_prefer_huge_pages();
     }
 }
 

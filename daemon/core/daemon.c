@@ -1,9 +1,9 @@
 #include "core/daemon.h"
 
-#include <malloc.h>
 #include <sys/stat.h>
 
 #include "admin/admin.h"
+#include "base/heap.h"
 #include "base/log_sink.h"
 #include "core/loop.h"
 #include "core/server.h"
@@ -141,7 +141,7 @@ static void log_stopped(const struct daemon *daemon)
     struct writer heap = WRITER_ON(digits[1]);
 
     write_number(&transactions, server_transactions(daemon->server));
-    write_number(&heap, (mallinfo2().uordblks + mallinfo2().hblkhd) / 1024);
+    write_number(&heap, heap_bytes_in_use() / 1024);
     const struct log_field fields[] = {{"transactions", writer_text(&transactions)},
                                        {"heap_kib", writer_text(&heap)}};
     if (log_admit(LEVEL_INFO))
@@ -198,8 +198,7 @@ bool daemon_run(struct config *config, const char *path, struct error *error)
     struct daemon daemon = {.config = config, .path = path};
 
     umask(0077);
-    /* Or glibc would merge small freed blocks late, and after a mass expiry in one long pause. */
-    mallopt(M_MXFAST, 0);
+    heap_configure();
     log_configure(config->log.level, config->log.is_json);
     if (!log_sink_start())
         return fail(error, "cannot start the thread that writes the log");

@@ -1,11 +1,11 @@
 #include "net/udp.h"
 
 #include <errno.h>
-#include <stdlib.h>
 #include <unistd.h>
 
 #include "base/clock.h"
 #include "base/log.h"
+#include "base/pages.h"
 #include "net/reading.h"
 #include "net/stun.h"
 #include "net/triage.h"
@@ -161,7 +161,7 @@ struct udp_socket *udp_new(struct event_base *events, const struct clock *clock,
                            const struct address *bound, size_t message_size,
                            const struct receiver *receiver)
 {
-    struct udp_socket *udp = calloc(1, sizeof(*udp) + BATCH * message_size);
+    struct udp_socket *udp = pages_new(sizeof(*udp) + BATCH * message_size);
 
     if (udp == NULL) {
         close(fd);
@@ -188,7 +188,7 @@ void udp_free(struct udp_socket *udp)
 {
     reading_free(udp->reading);
     close(udp->fd);
-    free(udp);
+    pages_free(udp, sizeof(*udp) + BATCH * udp->message_size);
 }
 
 bool udp_serves(const struct udp_socket *udp, const struct address *local)

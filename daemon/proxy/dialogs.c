@@ -1,6 +1,6 @@
 #include "proxy/dialogs.h"
 
-#include <stdlib.h>
+#include "base/pages.h"
 
 enum { SETS = 32768, WAYS = 8 };
 
@@ -17,11 +17,16 @@ struct fact {
 
 struct dialogs *dialogs_new(const struct hash_key *key)
 {
-    struct dialogs *dialogs = calloc(1, sizeof(*dialogs));
+    struct dialogs *dialogs = pages_new(sizeof(*dialogs));
 
     if (dialogs != NULL)
         dialogs->key = key;
     return dialogs;
+}
+
+void dialogs_free(struct dialogs *dialogs)
+{
+    pages_free(dialogs, sizeof(*dialogs));
 }
 
 static struct fact fact_of(struct dialogs *dialogs, const slice *fields, size_t count)

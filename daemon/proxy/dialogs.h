@@ -10,8 +10,9 @@
 
 struct dialogs;
 
-/* `key` must outlive it. Returns NULL if memory runs out. Release it with free(). */
+/* `key` must outlive it. Returns NULL if memory runs out. */
 struct dialogs *dialogs_new(const struct hash_key *key);
+void dialogs_free(struct dialogs *dialogs);
 
 /* Either end's view of the dialog will do for these three. */
 void dialogs_begin(struct dialogs *dialogs, const struct dialog_id *dialog);

@@ -104,7 +104,7 @@ void proxy_free(struct proxy *proxy)
     for (size_t i = 0; i < FORMER_PBXES_MAX; i++)
         upstream_release(proxy->former_pbxes[i]);
     upstream_retire(proxy->pbx);
-    free(proxy->dialogs);
+    dialogs_free(proxy->dialogs);
     hash_key_free(proxy->hash_key);
     mac_free(proxy->token_key);
     free(proxy);

@@ -85,7 +85,7 @@ static void the_oldest_calls_are_forgotten_past_260000(void **state UNUSED)
     assert_in_range(calls_up(dialogs, CAPACITY * 3 / 2, SAMPLE), SAMPLE * 9 / 10, SAMPLE);
     assert_int_equal(calls_up(dialogs, 2 * CAPACITY - SAMPLE, SAMPLE), SAMPLE);
     assert_int_equal(calls_up(dialogs, 2 * CAPACITY, SAMPLE), 0);
-    free(dialogs);
+    dialogs_free(dialogs);
     hash_key_free(key);
 }
 
