@@ -59,19 +59,25 @@ struct account_db {
     struct unpacked_account last_read;
 };
 
+static sqlite3 *open_file(const struct config *config, bool is_mirror, struct error *error)
+{
+    struct database_kind kind = ACCOUNTS_DATABASE;
+
+    if (is_mirror)
+        kind.file_name = MIRROR_FILE;
+    return database_open(config->state_dir.ptr, &kind, error);
+}
+
 struct account_db *account_db_open_as(const struct config *config, enum account_source source,
                                       struct error *error)
 {
     struct account_db *db = calloc(1, sizeof(*db));
-    struct database_kind kind = ACCOUNTS_DATABASE;
 
     if (db == NULL) {
         error_set(error, "out of memory");
         return NULL;
     }
-    if (source != FROM_FILE)
-        kind.file_name = MIRROR_FILE;
-    db->sqlite = database_open(config->state_dir.ptr, &kind, error);
+    db->sqlite = open_file(config, source != FROM_FILE, error);
     bool ready = db->sqlite != NULL;
     for (size_t i = 0; ready && i < STATEMENTS; i++)
         ready = database_prepare(db->sqlite, SQL[i], &db->statements[i], error);
@@ -105,9 +111,13 @@ void account_db_close(struct account_db *db)
     free(db);
 }
 
-bool account_db_check(struct account_db *db, struct error *error)
+bool account_db_check(const struct config *config, struct error *error)
 {
-    return database_check(db->sqlite, error);
+    sqlite3 *sqlite = open_file(config, config_is_cluster(config), error);
+    bool is_sound = sqlite != NULL && database_check(sqlite, error);
+
+    sqlite3_close(sqlite);
+    return is_sound;
 }
 
 bool account_db_begin(struct account_db *db, struct error *error)

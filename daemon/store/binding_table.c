@@ -123,9 +123,8 @@ void binding_table_remove(struct binding_table *table, struct binding_entry *ent
     free(entry);
 }
 
-bool binding_table_replay(slice bytes, uint64_t position, void *context)
+bool binding_table_put(struct binding_table *table, slice bytes, uint64_t position)
 {
-    struct binding_table *table = context;
     struct stored_record *stored = stored_record_new(bytes);
 
     if (stored == NULL)
@@ -139,4 +138,21 @@ bool binding_table_replay(slice bytes, uint64_t position, void *context)
     entry->latest = stored;
     binding_table_commit(table, entry, stored, position);
     return true;
+}
+
+bool binding_table_replay(const slice *records, size_t count, uint64_t position, void *table)
+{
+    uint32_t hashes[RECORD_GROUP_MAX];
+    bool is_kept = true;
+
+    for (size_t i = 0; i < count; i++) {
+        struct record record;
+
+        record_parse(records[i], &record);
+        hashes[i] = table_hash_name(record.aor.realm, record.aor.user);
+    }
+    binding_table_prefetch(table, hashes, count);
+    for (size_t i = 0; is_kept && i < count; i++)
+        is_kept = binding_table_put(table, records[i], position);
+    return is_kept;
 }

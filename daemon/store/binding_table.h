@@ -55,7 +55,9 @@ void binding_table_commit(struct binding_table *table, struct binding_entry *ent
 
 void binding_table_remove(struct binding_table *table, struct binding_entry *entry);
 
-/* A record_visitor that fills the table given as `context`. */
-bool binding_table_replay(slice bytes, uint64_t position, void *context);
+/* Copies a sound record in, as committed. Returns false if memory runs out. */
+bool binding_table_put(struct binding_table *table, slice bytes, uint64_t position);
+/* A record_visitor that puts each into `table`. */
+bool binding_table_replay(const slice *records, size_t count, uint64_t position, void *table);
 
 #endif

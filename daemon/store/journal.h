@@ -10,7 +10,7 @@ struct journal;
 
 /* Called on the loop. */
 struct journal_listener {
-    record_visitor *replay; /* for each record in the file, before journal_open() returns */
+    record_visitor *replay; /* for the records in the file, before journal_open() returns */
     void (*committed)(void *context, uint64_t end); /* all records before position `end` */
     void (*failed)(void *context); /* every record that was not yet committed has been dropped */
     void *context;

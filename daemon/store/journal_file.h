@@ -10,8 +10,8 @@
 /* Checkpoints are left to the caller. */
 sqlite3 *journal_file_open(const char *state_dir, struct error *error);
 
-/* `position` is that of the record's row. Returns false if memory runs out. */
-typedef bool record_visitor(slice record, uint64_t position, void *context);
+/* Up to RECORD_GROUP_MAX records of the row at `position`. Returns false if memory runs out. */
+typedef bool record_visitor(const slice *records, size_t count, uint64_t position, void *context);
 
 /* From `start` up to `end`. Both are 0 for an empty file. */
 struct journal_span {

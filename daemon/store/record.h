@@ -7,7 +7,10 @@
 
 #include "base/address.h"
 
-enum { RECORD_SIZE_MAX = 16384 };
+enum {
+    RECORD_SIZE_MAX = 16384,
+    RECORD_GROUP_MAX = 32, /* a start reads them in groups, so that their lookups overlap */
+};
 
 /* An address-of-record, and the epoch of the account that owns it. */
 struct aor {

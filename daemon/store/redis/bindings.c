@@ -69,7 +69,7 @@ static void remember(const struct change *change, slice value)
     struct binding_entry *entry;
     struct record record;
 
-    if ((!read_record(change, value, &record) || !binding_table_replay(value, 0, change->seen)) &&
+    if ((!read_record(change, value, &record) || !binding_table_put(change->seen, value, 0)) &&
         (entry = binding_table_find(change->seen, &change->aor)) != NULL)
         binding_table_remove(change->seen, entry);
 }

@@ -17,7 +17,7 @@ static bool load_page(redisContext *session, const redisReply *keys, struct bind
         redisReply *record = session_reply(session, error);
 
         is_loaded = record != NULL && (!record_is_sound(redis_text(record)) ||
-                                       binding_table_replay(redis_text(record), 0, table) ||
+                                       binding_table_put(table, redis_text(record), 0) ||
                                        fail(error, "out of memory"));
         freeReplyObject(record);
     }
