@@ -50,6 +50,7 @@ daemon_topics = [
   'fallback',
   'guard',
   'guard_limits',
+  'heap',
   'keepalive',
   'keyed_hash',
   'limits',
