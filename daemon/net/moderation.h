@@ -1,6 +1,6 @@
 /*
  * Whether a socket wakes the loop for each datagram, or is read on a beat. A wake-up costs more
- * than a request does, so with thousands a second it pays to let a few gather, as network cards do
+ * than a request does, so with hundreds a second it pays to let a few gather, as network cards do
  * with interrupts. This is only the decision, and does no I/O.
  */
 #ifndef NET_MODERATION_H
@@ -10,7 +10,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { MODERATION_BEAT_MAX_US = 2000 };
+enum { MODERATION_BEAT_MAX_US = 4000 };
 
 /* Zero it to begin. */
 struct moderation {

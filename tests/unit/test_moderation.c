@@ -57,7 +57,7 @@ static struct tally run(struct simulation *at, struct load load, uint32_t millis
 
 static void light_load_is_read_at_once(void **state UNUSED)
 {
-    struct tally tally = run(&(struct simulation){0}, (struct load){.rate = 500}, 5000);
+    struct tally tally = run(&(struct simulation){0}, (struct load){.rate = 250}, 10000);
 
     assert_in_range(tally.datagrams, 2300, 2700);
     assert_int_equal(tally.reads, tally.datagrams);
@@ -70,8 +70,8 @@ static void steady_load_wakes_once_in_each_beat(void **state UNUSED)
 
         run(&simulation, (struct load){.rate = rate}, 200);
         struct tally tally = run(&simulation, (struct load){.rate = rate}, 4000);
-        /* Every 2 ms, or else after about 32 datagrams. */
-        assert_in_range(tally.reads, 2000, rate < 16000 ? 2000 : tally.datagrams / 30);
+        /* Every 4 ms, or else after about 32 datagrams. */
+        assert_in_range(tally.reads, 1000, rate < 8000 ? 1000 : tally.datagrams / 30);
         assert_in_range(tally.most_waiting, 2, RECEIVE_BATCH_MAX - 1);
     }
 }
@@ -94,7 +94,7 @@ static void beat_resumes_after_a_lull(void **state UNUSED)
     run(&simulation, (struct load){0}, 150);
     assert_int_equal(simulation.beat, 0);
     run(&simulation, (struct load){.rate = 3000}, 300);
-    assert_int_equal(run(&simulation, (struct load){.rate = 3000}, 1000).reads, 500);
+    assert_int_equal(run(&simulation, (struct load){.rate = 3000}, 1000).reads, 250);
 }
 
 /* Datagrams with a bad checksum wake the loop, and then are not there. */
@@ -115,12 +115,14 @@ static void sudden_flood_does_not_pile_up(void **state UNUSED)
     run(&simulation, (struct load){.rate = 3000}, 1000);
     assert_int_not_equal(simulation.beat, 0);
     struct tally tally = run(&simulation, (struct load){.rate = 60000}, 1000);
-    assert_in_range(tally.most_waiting, 1, 3 * RECEIVE_BATCH_MAX);
+    /* One beat brings 240, and then it stops. */
+    assert_in_range(tally.most_waiting, 1, 240 + RECEIVE_BATCH_MAX);
+    assert_in_range(simulation.beat, 0, STEPS_PER_MS);
 }
 
 static void peer_that_waits_for_each_answer_is_hardly_slowed(void **state UNUSED)
 {
-    for (uint32_t round_trip = 12; round_trip <= 200; round_trip *= 2) {
+    for (uint32_t round_trip = 12; round_trip <= 400; round_trip *= 2) {
         size_t unhindered = 20000 * STEPS_PER_MS / round_trip;
         struct tally tally =
             run(&(struct simulation){0}, (struct load){.round_trip = round_trip}, 20000);
