@@ -2,6 +2,7 @@
 #include "support.h"
 
 #include <event2/event.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include "base/clock.h"
@@ -177,6 +178,52 @@ static void short_burst_is_served_as_far_as_it_fits(void **state UNUSED)
     assert_int_equal(rig.received[FIRST], 5 * RECEIVE_BATCH_MAX);
 }
 
+/* Reads one batch, and returns what that logged. */
+static slice read_logged_batch(uint64_t milliseconds)
+{
+    int errors = dup(STDERR_FILENO);
+    int log = memfd_create("log", 0);
+
+    log_configure(LEVEL_WARNING, false);
+    assert_int_equal(dup2(log, STDERR_FILENO), STDERR_FILENO);
+    read_batches(1, milliseconds);
+    assert_int_equal(dup2(errors, STDERR_FILENO), STDERR_FILENO);
+    log_configure(LEVEL_ERROR, false);
+    slice text = file_read(printed("/proc/self/fd/%d", log));
+    close(log);
+    close(errors);
+    return text;
+}
+
+static void drops_are_all_logged_at_most_once_a_second(void **state UNUSED)
+{
+    size_t reported = 0;
+    size_t dropped = 0;
+    size_t lines = 0;
+    uint64_t last_line = 0;
+
+    /* Every batch is full: of REGISTERs for 1.5 seconds, and then for 2 of calls, which stay. */
+    for (size_t batch = 1; batch <= 350; batch++) {
+        uint64_t now = rig.clock.now;
+
+        offer(batch <= 150 ? FIRST : CALL, 2 * (size_t)RECEIVE_BATCH_MAX);
+        slice line = read_logged_batch(10);
+        if (line.len > 0) {
+            slice_split(&line, ' '); /* the time */
+            assert_text(line, printed("warning: overloaded detail=\"dropped %zu REGISTERs that had "
+                                      "no credentials yet\"\n",
+                                      dropped - reported));
+            assert_true(lines == 0 || now - last_line == 1000);
+            reported = dropped;
+            last_line = now;
+            lines++;
+        }
+        dropped = batch * RECEIVE_BATCH_MAX - rig.received[FIRST] - rig.received[CALL];
+    }
+    assert_int_equal(lines, 3);
+    assert_int_equal(reported, dropped);
+}
+
 #define RIG_TEST(name) cmocka_unit_test_setup_teardown(name, open_rig, close_rig)
 
 int main(void)
@@ -188,6 +235,7 @@ int main(void)
         RIG_TEST(junk_crowds_out_neither_known_sources_nor_answers),
         RIG_TEST(long_queue_that_loses_nothing_is_served_whole),
         RIG_TEST(short_burst_is_served_as_far_as_it_fits),
+        RIG_TEST(drops_are_all_logged_at_most_once_a_second),
     };
 
     log_configure(LEVEL_ERROR, false);
