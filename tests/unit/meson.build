@@ -82,6 +82,7 @@ reusing_spares = declare_dependency(
 extra_deps = {
   'admin_limits': [ctl_deps, sipauthctl_path],
   'advice': ctl_deps,
+  'moderation': declare_dependency(link_args: '-Wl,--wrap=timerfd_settime'),
   'spares': reusing_spares,
 }
 

@@ -1,8 +1,10 @@
 /* When a socket is read on a beat, against simulated senders in steps of 10 µs. */
 #include "support.h"
 
+#include <errno.h>
 #include <event2/event.h>
 #include <sys/socket.h>
+#include <sys/timerfd.h>
 #include <unistd.h>
 
 #include "base/clock.h"
@@ -186,6 +188,42 @@ static void socket_is_read_before_during_and_after_the_beat(void **state UNUSED)
     close(line.ends[1]);
 }
 
+static size_t timer_failures; /* still to come */
+
+/* The linker sends the daemon's calls of timerfd_settime() to the second of these. */
+__typeof__(timerfd_settime) __real_timerfd_settime, __wrap_timerfd_settime;
+
+int __wrap_timerfd_settime(int fd, int flags, const struct itimerspec *new, struct itimerspec *old)
+{
+    if (timer_failures == 0)
+        return __real_timerfd_settime(fd, flags, new, old);
+    timer_failures--;
+    errno = EINVAL;
+    return -1;
+}
+
+static void socket_is_still_read_if_the_beat_cannot_start(void **state UNUSED)
+{
+    struct event_base *events = event_base_new();
+    struct clock clock = {0};
+    struct line line = {0};
+
+    assert_int_equal(socketpair(AF_UNIX, SOCK_DGRAM, 0, line.ends), 0);
+    struct reading *reading = reading_new(events, &clock, line.ends[0], read_line, &line);
+    timer_failures = 10;
+    for (size_t sent = 1; timer_failures > 0; sent++, clock_advance(&clock, 1)) {
+        assert_in_range(sent, 1, 200);
+        assert_int_equal(send(line.ends[1], "x", 1, 0), 1);
+        assert_int_equal(event_base_loop(events, EVLOOP_ONCE | EVLOOP_NONBLOCK), 0);
+        assert_int_equal(line.datagrams, sent);
+    }
+
+    reading_free(reading);
+    event_base_free(events);
+    close(line.ends[0]);
+    close(line.ends[1]);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -197,6 +235,7 @@ int main(void)
         TEST(sudden_flood_does_not_pile_up),
         TEST(peer_that_waits_for_each_answer_is_hardly_slowed),
         TEST(socket_is_read_before_during_and_after_the_beat),
+        TEST(socket_is_still_read_if_the_beat_cannot_start),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
