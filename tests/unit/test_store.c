@@ -152,6 +152,36 @@ static void a_failed_commit_changes_nothing_and_the_next_one_works(void **state 
     assert_int_equal(committed_version(harness, 1, HARNESS_EPOCH), NO_BINDING);
 }
 
+static sqlite3 *committing_db;
+
+/* SQLite calls it for each new connection. The journal commits on the first to its file. */
+static int note_connection(sqlite3 *db, char **message UNUSED,
+                           const sqlite3_api_routines *api UNUSED)
+{
+    if (strstr(sqlite3_db_filename(db, "main"), "/bindings.db") != NULL && committing_db == NULL)
+        committing_db = db;
+    return SQLITE_OK;
+}
+
+static void an_edit_in_a_transaction_left_open_is_not_acknowledged(void **state UNUSED)
+{
+    assert_int_equal(sqlite3_auto_extension((void (*)(void))note_connection), SQLITE_OK);
+    struct harness *harness = harness_start("");
+    sqlite3_reset_auto_extension();
+
+    /* As a failed rollback leaves it. */
+    assert_int_equal(sqlite3_exec(committing_db, "BEGIN IMMEDIATE", NULL, NULL, NULL), SQLITE_OK);
+    const struct edit *doomed = start_edit(harness, 0, 1);
+    harness_settle(harness);
+    assert_int_equal(doomed->result, STORE_UNAVAILABLE);
+    assert_int_equal(journal_bytes(harness), 0);
+
+    const struct edit *next = start_edit(harness, 0, 2);
+    harness_settle(harness);
+    assert_int_equal(next->result, STORE_DONE);
+    assert_in_range(journal_bytes(harness), PADDING, 2 * PADDING - 1);
+}
+
 static void rewrite(struct harness *harness, uint32_t model[USERS], size_t user, uint32_t version)
 {
     assert_int_equal(start_edit(harness, user, version)->found, model[user]);
@@ -191,6 +221,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         SERVER_TEST(edits_build_on_each_other_but_reads_see_only_commits),
         SERVER_TEST(a_failed_commit_changes_nothing_and_the_next_one_works),
+        SERVER_TEST(an_edit_in_a_transaction_left_open_is_not_acknowledged),
         SERVER_TEST(the_journal_stays_bounded_and_loses_nothing),
     };
 
