@@ -2,6 +2,7 @@
 #include "support.h"
 
 #include <openssl/hmac.h>
+#include <pthread.h>
 
 #include "auth/mac.h"
 #include "sipauth/nonce.h"
@@ -128,6 +129,45 @@ static void a_refused_list_leaves_nothing_behind(void **state UNUSED)
     mac_free(mac);
 }
 
+/* From deep in the stack, so that the end of the thread does not overwrite what is left there. */
+static void *make_mac(void *secret)
+{
+    volatile char *gap = alloca(32768);
+
+    gap[0] = 0;
+    struct mac *mac = mac_new(secret);
+    gap[0] = 1;
+    return mac;
+}
+
+static void the_padded_key_is_not_left_on_the_stack(void **state UNUSED)
+{
+    enum { STACK_SIZE = 1024 * 1024 };
+    static const uint8_t PADS[] = {0x36, 0x5c, 0};
+    const uint8_t *secret = secret_from(0x80);
+    void *stack = scratch(STACK_SIZE);
+    pthread_attr_t attributes;
+    pthread_t thread;
+    void *mac;
+
+    assert_int_equal(pthread_attr_init(&attributes), 0);
+    assert_int_equal(pthread_attr_setstack(&attributes, stack, STACK_SIZE), 0);
+    assert_int_equal(pthread_create(&thread, &attributes, make_mac, (void *)secret), 0);
+    assert_int_equal(pthread_join(thread, &mac), 0);
+    pthread_attr_destroy(&attributes);
+    assert_non_null(mac);
+    mac_free(mac);
+    for (size_t pad = 0; pad < COUNT_OF(PADS); pad++) {
+        uint8_t padded[MAC_KEY_SIZE];
+
+        for (size_t i = 0; i < MAC_KEY_SIZE; i++)
+            padded[i] = secret[i] ^ PADS[pad];
+        for (size_t i = 0; i < MAC_KEY_SIZE; i += 8)
+            expect(memmem(stack, STACK_SIZE, padded + i, 8) == NULL,
+                   "the key XOR 0x%02x is on the stack, from byte %zu", PADS[pad], i);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -137,6 +177,7 @@ int main(void)
         TEST(fields_are_never_cut_to_fit),
         TEST(fields_of_every_length_match_a_one_shot_hmac),
         TEST(a_refused_list_leaves_nothing_behind),
+        TEST(the_padded_key_is_not_left_on_the_stack),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
