@@ -83,6 +83,7 @@ extra_deps = {
   'admin_limits': [ctl_deps, sipauthctl_path],
   'advice': ctl_deps,
   'moderation': declare_dependency(link_args: '-Wl,--wrap=timerfd_settime'),
+  'proxy_calls': declare_dependency(link_args: '-Wl,--wrap=malloc'),
   'spares': reusing_spares,
 }
 

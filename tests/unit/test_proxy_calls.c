@@ -66,6 +66,32 @@ static void an_answered_invite_is_let_go_and_its_2xx_still_repeated(void **state
     assert_drains(harness);
 }
 
+static _Thread_local volatile size_t allocation_max = SIZE_MAX;
+
+/* The linker sends the daemon's calls of malloc() to the second of these. */
+void *__real_malloc(size_t size);
+void *__wrap_malloc(size_t size)
+{
+    return size <= allocation_max ? __real_malloc(size) : NULL;
+}
+
+static void a_late_2xx_is_dropped_while_there_is_no_memory_for_its_invite(void **state UNUSED)
+{
+    start("", TRANSPORT_TCP);
+    place_large(); /* too large for a spare block */
+    /* The last one is dropped too, so that the transaction ends after a failure. */
+    for (uint64_t time = 0; time <= 1500; time += 500) {
+        run_to(harness, time);
+        if (time == 500 || time == 1500)
+            allocation_max = sizeof(struct message) + 1400;
+        answer(harness, first, "INVITE", 200);
+        allocation_max = SIZE_MAX;
+    }
+    assert_drains(harness);
+    assert_sent(harness, caller, "100@0 200@0,1000");
+    assert_sent(harness, first, "INVITE@0");
+}
+
 static void late_long_timers_lose_no_retransmission(void **state UNUSED)
 {
     start("", TRANSPORT_UDP);
@@ -305,6 +331,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         SERVER_TEST(a_call_is_set_up_and_ended),
         SERVER_TEST(an_answered_invite_is_let_go_and_its_2xx_still_repeated),
+        SERVER_TEST(a_late_2xx_is_dropped_while_there_is_no_memory_for_its_invite),
         SERVER_TEST(late_long_timers_lose_no_retransmission),
         SERVER_TEST(a_silent_phone_gives_408),
         SERVER_TEST(a_non_invite_times_out_in_silence),
