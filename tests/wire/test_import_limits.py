@@ -47,3 +47,16 @@ def test_asterisk_includes_come_to_at_most_256_mib(daemon, tmp_path):
 
     run(255, status=0)
     assert "more than 256 MiB" in run(257, status=1).stderr
+
+
+@costly
+def test_asterisk_includes_at_most_200000_files(daemon, tmp_path):
+    (tmp_path / "empty.conf").touch()
+    path = tmp_path / "sip.conf"
+
+    def run(files, status):
+        path.write_text("[alice]\ntype=friend\nsecret=secret\n" + "#include empty.conf\n" * files)
+        return daemon.ctl("import", "--dry-run", path, status=status, timeout=300)
+
+    run(200_000, status=0)
+    assert "sip.conf:200004: more than 200000 files are included" in run(200_001, status=1).stderr
