@@ -60,3 +60,20 @@ def test_asterisk_includes_at_most_200000_files(daemon, tmp_path):
 
     run(200_000, status=0)
     assert "sip.conf:200004: more than 200000 files are included" in run(200_001, status=1).stderr
+
+
+@costly
+def test_asterisk_sections_take_at_most_128_mib(make_daemon, monkeypatch, tmp_path):
+    cap_memory(monkeypatch, 128 + MEMORY_CAP_MIB)
+    daemon = make_daemon()
+    # With what is kept beside its value, each setting takes about 4 KiB.
+    (tmp_path / "mib.conf").write_text(f"contact={'x' * (4 * KIB - 40)}\n" * 256)
+    path = tmp_path / "sip.conf"
+
+    def run(mib, status):
+        templates = "".join(f"[t{number}](!)\n#include mib.conf\n" for number in range(mib))
+        path.write_text("[alice]\ntype=friend\nsecret=secret\n" + templates)
+        return daemon.ctl("import", "--dry-run", path, status=status, timeout=300)
+
+    run(127, status=0)
+    assert "the sections need more than 128 MiB" in run(129, status=1).stderr
