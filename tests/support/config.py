@@ -1,4 +1,8 @@
-"""Python values as libconfig text."""
+"""Python values as libconfig text, and what `sipauthd --check` says about a config."""
+from support import programs
+from support.paths import SIPAUTHD
+
+BASE = {"state_dir": "state", "listen": ["udp:127.0.0.1:5060"], "realms": [{"name": "a.test"}]}
 
 
 def _value(value):
@@ -21,3 +25,11 @@ def _settings(group):
 def render(settings):
     """One line for each top-level key. A value of None leaves its key out."""
     return "".join(line + "\n" for line in _settings(settings))
+
+
+def check_config(path, text, status=1):
+    """Write the file, and return the error of `sipauthd --check` without the program and file."""
+    path.write_bytes(text if isinstance(text, bytes) else text.encode())
+    error = programs.run(SIPAUTHD, "-c", path, "--check", status=status).stderr
+    assert status == 0 or error.startswith(f"sipauthd: {path}:"), error
+    return error.removeprefix(f"sipauthd: {path}:")

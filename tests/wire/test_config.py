@@ -1,11 +1,11 @@
 """Reading the config, and saying exactly what is wrong with it."""
+from functools import partial
+
 import pytest
 
 from support import programs
-from support.config import render
+from support.config import BASE, check_config, render
 from support.paths import SIPAUTHD
-
-BASE = {"state_dir": "state", "listen": ["udp:127.0.0.1:5060"], "realms": [{"name": "a.test"}]}
 
 
 @pytest.fixture
@@ -15,15 +15,7 @@ def path(tmp_path):
 
 @pytest.fixture
 def check(path):
-    """check(text) returns the error of `sipauthd --check`, without the program and the file."""
-
-    def run(text, status=1):
-        path.write_bytes(text if isinstance(text, bytes) else text.encode())
-        error = programs.run(SIPAUTHD, "-c", path, "--check", status=status).stderr
-        assert status == 0 or error.startswith(f"sipauthd: {path}:"), error
-        return error.removeprefix(f"sipauthd: {path}:")
-
-    return run
+    return partial(check_config, path)
 
 
 def with_realm(**keys):

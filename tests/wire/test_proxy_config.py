@@ -1,23 +1,17 @@
 """What `sipauthd --check` says about the keys of `proxy` and `pbx`."""
 import pytest
 
-from support import programs
-from support.config import render
-from support.paths import SIPAUTHD
+from support.config import BASE, check_config, render
 
-BASE = {"state_dir": "state", "listen": ["udp:127.0.0.1:5060"], "realms": [{"name": "a.test"}]}
 SERVER = "sip:127.0.0.1:5070"
 
 
 @pytest.fixture
 def check(tmp_path):
     """check(settings) returns the error, without the program and the file."""
-    path = tmp_path / "test.conf"
 
     def run(settings, status=1):
-        path.write_text(render({**BASE, **settings}))
-        error = programs.run(SIPAUTHD, "-c", path, "--check", status=status).stderr
-        return error.removeprefix(f"sipauthd: {path}:")
+        return check_config(tmp_path / "test.conf", render({**BASE, **settings}), status)
 
     return run
 
