@@ -59,28 +59,25 @@ struct account_db {
     struct unpacked_account last_read;
 };
 
-static sqlite3 *open_file(const struct config *config, bool is_mirror, struct error *error)
-{
-    struct database_kind kind = ACCOUNTS_DATABASE;
-
-    if (is_mirror)
-        kind.file_name = MIRROR_FILE;
-    return database_open(config->state_dir.ptr, &kind, error);
-}
-
 struct account_db *account_db_open_as(const struct config *config, enum account_source source,
                                       struct error *error)
 {
     struct account_db *db = calloc(1, sizeof(*db));
+    struct database_kind kind = ACCOUNTS_DATABASE;
 
     if (db == NULL) {
         error_set(error, "out of memory");
         return NULL;
     }
-    db->sqlite = open_file(config, source != FROM_FILE, error);
+    if (source != FROM_FILE)
+        kind.file_name = MIRROR_FILE;
+    db->sqlite = database_open(config->state_dir.ptr, &kind, error);
     bool ready = db->sqlite != NULL;
     for (size_t i = 0; ready && i < STATEMENTS; i++)
         ready = database_prepare(db->sqlite, SQL[i], &db->statements[i], error);
+    /* Before the mirror writes to it, or could give Redis anything from it. */
+    if (ready && source == FROM_CLUSTER_AS_KEEPER)
+        ready = database_check(db->sqlite, error);
     if (ready && source != FROM_FILE)
         ready = (db->mirror = mirror_open(db, db->sqlite, &config->cluster, source, error)) != NULL;
     if (ready)
@@ -111,13 +108,9 @@ void account_db_close(struct account_db *db)
     free(db);
 }
 
-bool account_db_check(const struct config *config, struct error *error)
+bool account_db_check(struct account_db *db, struct error *error)
 {
-    sqlite3 *sqlite = open_file(config, config_is_cluster(config), error);
-    bool is_sound = sqlite != NULL && database_check(sqlite, error);
-
-    sqlite3_close(sqlite);
-    return is_sound;
+    return db->mirror != NULL || database_check(db->sqlite, error);
 }
 
 bool account_db_begin(struct account_db *db, struct error *error)
@@ -196,15 +189,25 @@ enum db_result account_db_owner(struct account_db *db, const char *realm, slice 
     return read_one(db, OWNER, realm, user, account, error);
 }
 
+/* After a revision that went back, a caller would be given the same rows for ever. */
+static bool advances(sqlite3_stmt *row, const int64_t *revision, struct error *error)
+{
+    return revision == NULL || sqlite3_column_int64(row, COLUMN_REVISION) > *revision ||
+           database_damaged(sqlite3_db_handle(row), "its revisions are out of order", error);
+}
+
+/* `revision` is NULL unless the rows come in that order. */
 static bool walk(struct account_db *db, sqlite3_stmt *query, int64_t *revision,
                  account_visitor *visit, void *context, struct error *error)
 {
     int step;
 
-    while ((step = sqlite3_step(query)) == SQLITE_ROW &&
+    while ((step = sqlite3_step(query)) == SQLITE_ROW && advances(query, revision, error) &&
            account_row_read(query, &db->last_read, error) &&
-           visit(&db->last_read.account, db->last_read.removed, context, error))
-        *revision = sqlite3_column_int64(query, COLUMN_REVISION);
+           visit(&db->last_read.account, db->last_read.removed, context, error)) {
+        if (revision != NULL)
+            *revision = sqlite3_column_int64(query, COLUMN_REVISION);
+    }
     if (step != SQLITE_ROW && step != SQLITE_DONE)
         database_fail(db->sqlite, error);
     sqlite3_reset(query);
@@ -214,10 +217,8 @@ static bool walk(struct account_db *db, sqlite3_stmt *query, int64_t *revision,
 bool account_db_list(struct account_db *db, const char *realm, account_visitor *visit,
                      void *context, struct error *error)
 {
-    int64_t revision;
-
     bind_text(db->statements[LIST], 1, sipauth_text(realm));
-    return walk(db, db->statements[LIST], &revision, visit, context, error);
+    return walk(db, db->statements[LIST], NULL, visit, context, error);
 }
 
 bool account_db_changes(struct account_db *db, int64_t *revision, int limit, account_visitor *visit,

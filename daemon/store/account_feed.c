@@ -127,9 +127,9 @@ static void *fill(void *context)
 {
     struct account_feed *feed = context;
 
-    do {
+    feed->failed = !account_db_check(feed->db, &feed->error);
+    for (bool has_more = !feed->failed; has_more; has_more = apply_batch(feed))
         read_batch(feed);
-    } while (apply_batch(feed));
     return NULL;
 }
 
@@ -144,13 +144,8 @@ static bool start(struct account_feed *feed, struct event_base *events, struct e
     if (feed->db == NULL)
         return false;
     copy_hashed_realms(feed);
-    if (!thread_start(&feed->filler, fill, feed))
-        return fail(error, "cannot start the thread that reads accounts");
-    /* Now, since the caller's next work allocates too, and two threads that do slow each other. */
-    if (account_db_check(feed->config, error))
-        return true;
-    pthread_join(feed->filler, NULL);
-    return false;
+    return thread_start(&feed->filler, fill, feed) ||
+           fail(error, "cannot start the thread that reads accounts");
 }
 
 struct account_feed *account_feed_open(const struct config *config, struct event_base *events,

@@ -10,9 +10,8 @@ struct event_base;
 struct account_feed;
 
 /*
- * Begins to fill the table, and meanwhile checks the file for damage. Call account_feed_await()
- * before any other use of the table or the feed. The arguments must outlive the feed. Returns NULL
- * on failure.
+ * Begins to fill the table. Call account_feed_await() before any other use of the table or the
+ * feed. The arguments must outlive the feed. Returns NULL on failure.
  */
 struct account_feed *account_feed_open(const struct config *config, struct event_base *events,
                                        struct clock *clock, struct account_table *table,

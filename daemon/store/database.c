@@ -9,6 +9,8 @@ enum { WAL_RETRY_MS = 10 };
 
 bool database_damaged(sqlite3 *db, const char *what, struct error *error)
 {
+    /* Or closing would copy into the file what a crash left in its WAL. */
+    sqlite3_db_config(db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
     return fail(error, "%s is damaged (%s). Restore it from a backup, or move it away",
                 sqlite3_db_filename(db, "main"), what);
 }
@@ -149,7 +151,8 @@ static bool set_up(sqlite3 *db, const struct database_kind *kind, struct error *
     sqlite3_db_config(db, SQLITE_DBCONFIG_TRUSTED_SCHEMA, 0, NULL);
     return read_version(db, kind, &version, error) && use_wal(db, error) &&
            database_run(db, kind->settings, error) &&
-           (version == current_version(kind) || migrate(db, kind, error));
+           (version == current_version(kind) ||
+            (database_check(db, error) && migrate(db, kind, error)));
 }
 
 sqlite3 *database_open(const char *state_dir, const struct database_kind *kind, struct error *error)

@@ -28,8 +28,9 @@ struct database_kind {
 extern const struct database_kind ACCOUNTS_DATABASE, BINDINGS_DATABASE, SEQUENCES_DATABASE;
 
 /*
- * Makes or migrates the file as needed. Refuses, and leaves untouched, one that is newer or is not
- * ours. The connection waits up to five seconds for a lock, and is for one thread at a time.
+ * Makes or migrates the file as needed. Refuses, and leaves untouched, one that is newer, is not
+ * ours, or is older and damaged. The connection waits up to five seconds for a lock, and is for one
+ * thread at a time.
  */
 sqlite3 *database_open(const char *state_dir, const struct database_kind *kind,
                        struct error *error);

@@ -3,6 +3,7 @@
 
 #include <sys/stat.h>
 
+#include "store/account_db.h"
 #include "store/database.h"
 
 #define CREATE "CREATE TABLE notes (number INTEGER)"
@@ -139,20 +140,80 @@ static void a_file_that_is_no_database_is_refused(void **state UNUSED)
     check_refused_untouched(directory, ONE, "damaged");
 }
 
-static void a_check_finds_a_damaged_page(void **state UNUSED)
+static void damage_the_notes(const char *directory)
+{
+    enum { PAGE = 4096 };
+    slice content = file_read(path_in(directory));
+
+    assert_int_equal(content.len, 2 * PAGE);
+    memset((char *)content.ptr + PAGE, 0xff, PAGE);
+    file_write(path_in(directory), content);
+}
+
+static void a_check_finds_a_damaged_page_and_leaves_the_wal_out_of_the_file(void **state UNUSED)
 {
     const char *directory = first_version_with_a_note();
-    size_t page = (size_t)query(directory, ONE, "PRAGMA page_size");
-    slice content = file_read(path_in(directory));
     struct error error;
-
-    memset((char *)content.ptr + content.len - page, 0xff, page);
-    file_write(path_in(directory), content);
     sqlite3 *db = try_open(directory, ONE, &error);
+
+    /* As a crash leaves it. */
+    assert_true(db != NULL && database_run(db, "CREATE TABLE later (number)", &error));
+    sqlite3_db_config(db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
+    sqlite3_close(db);
+    damage_the_notes(directory);
+
+    slice before = file_read(path_in(directory));
+    db = try_open(directory, ONE, &error);
     expect(db != NULL, "%s", error.text);
     assert_false(database_check(db, &error));
     assert_non_null(strstr(error.text, "damaged"));
     sqlite3_close(db);
+    assert_true(slice_equal(file_read(path_in(directory)), before));
+}
+
+static void a_damaged_file_is_not_migrated(void **state UNUSED)
+{
+    static const char *const PAST_THE_DAMAGE[] = {CREATE, "CREATE TABLE later (number)", NULL};
+    const char *directory = first_version_with_a_note();
+
+    damage_the_notes(directory);
+    check_refused_untouched(directory, PAST_THE_DAMAGE, "damaged");
+}
+
+static bool count_account(const struct account *account UNUSED, bool removed UNUSED, void *count,
+                          struct error *error UNUSED)
+{
+    ++*(size_t *)count;
+    return true;
+}
+
+static void a_revision_that_goes_back_ends_the_reading(void **state UNUSED)
+{
+    const char *directory = scratch_dir();
+    const char *path = printed("%s/accounts.db", directory);
+    struct error error;
+    sqlite3 *sqlite = database_open(directory, &ACCOUNTS_DATABASE, &error);
+
+    assert_true(sqlite != NULL && database_run(sqlite,
+                                               "INSERT INTO accounts (revision, realm, name)"
+                                               " VALUES (5, 'r', 'a'), (0x1234567, 'r', 'b')",
+                                               &error));
+    sqlite3_close(sqlite);
+    /* The second revision as SQLite stores it, and 5 in as many bytes. */
+    slice content = file_read(path);
+    char *stored = memmem(content.ptr, content.len, "\x89\x8d\x8a\x67", 4);
+    assert_non_null(stored);
+    memcpy(stored, (const uint8_t[]){0x80, 0x80, 0x80, 5}, 4);
+    file_write(path, content);
+
+    const struct config config = {.state_dir = sipauth_text(directory)};
+    struct account_db *db = account_db_open(&config, &error);
+    int64_t revision = 0;
+    size_t count = 0;
+    assert_false(account_db_changes(db, &revision, 2, count_account, &count, &error));
+    assert_non_null(strstr(error.text, "out of order"));
+    assert_int_equal(count, 1);
+    account_db_close(db);
 }
 
 int main(void)
@@ -164,7 +225,9 @@ int main(void)
         TEST(a_newer_file_is_refused),
         TEST(foreign_databases_are_refused),
         TEST(a_file_that_is_no_database_is_refused),
-        TEST(a_check_finds_a_damaged_page),
+        TEST(a_check_finds_a_damaged_page_and_leaves_the_wal_out_of_the_file),
+        TEST(a_damaged_file_is_not_migrated),
+        TEST(a_revision_that_goes_back_ends_the_reading),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -371,3 +371,16 @@ def test_bad_url_is_explained_without_its_password(make_daemon, url, advice):
         result = make_daemon(cluster=cluster).run("--check", status=1)
         assert advice in result.stderr
         assert SECRET not in result.stdout + result.stderr
+
+
+def test_damaged_copy_is_refused_before_it_catches_up(nodes):
+    behind, other = nodes
+    behind.stop()
+    other.ctl("user", "disable", BOB)
+    path = behind.state_dir / "cluster-accounts.db"
+    # One more page, which the header counts and nothing uses. Only a check of it all finds that.
+    damaged = bytearray(path.read_bytes() + bytes(4096))
+    damaged[28:32] = (len(damaged) // 4096).to_bytes(4, "big")
+    path.write_bytes(damaged)
+    assert f"{path} is damaged" in behind.run(status=1).stderr
+    assert path.read_bytes() == damaged
