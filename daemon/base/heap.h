@@ -1,4 +1,4 @@
-/* How the daemon uses glibc's malloc. Nothing here can fail, or change more than speed and size. */
+/* How the daemon uses glibc's malloc. docs/architecture.md says what huge pages cost. */
 #ifndef BASE_HEAP_H
 #define BASE_HEAP_H
 
