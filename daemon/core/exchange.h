@@ -5,6 +5,8 @@
 #ifndef CORE_EXCHANGE_H
 #define CORE_EXCHANGE_H
 
+#include <sys/queue.h>
+
 #include "core/keepalive.h"
 #include "core/relay.h"
 #include "gate/gate.h"
@@ -20,6 +22,7 @@ struct server {
     uint32_t node;
     struct relay *relay; /* NULL on a single node */
     struct table parked;
+    STAILQ_HEAD(, pending_register) admitted; /* empty between batches */
     bool is_stopping;
     struct watch *watch;
 };
@@ -57,7 +60,10 @@ enum reason exchange_check_extensions(struct exchange *exchange, enum sip_header
 enum reason exchange_authenticate(struct exchange *exchange, const struct gate_request *request,
                                   enum reason so_far, bool is_free);
 
-/* server.c: for a new request, and once more when the cluster has said how its nonce stands. */
+/*
+ * server.c: for a new request, and once more when the cluster has said how its nonce stands. Call
+ * server_start_registrations() before returning to the loop.
+ */
 void server_handle_request(struct server *server, struct message *request, enum spend_result spent);
 
 /* expect.c: starts to load what these messages will need from the large tables. */
@@ -69,6 +75,8 @@ bool server_has_parked(const struct server *server, const struct message *reques
 
 /* register.c: answers now or later. */
 void exchange_register(struct exchange *exchange);
+/* Those of a batch start together, since the gate's code and theirs do not fit in one CPU cache. */
+void server_start_registrations(struct server *server);
 
 /* forward.c: likewise. */
 void exchange_forward(struct exchange *exchange);

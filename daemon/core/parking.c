@@ -34,6 +34,7 @@ static void on_spent(struct spending *spending, enum spend_result result)
 
     table_remove(&parked->server->parked, &parked->link);
     server_handle_request(parked->server, parked->request, result);
+    server_start_registrations(parked->server);
     message_release(parked->request);
     free(parked);
 }

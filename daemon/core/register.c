@@ -10,7 +10,8 @@ struct pending_register {
     struct registration registration;
     struct server *server;
     struct server_txn *txn;
-    uint64_t owner;
+    STAILQ_ENTRY(pending_register) queue; /* in the server's `admitted`, until it is started */
+    struct identity identity;
     size_t proof_len;
     char proof[]; /* Authentication-Info, if the realm sends it */
 };
@@ -59,7 +60,7 @@ static void on_registered(struct registration *registration, slice registrar_hea
         write_slice(&headers, (slice){pending->proof, pending->proof_len});
         report_registration(pending->server->watch, request, &registration->verdict,
                             &registration->summary);
-        sender->keep_open(sender->context, &request->flow, pending->owner,
+        sender->keep_open(sender->context, &request->flow, pending->identity.aor.epoch,
                           registration->summary.longest);
     } else {
         report_refusal(pending->server->watch, request, &registration->verdict, status);
@@ -68,8 +69,9 @@ static void on_registered(struct registration *registration, slice registrar_hea
     spares_give(&spares, pending, sizeof(*pending) + pending->proof_len);
 }
 
-static void start_registration(struct exchange *exchange, const struct aor *aor)
+static void queue_registration(struct exchange *exchange)
 {
+    const struct aor *aor = &exchange->identity.aor;
     struct server *server = exchange->server;
     slice proof = writer_text(&exchange->headers);
     struct pending_register *pending = spares_take(&spares, sizeof(*pending) + proof.len);
@@ -81,15 +83,27 @@ static void start_registration(struct exchange *exchange, const struct aor *aor)
         return;
     }
     pending->server = server;
-    pending->owner = aor->epoch;
+    memcpy(pending->identity.user, aor->user.ptr, aor->user.len);
+    pending->identity.aor =
+        (struct aor){aor->realm, {pending->identity.user, aor->user.len}, aor->epoch};
     pending->proof_len = proof.len;
     memcpy(pending->proof, proof.ptr, proof.len);
     pending->registration.request = exchange->request;
     verdict_copy(&pending->registration.verdict, &exchange->verdict);
     pending->registration.config = server->parts.config->registrar;
     pending->registration.done = on_registered;
-    registrar_handle(&pending->registration, server->parts.store, aor,
-                     clock_unix(server->parts.clock));
+    STAILQ_INSERT_TAIL(&server->admitted, pending, queue);
+}
+
+void server_start_registrations(struct server *server)
+{
+    struct pending_register *pending;
+
+    while ((pending = STAILQ_FIRST(&server->admitted)) != NULL) {
+        STAILQ_REMOVE_HEAD(&server->admitted, queue);
+        registrar_handle(&pending->registration, server->parts.store, &pending->identity.aor,
+                         clock_unix(server->parts.clock));
+    }
 }
 
 /* With `passage`, the PBX is the registrar, and Require and Path are for it to judge. */
@@ -122,7 +136,7 @@ void exchange_register(struct exchange *exchange)
     if (reason == REASON_ACCEPTED && is_forwarded)
         reason = exchange_hand_to_proxy(exchange, &AS_A_PHONE);
     else if (reason == REASON_ACCEPTED)
-        start_registration(exchange, &exchange->identity.aor);
+        queue_registration(exchange);
     if (reason != REASON_ACCEPTED)
         exchange_refuse(exchange, reason);
 }

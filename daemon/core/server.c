@@ -44,6 +44,7 @@ struct server *server_new(const struct server_parts *parts, struct error *error)
         return NULL;
     }
     server->parts = *parts;
+    STAILQ_INIT(&server->admitted);
     if (open_server(server, error))
         return server;
     server_free(server);
@@ -198,6 +199,7 @@ static void receive(void *server, struct message *const *messages, size_t count)
         server_expect(server, messages, count);
     for (size_t i = 0; i < count; i++)
         handle_message(server, messages[i]);
+    server_start_registrations(server);
 }
 
 static void on_sent(void *server, const struct flow *flow, slice bytes)
