@@ -70,7 +70,9 @@ static void on_wake(evutil_socket_t fd, short what, void *context)
     eventfd_t count;
 
     (void)what;
-    eventfd_read(fd, &count);
+    /* The event is edge-triggered, so the count is read only to end a wake-up without cause. */
+    if (!atomic_load(&worker->finished))
+        eventfd_read(fd, &count);
     if (!atomic_exchange(&worker->finished, false))
         return;
     worker->busy = false;
@@ -89,7 +91,8 @@ struct worker *worker_new(struct event_base *events, long spacing_ns, void (*wor
     sem_init(&worker->wanted, 0, 0);
     worker->wake_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     if (worker->wake_fd >= 0)
-        worker->wake = event_new(events, worker->wake_fd, EV_READ | EV_PERSIST, on_wake, worker);
+        worker->wake =
+            event_new(events, worker->wake_fd, EV_READ | EV_PERSIST | EV_ET, on_wake, worker);
     worker->has_thread = worker->wake != NULL && event_add(worker->wake, NULL) == 0 &&
                          thread_start(&worker->thread, serve, worker);
     if (!worker->has_thread) {

@@ -23,6 +23,11 @@ static bool is_overloaded(struct triage *triage, int fd, uint64_t now, size_t co
     uint32_t memory[SK_MEMINFO_VARS] = {0};
     socklen_t size = sizeof(memory);
 
+    /* Until it is behind, one look in each tick of the clock will do. */
+    if (!triage->is_behind && now < triage->next_look)
+        return false;
+    if (count == RECEIVE_BATCH_MAX)
+        triage->next_look = now + 1;
     if (count < RECEIVE_BATCH_MAX || getsockopt(fd, SOL_SOCKET, SO_MEMINFO, memory, &size) != 0 ||
         memory[SK_MEMINFO_RMEM_ALLOC] == 0) {
         triage->is_behind = false;

@@ -12,6 +12,7 @@
 struct triage {
     bool is_behind; /* each read since `behind_since` has been a full batch */
     uint64_t behind_since;
+    uint64_t next_look;
     uint32_t drops_before; /* by the kernel, at that time */
     bool is_dropping;      /* in this batch */
     size_t kept_of_known;  /* such REGISTERs, in this batch */
