@@ -76,7 +76,7 @@ struct account_db *account_db_open_as(const struct config *config, enum account_
     for (size_t i = 0; ready && i < STATEMENTS; i++)
         ready = database_prepare(db->sqlite, SQL[i], &db->statements[i], error);
     /* Before the mirror writes to it, or could give Redis anything from it. */
-    if (ready && source == FROM_CLUSTER_AS_KEEPER)
+    if (ready && (source == FROM_CLUSTER_AS_KEEPER || source == FROM_CLUSTER_RESTORING))
         ready = database_check(db->sqlite, error);
     if (ready && source != FROM_FILE)
         ready = (db->mirror = mirror_open(db, db->sqlite, &config->cluster, source, error)) != NULL;
@@ -326,8 +326,9 @@ bool account_db_remove_from(struct account_db *db, uint32_t origin,
     for (int64_t revision = 0;;) {
         sqlite3_bind_int64(query, 1, revision);
         int step = sqlite3_step(query);
-        if (step != SQLITE_ROW) {
-            bool is_over = step == SQLITE_DONE || database_fail(db->sqlite, error);
+        if (step != SQLITE_ROW || !advances(query, &revision, error)) {
+            bool is_over =
+                step == SQLITE_DONE || (step != SQLITE_ROW && database_fail(db->sqlite, error));
 
             sqlite3_reset(query);
             return is_over;

@@ -11,8 +11,11 @@ bool database_damaged(sqlite3 *db, const char *what, struct error *error)
 {
     /* Or closing would copy into the file what a crash left in its WAL. */
     sqlite3_db_config(db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
-    return fail(error, "%s is damaged (%s). Restore it from a backup, or move it away",
-                sqlite3_db_filename(db, "main"), what);
+    return fail(
+        error,
+        "%s is damaged (%s). Move it away with its -wal and -shm files, or restore a backup "
+        "with sipauthctl",
+        sqlite3_db_filename(db, "main"), what);
 }
 
 bool database_fail(sqlite3 *db, struct error *error)

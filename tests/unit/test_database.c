@@ -187,6 +187,11 @@ static bool count_account(const struct account *account UNUSED, bool removed UNU
     return true;
 }
 
+static bool never_left(void *context UNUSED, slice realm UNUSED, slice name UNUSED)
+{
+    return false;
+}
+
 static void a_revision_that_goes_back_ends_the_reading(void **state UNUSED)
 {
     const char *directory = scratch_dir();
@@ -213,6 +218,9 @@ static void a_revision_that_goes_back_ends_the_reading(void **state UNUSED)
     assert_false(account_db_changes(db, &revision, 2, count_account, &count, &error));
     assert_non_null(strstr(error.text, "out of order"));
     assert_int_equal(count, 1);
+    error.text[0] = '\0';
+    assert_false(account_db_remove_from(db, 0, never_left, NULL, &error));
+    assert_non_null(strstr(error.text, "out of order"));
     account_db_close(db);
 }
 

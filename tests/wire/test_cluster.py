@@ -373,14 +373,29 @@ def test_bad_url_is_explained_without_its_password(make_daemon, url, advice):
         assert SECRET not in result.stdout + result.stderr
 
 
-def test_damaged_copy_is_refused_before_it_catches_up(nodes):
+def damage(path):
+    """Adds a page that the header counts and nothing uses. Only a check of it all finds that."""
+    content = bytearray(path.read_bytes() + bytes(4096))
+    content[28:32] = (len(content) // 4096).to_bytes(4, "big")
+    path.write_bytes(content)
+    return content
+
+
+def test_damaged_copy_neither_catches_up_nor_goes_to_redis(nodes):
     behind, other = nodes
     behind.stop()
     other.ctl("user", "disable", BOB)
     path = behind.state_dir / "cluster-accounts.db"
-    # One more page, which the header counts and nothing uses. Only a check of it all finds that.
-    damaged = bytearray(path.read_bytes() + bytes(4096))
-    damaged[28:32] = (len(damaged) // 4096).to_bytes(4, "big")
-    path.write_bytes(damaged)
-    assert f"{path} is damaged" in behind.run(status=1).stderr
+    damaged = damage(path)
+    for refusal in behind.run(status=1), behind.ctl("cluster", "restore", status=1):
+        assert f"{path} is damaged" in refusal.stderr
     assert path.read_bytes() == damaged
+
+
+def test_damaged_accounts_are_not_copied_to_a_cluster(empty_redis, make_daemon):
+    single = make_daemon()
+    single.add_user("alice")
+    damage(single.state_dir / "accounts.db")
+    single.configure(cluster={"redis": f"{empty_redis.url}/1"})
+    assert "accounts.db is damaged" in single.ctl("cluster", "copy", status=1).stderr
+    single.ctl("user", "show", ALICE, status=1)
