@@ -134,6 +134,9 @@ static void peer_that_waits_for_each_answer_is_hardly_slowed(void **state UNUSED
 }
 
 struct line {
+    struct event_base *events;
+    struct clock clock;
+    struct reading *reading;
     int ends[2];
     size_t reads;
     size_t datagrams;
@@ -151,41 +154,50 @@ static size_t read_line(void *context)
     return count;
 }
 
-static void send_and_await(struct event_base *events, struct line *line)
+static void open_line(struct line *line)
+{
+    *line = (struct line){.events = event_base_new()};
+    assert_int_equal(socketpair(AF_UNIX, SOCK_DGRAM, 0, line->ends), 0);
+    line->reading = reading_new(line->events, &line->clock, line->ends[0], read_line, line);
+}
+
+static void close_line(struct line *line)
+{
+    reading_free(line->reading);
+    event_base_free(line->events);
+    close(line->ends[0]);
+    close(line->ends[1]);
+}
+
+static void send_and_await(struct line *line)
 {
     size_t before = line->datagrams;
 
     assert_int_equal(send(line->ends[1], "x", 1, 0), 1);
     while (line->datagrams == before)
-        assert_int_equal(event_base_loop(events, EVLOOP_ONCE), 0);
+        assert_int_equal(event_base_loop(line->events, EVLOOP_ONCE), 0);
 }
 
 static void socket_is_read_before_during_and_after_the_beat(void **state UNUSED)
 {
-    struct event_base *events = event_base_new();
-    struct clock clock = {0};
-    struct line line = {0};
+    struct line line;
 
-    assert_int_equal(socketpair(AF_UNIX, SOCK_DGRAM, 0, line.ends), 0);
-    struct reading *reading = reading_new(events, &clock, line.ends[0], read_line, &line);
-    for (int i = 0; i < 120; i++, clock_advance(&clock, 1))
-        send_and_await(events, &line);
+    open_line(&line);
+    for (int i = 0; i < 120; i++, clock_advance(&line.clock, 1))
+        send_and_await(&line);
 
     /* Only a beat reads a socket that is empty. */
     size_t reads = line.reads;
-    clock_advance(&clock, 1000);
-    assert_int_equal(event_base_loop(events, EVLOOP_ONCE), 0);
+    clock_advance(&line.clock, 1000);
+    assert_int_equal(event_base_loop(line.events, EVLOOP_ONCE), 0);
     assert_int_equal(line.reads, reads + 1);
 
-    event_base_loopexit(events, &(struct timeval){.tv_usec = 5L * MODERATION_BEAT_MAX_US});
-    assert_int_equal(event_base_dispatch(events), 0);
+    event_base_loopexit(line.events, &(struct timeval){.tv_usec = 5L * MODERATION_BEAT_MAX_US});
+    assert_int_equal(event_base_dispatch(line.events), 0);
     assert_int_equal(line.reads, reads + 1);
-    send_and_await(events, &line);
+    send_and_await(&line);
 
-    reading_free(reading);
-    event_base_free(events);
-    close(line.ends[0]);
-    close(line.ends[1]);
+    close_line(&line);
 }
 
 static size_t timer_failures; /* still to come */
@@ -204,24 +216,18 @@ int __wrap_timerfd_settime(int fd, int flags, const struct itimerspec *new, stru
 
 static void socket_is_still_read_if_the_beat_cannot_start(void **state UNUSED)
 {
-    struct event_base *events = event_base_new();
-    struct clock clock = {0};
-    struct line line = {0};
+    struct line line;
 
-    assert_int_equal(socketpair(AF_UNIX, SOCK_DGRAM, 0, line.ends), 0);
-    struct reading *reading = reading_new(events, &clock, line.ends[0], read_line, &line);
+    open_line(&line);
     timer_failures = 10;
-    for (size_t sent = 1; timer_failures > 0; sent++, clock_advance(&clock, 1)) {
+    for (size_t sent = 1; timer_failures > 0; sent++, clock_advance(&line.clock, 1)) {
         assert_in_range(sent, 1, 200);
         assert_int_equal(send(line.ends[1], "x", 1, 0), 1);
-        assert_int_equal(event_base_loop(events, EVLOOP_ONCE | EVLOOP_NONBLOCK), 0);
+        assert_int_equal(event_base_loop(line.events, EVLOOP_ONCE | EVLOOP_NONBLOCK), 0);
         assert_int_equal(line.datagrams, sent);
     }
 
-    reading_free(reading);
-    event_base_free(events);
-    close(line.ends[0]);
-    close(line.ends[1]);
+    close_line(&line);
 }
 
 int main(void)

@@ -36,30 +36,28 @@ def test_a_pipe_of_1_gib_is_read(daemon):
     assert "over 1 GiB came through a pipe" in error_for_piped_zeros(daemon, GIB + 1)
 
 
+def import_sip_conf(daemon, directory, text, status):
+    """A dry run of one account and then `text`. Returns what it wrote to standard error."""
+    path = directory / "sip.conf"
+    path.write_text("[alice]\ntype=friend\nsecret=secret\n" + text)
+    return daemon.ctl("import", "--dry-run", path, status=status, timeout=300).stderr
+
+
 @costly
 def test_asterisk_includes_come_to_at_most_256_mib(daemon, tmp_path):
     (tmp_path / "mib.conf").write_text((";" * KIB + "\n") * KIB)
-    path = tmp_path / "sip.conf"
-
-    def run(mib, status):
-        path.write_text("[alice]\ntype=friend\nsecret=secret\n" + "#include mib.conf\n" * mib)
-        return daemon.ctl("import", "--dry-run", path, status=status, timeout=300)
-
-    run(255, status=0)
-    assert "more than 256 MiB" in run(257, status=1).stderr
+    line = "#include mib.conf\n"
+    import_sip_conf(daemon, tmp_path, line * 255, status=0)
+    assert "more than 256 MiB" in import_sip_conf(daemon, tmp_path, line * 257, status=1)
 
 
 @costly
 def test_asterisk_includes_at_most_200000_files(daemon, tmp_path):
     (tmp_path / "empty.conf").touch()
-    path = tmp_path / "sip.conf"
-
-    def run(files, status):
-        path.write_text("[alice]\ntype=friend\nsecret=secret\n" + "#include empty.conf\n" * files)
-        return daemon.ctl("import", "--dry-run", path, status=status, timeout=300)
-
-    run(200_000, status=0)
-    assert "sip.conf:200004: more than 200000 files are included" in run(200_001, status=1).stderr
+    line = "#include empty.conf\n"
+    import_sip_conf(daemon, tmp_path, line * 200_000, status=0)
+    error = import_sip_conf(daemon, tmp_path, line * 200_001, status=1)
+    assert "sip.conf:200004: more than 200000 files are included" in error
 
 
 @costly
@@ -68,12 +66,7 @@ def test_asterisk_sections_take_at_most_128_mib(make_daemon, monkeypatch, tmp_pa
     daemon = make_daemon()
     # With what is kept beside its value, each setting takes about 4 KiB.
     (tmp_path / "mib.conf").write_text(f"contact={'x' * (4 * KIB - 40)}\n" * 256)
-    path = tmp_path / "sip.conf"
-
-    def run(mib, status):
-        templates = "".join(f"[t{number}](!)\n#include mib.conf\n" for number in range(mib))
-        path.write_text("[alice]\ntype=friend\nsecret=secret\n" + templates)
-        return daemon.ctl("import", "--dry-run", path, status=status, timeout=300)
-
-    run(127, status=0)
-    assert "the sections need more than 128 MiB" in run(129, status=1).stderr
+    templates = [f"[t{number}](!)\n#include mib.conf\n" for number in range(129)]
+    import_sip_conf(daemon, tmp_path, "".join(templates[:127]), status=0)
+    error = import_sip_conf(daemon, tmp_path, "".join(templates), status=1)
+    assert "the sections need more than 128 MiB" in error
