@@ -1,11 +1,12 @@
 #include "store/database.h"
 
+#include <openssl/crypto.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "store/state_dir.h"
 
-enum { WAL_RETRY_MS = 10 };
+enum { WAL_RETRY_MS = 10, READ_AHEAD_STEP = 65536 };
 
 static const char *advice_for(slice path)
 {
@@ -81,8 +82,26 @@ static sqlite3_stmt *query_row(sqlite3 *db, const char *sql, struct error *error
     return NULL;
 }
 
+/*
+ * SQLite checks a file from its end, so the kernel would fetch each page from the disk by itself.
+ * This uses SQLite's descriptor, because closing another would drop its locks.
+ */
+static void read_ahead(sqlite3 *db)
+{
+    char block[READ_AHEAD_STEP];
+    sqlite3_int64 offset = 0;
+    sqlite3_file *file;
+
+    if (sqlite3_file_control(db, "main", SQLITE_FCNTL_FILE_POINTER, &file) != SQLITE_OK)
+        return;
+    while (file->pMethods->xRead(file, block, sizeof(block), offset) == SQLITE_OK)
+        offset += READ_AHEAD_STEP;
+    OPENSSL_cleanse(block, sizeof(block));
+}
+
 static bool passes(sqlite3 *db, const char *check, struct error *error)
 {
+    read_ahead(db);
     sqlite3_stmt *row = query_row(db, check, error);
 
     if (row == NULL)

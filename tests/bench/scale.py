@@ -1,5 +1,6 @@
 """A million users: memory, pauses from growth, compaction and expiry, and the time to restart."""
 import argparse
+import os
 import time
 
 from bench.mixed_load import MixedLoad, new_load_daemon
@@ -61,9 +62,18 @@ def expect_bindings(daemon, count):
     fail_on({f"there are {found} bindings, not {count}": found != count})
 
 
+def evict_databases(daemon):
+    """As after a reboot, so that the start reads them from the disk."""
+    for path in daemon.state_dir.glob("*.db*"):
+        with path.open("rb") as file:
+            os.fsync(file.fileno())
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def time_start(daemon, users):
     """The request is a query, so that its 200 shows a binding from before."""
     phone = daemon.phone(f"u{users - 1}", password=f"pw{users - 1}", domain=LOAD_REALM)
+    evict_databases(daemon)
     began = time.monotonic()
     daemon.start()
     contacts = phone.query()
