@@ -5,11 +5,15 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <openssl/crypto.h>
+#include <signal.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "ctl/output.h"
 #include "ctl/user_file.h"
 #include "store/backup.h"
+#include "store/draft.h"
+#include "store/restore.h"
 #include "store/state_dir.h"
 
 enum { BLOCK_SIZE = 65536 };
@@ -20,7 +24,8 @@ static bool fail_in(struct archive *archive, const char *path, struct error *err
 
     /* For a failed write, libarchive's own text is only "Write error". */
     if (archive_errno(archive) == ENOSPC || archive_errno(archive) == EDQUOT ||
-        archive_errno(archive) == EFBIG || archive_errno(archive) == EIO)
+        archive_errno(archive) == EFBIG || archive_errno(archive) == EIO ||
+        archive_errno(archive) == EPIPE)
         text = strerror(archive_errno(archive));
     return fail(error, "%s: %s", path, text != NULL ? text : "it is cut short");
 }
@@ -96,15 +101,17 @@ bool backup_write(const struct call *call, const struct config *config, struct e
 {
     const char *state_dir = config->state_dir.ptr;
     struct private_file file;
-    char draft[PATH_MAX];
+    struct draft draft;
 
+    /* A reader that goes away is not to leave the draft behind. */
+    signal(SIGPIPE, SIG_IGN);
     if (!check_single_node(config, error) || !backup_check_source(state_dir, error) ||
         !private_file_begin(&file, call->operand, error))
         return false;
-    bool is_whole = backup_draft_new(state_dir, draft, error);
+    bool is_whole = draft_new(&draft, state_dir, error);
     if (is_whole) {
-        is_whole = backup_take(state_dir, draft, error) && pack(draft, &file, error);
-        backup_draft_remove(draft);
+        is_whole = backup_take(state_dir, draft.path, error) && pack(draft.path, &file, error);
+        draft_remove(&draft);
     }
     return private_file_end(&file, is_whole, error);
 }
@@ -152,10 +159,22 @@ static bool unpack(int fd, const char *source, const char *draft, struct error *
     return is_unpacked;
 }
 
+static bool install(const char *state_dir, const char *draft, struct error *error)
+{
+    struct error warning = {""};
+
+    if (!restore_prepare(state_dir, draft, &warning, error))
+        return false;
+    /* Now, since a second try may no longer see the damaged file. */
+    if (warning.text[0] != '\0')
+        print_warning("%s", warning.text);
+    return restore_install(state_dir, draft, error);
+}
+
 bool backup_restore(const struct call *call, const struct config *config, struct error *error)
 {
     const char *state_dir = config->state_dir.ptr;
-    char draft[PATH_MAX];
+    struct draft draft;
 
     if (!check_single_node(config, error))
         return false;
@@ -163,11 +182,11 @@ bool backup_restore(const struct call *call, const struct config *config, struct
     if (lock < 0)
         return fail(error, "%s; a restore needs the daemon to be stopped", error->text);
     int fd = user_file_open(call->operand, error);
-    bool is_restored = fd >= 0 && backup_draft_new(state_dir, draft, error);
+    bool is_restored = fd >= 0 && draft_new(&draft, state_dir, error);
     if (is_restored) {
         is_restored =
-            unpack(fd, call->operand, draft, error) && backup_install(state_dir, draft, error);
-        backup_draft_remove(draft);
+            unpack(fd, call->operand, draft.path, error) && install(state_dir, draft.path, error);
+        draft_remove(&draft);
     }
     if (fd >= 0)
         close(fd);

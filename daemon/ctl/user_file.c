@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <libgen.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -40,6 +41,18 @@ bool private_file_begin(struct private_file *file, const char *path, struct erro
                 is_special ? "not a regular file; - is standard output" : strerror(errno));
 }
 
+/* Without this a power cut could undo the rename. Not every directory can be read, or synced. */
+static bool sync_directory_of(char *path)
+{
+    int fd = open(dirname(path), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+
+    if (fd < 0)
+        return errno == EACCES;
+    bool is_synced = fsync(fd) == 0 || errno == EINVAL;
+    close(fd);
+    return is_synced;
+}
+
 bool private_file_end(struct private_file *file, bool is_whole, struct error *error)
 {
     if (file->draft[0] == '\0')
@@ -49,6 +62,8 @@ bool private_file_end(struct private_file *file, bool is_whole, struct error *er
                                 fail(error, "%s: %s", file->path, strerror(errno)));
     if (!is_kept)
         unlink(file->draft);
+    else if (!sync_directory_of(file->draft))
+        is_kept = fail(error, "%s: %s", file->path, strerror(errno));
     owner_resume();
     close(file->fd);
     return is_kept;

@@ -1,5 +1,6 @@
 #include "store/account_db.h"
 
+#include <limits.h>
 #include <openssl/crypto.h>
 #include <stdlib.h>
 
@@ -55,6 +56,7 @@ static const char *const SQL[STATEMENTS] = {
 struct account_db {
     sqlite3 *sqlite;
     struct mirror *mirror; /* NULL on a single node */
+    char state_dir[PATH_MAX];
     bool is_checked;
     sqlite3_stmt *statements[STATEMENTS];
     struct unpacked_account last_read;
@@ -74,6 +76,8 @@ struct account_db *account_db_open_as(const struct config *config, enum account_
         kind.file_name = MIRROR_FILE;
     db->sqlite = database_open(config->state_dir.ptr, &kind, error);
     bool ready = db->sqlite != NULL;
+    /* It fits, or the file would not have opened. */
+    slice_to_string(config->state_dir, db->state_dir, sizeof(db->state_dir));
     for (size_t i = 0; ready && i < STATEMENTS; i++)
         ready = database_prepare(db->sqlite, SQL[i], &db->statements[i], error);
     /* Before the mirror writes to it, or could give Redis anything from it. */
@@ -135,10 +139,16 @@ void account_db_roll_back(struct account_db *db)
         mirror_unlock(db->mirror);
 }
 
+/* A command that waits for a password holds no lock, so a restore can pass it. */
+static bool commit_to_file(struct account_db *db, struct error *error)
+{
+    return database_run(db->sqlite, "COMMIT", error) &&
+           database_check_in_place(db->sqlite, db->state_dir, error);
+}
+
 bool account_db_commit(struct account_db *db, struct error *error)
 {
-    if (db->mirror != NULL ? !mirror_commit(db->mirror, error)
-                           : !database_run(db->sqlite, "COMMIT", error))
+    if (db->mirror != NULL ? !mirror_commit(db->mirror, error) : !commit_to_file(db, error))
         return false;
     /* Old hashes stay in the file and its WAL until a checkpoint, which a reader may prevent. */
     sqlite3_busy_timeout(db->sqlite, SCRUB_WAIT_MS);

@@ -1,5 +1,7 @@
 #include "store/account_row.h"
 
+#include <openssl/crypto.h>
+
 #include "auth/scheme.h"
 #include "store/database.h"
 
@@ -78,6 +80,23 @@ bool account_row_read(sqlite3_stmt *row, struct unpacked_account *into, struct e
         read_hashes(row, &into->account) && read_scheme(row, into) && read_sim(row, &into->account))
         return true;
     return database_damaged(sqlite3_db_handle(row), "an account has an impossible value", error);
+}
+
+bool account_rows_check(sqlite3 *db, struct error *error)
+{
+    struct unpacked_account account;
+    sqlite3_stmt *rows;
+    int step;
+
+    if (!database_prepare(db, SELECT_ACCOUNTS, &rows, error))
+        return false;
+    while ((step = sqlite3_step(rows)) == SQLITE_ROW && account_row_read(rows, &account, error)) {
+    }
+    if (step != SQLITE_ROW && step != SQLITE_DONE)
+        database_fail(db, error);
+    sqlite3_finalize(rows);
+    OPENSSL_cleanse(&account, sizeof(account));
+    return step == SQLITE_DONE;
 }
 
 bool account_row_write(sqlite3_stmt *put, const struct account *account, struct error *error)

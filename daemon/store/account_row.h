@@ -1,4 +1,4 @@
-/* An account as a row of the table `accounts`. The statements belong to account_db.c. */
+/* An account as a row of the table `accounts`. */
 #ifndef STORE_ACCOUNT_ROW_H
 #define STORE_ACCOUNT_ROW_H
 
@@ -45,6 +45,9 @@ enum column {
 
 /* Copies the row that a SELECT_ACCOUNTS stands on. */
 bool account_row_read(sqlite3_stmt *row, struct unpacked_account *into, struct error *error);
+
+/* Fails if any row could not be read as an account. */
+bool account_rows_check(sqlite3 *db, struct error *error);
 
 /* Binds and runs a REPLACE_ACCOUNT. */
 bool account_row_write(sqlite3_stmt *put, const struct account *account, struct error *error);

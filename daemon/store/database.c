@@ -200,16 +200,35 @@ static bool set_up(sqlite3 *db, const struct database_kind *kind, struct error *
             (database_check(db, error) && migrate(db, kind, error)));
 }
 
+static bool check_no_restore(const char *state_dir, struct error *error)
+{
+    char path[PATH_MAX];
+
+    return state_path(state_dir, RESTORE_MARKER, path, error) &&
+           (access(path, F_OK) != 0 ||
+            fail(error, "a restore into %s is under way, or was interrupted and must be run again",
+                 state_dir));
+}
+
+/* In this order, because a restore removes its marker after it has moved the file. */
+bool database_check_in_place(sqlite3 *db, const char *state_dir, struct error *error)
+{
+    int has_moved = 0;
+
+    if (!check_no_restore(state_dir, error))
+        return false;
+    sqlite3_file_control(db, "main", SQLITE_FCNTL_HAS_MOVED, &has_moved);
+    return has_moved == 0 || fail(error, "%s was replaced meanwhile, and lacks this change",
+                                  sqlite3_db_filename(db, "main"));
+}
+
 sqlite3 *database_open(const char *state_dir, const struct database_kind *kind, struct error *error)
 {
     char path[PATH_MAX];
     sqlite3 *db = NULL;
 
-    if (state_path(state_dir, RESTORE_MARKER, path, error) && access(path, F_OK) == 0) {
-        error_set(error, "a restore into %s is under way, or was interrupted and must be run again",
-                  state_dir);
+    if (!check_no_restore(state_dir, error))
         return NULL;
-    }
     /* SQLite gives its -wal and -shm files the mode of the database. */
     if (!state_path(state_dir, kind->file_name, path, error) || !state_file_prepare(path, error))
         return NULL;

@@ -41,6 +41,9 @@ extern const struct database_kind ACCOUNTS_DATABASE, BINDINGS_DATABASE, SEQUENCE
 sqlite3 *database_open(const char *state_dir, const struct database_kind *kind,
                        struct error *error);
 
+/* Fails if a restore has replaced the file since it was opened, or is about to. */
+bool database_check_in_place(sqlite3 *db, const char *state_dir, struct error *error);
+
 /* Reads every page, and fails if the file is damaged. */
 bool database_check(sqlite3 *db, struct error *error);
 /* Also fails if keys are out of order, or an index lacks a row. Too slow for accounts at start. */

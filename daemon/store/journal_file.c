@@ -51,7 +51,7 @@ static bool replay_row(sqlite3_stmt *row, record_visitor *visit, void *context,
             if (!record_is_sound(records[count]))
                 return database_damaged(sqlite3_db_handle(row), "a record does not parse", error);
         }
-        if (!visit(records, count, (uint64_t)position, context))
+        if (visit != NULL && !visit(records, count, (uint64_t)position, context))
             return fail(error, "out of memory");
     }
     return true;
@@ -74,4 +74,9 @@ bool journal_file_replay(sqlite3 *db, record_visitor *visit, void *context,
         database_fail(db, error);
     sqlite3_finalize(rows);
     return step == SQLITE_DONE;
+}
+
+bool journal_file_check_records(sqlite3 *db, struct error *error)
+{
+    return journal_file_replay(db, NULL, NULL, &(struct journal_span){0}, error);
 }

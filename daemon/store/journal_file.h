@@ -26,6 +26,9 @@ struct journal_span {
 bool journal_file_replay(sqlite3 *db, record_visitor *visit, void *context,
                          struct journal_span *span, struct error *error);
 
+/* Fails where a replay would. */
+bool journal_file_check_records(sqlite3 *db, struct error *error);
+
 /* Adds a record to the bytes of a row. */
 enum { ROW_BYTES_PER_RECORD = 2 };
 void write_row_record(struct writer *row, slice record);

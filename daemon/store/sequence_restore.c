@@ -19,11 +19,15 @@ static const char JUMP[] =
     "UPDATE sequences SET next_seq = min(next_seq + (1 << 20), 1 << 43);"
     "DETACH restored";
 
-/* Without the rows that damage has made impossible. */
+/* The last column is false for a row that damage has made impossible. */
 static const char READ_COUNTS[] =
-    "SELECT realm, name, given_sqn, next_seq, era FROM sequences"
-    " WHERE length(realm) > 0 AND length(name) > 0 AND next_seq BETWEEN 1 AND 1 << 43"
-    " AND era BETWEEN 0 AND 0xffffffff";
+    "SELECT realm, name, given_sqn, next_seq, era,"
+    " length(realm) > 0 AND length(name) > 0 AND next_seq BETWEEN 1 AND 1 << 43"
+    " AND era BETWEEN 0 AND 0xffffffff FROM sequences";
+enum { COLUMN_IS_POSSIBLE = 5 };
+
+/* Otherwise SQLite reads nothing from a file that is cut short. The connection cannot write. */
+static const char READ_WHAT_IS_LEFT[] = "PRAGMA writable_schema = ON";
 
 /* A count goes back only into a new era, so of two counts this keeps the later. */
 static const char KEEP_LATER[] =
@@ -48,7 +52,7 @@ static bool keep_later(sqlite3_stmt *keep, sqlite3_stmt *row, struct error *erro
 {
     bind_text(keep, 1, column_bytes(row, 0));
     bind_text(keep, 2, column_bytes(row, 1));
-    for (int column = 2; column < 5; column++)
+    for (int column = 2; column < COLUMN_IS_POSSIBLE; column++)
         sqlite3_bind_int64(keep, column + 1, sqlite3_column_int64(row, column));
     return database_step(keep, error);
 }
@@ -64,12 +68,13 @@ static bool has_no_more_counts(sqlite3 *db)
 
 /* A restore is for files that are missing or damaged, so this one is read as far as it goes. */
 static bool learn_from(const char *state_dir, const char *name, sqlite3_stmt *keep,
-                       struct error *error)
+                       struct error *warning, struct error *error)
 {
     char path[PATH_MAX];
     sqlite3_stmt *row = NULL;
     sqlite3 *db = NULL;
     bool is_kept = true;
+    bool are_all_possible = true;
 
     if (!state_path(state_dir, name, path, error))
         return false;
@@ -77,29 +82,42 @@ static bool learn_from(const char *state_dir, const char *name, sqlite3_stmt *ke
         return true;
     if (sqlite3_open_v2(path, &db, SQLITE_OPEN_READONLY, NULL) == SQLITE_OK &&
         sqlite3_busy_timeout(db, DATABASE_LOCK_WAIT_MS) == SQLITE_OK &&
+        sqlite3_exec(db, READ_WHAT_IS_LEFT, NULL, NULL, NULL) == SQLITE_OK &&
         sqlite3_prepare_v2(db, READ_COUNTS, -1, &row, NULL) == SQLITE_OK) {
-        while (is_kept && sqlite3_step(row) == SQLITE_ROW)
-            is_kept = keep_later(keep, row, error);
+        while (is_kept && sqlite3_step(row) == SQLITE_ROW) {
+            if (sqlite3_column_int(row, COLUMN_IS_POSSIBLE) != 0)
+                is_kept = keep_later(keep, row, error);
+            else
+                are_all_possible = false;
+        }
     }
     if (is_kept && !has_no_more_counts(db))
         is_kept = fail(error,
                        "%s: %s. Put that right and try again, or move it away to restore without "
                        "its sequence numbers",
                        path, sqlite3_errmsg(db));
+    if (is_kept && (sqlite3_errcode(db) != SQLITE_DONE || !are_all_possible ||
+                    !database_check_with_indexes(db, warning)))
+        error_set(warning,
+                  "%s is damaged, so a SIM may be sent sequence numbers that it has had, and then "
+                  "resynchronises",
+                  path);
     sqlite3_finalize(row);
     sqlite3_close(db);
     return is_kept;
 }
 
-bool sequences_catch_up(const char *restored_dir, const char *state_dir, struct error *error)
+bool sequences_catch_up(const char *restored_dir, const char *state_dir, struct error *warning,
+                        struct error *error)
 {
     sqlite3 *db = database_open(restored_dir, &SEQUENCES_DATABASE, error);
     sqlite3_stmt *keep = NULL;
-    bool is_done =
-        db != NULL && jump(db, restored_dir, error) &&
-        database_prepare(db, KEEP_LATER, &keep, error) && database_run(db, "BEGIN", error) &&
-        learn_from(state_dir, SEQUENCES_DATABASE.file_name, keep, error) &&
-        learn_from(state_dir, RESTORE_MARKER, keep, error) && database_run(db, "COMMIT", error);
+    bool is_done = db != NULL && jump(db, restored_dir, error) &&
+                   database_prepare(db, KEEP_LATER, &keep, error) &&
+                   database_run(db, "BEGIN", error) &&
+                   learn_from(state_dir, SEQUENCES_DATABASE.file_name, keep, warning, error) &&
+                   learn_from(state_dir, RESTORE_MARKER, keep, warning, error) &&
+                   database_run(db, "COMMIT", error);
 
     sqlite3_finalize(keep);
     sqlite3_close(db);

@@ -7,8 +7,9 @@
 /*
  * Moves the counts in `restored_dir` past what may have been issued since they were saved, and past
  * all that `state_dir`, or the marker of an interrupted restore, still shows. Nothing may be in
- * use.
+ * use. `warning` gets a text only if one of those two is damaged.
  */
-bool sequences_catch_up(const char *restored_dir, const char *state_dir, struct error *error);
+bool sequences_catch_up(const char *restored_dir, const char *state_dir, struct error *warning,
+                        struct error *error);
 
 #endif

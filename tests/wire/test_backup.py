@@ -1,9 +1,13 @@
 """backup and restore."""
+import fcntl
+import hashlib
 import io
 import itertools
+import os
 import shutil
 import signal
 import stat
+import subprocess
 import sys
 import tarfile
 from concurrent.futures import ThreadPoolExecutor
@@ -11,14 +15,36 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from support import programs
-from support.damage import add_stray_page, execute, losing_index_writes, swap_first_two_keys
+from support.daemon import PASSWORD, REALM
+from support.damage import PAGE, add_stray_page, execute, losing_index_writes, swap_first_two_keys
 from support.phone import DOMAIN
 from support.sim import IND_BITS, Sim, SimPhone
+from support.wait import TIMEOUT
 
 
 @pytest.fixture
 def backup(tmp_path):
     return tmp_path / "backup.tar"
+
+
+def members(backup):
+    with tarfile.open(backup) as archive:
+        return {each.name: archive.extractfile(each).read() for each in archive}
+
+
+def tar_of(files):
+    data = io.BytesIO()
+    with tarfile.open(fileobj=data, mode="w") as archive:
+        for name, content in files.items():
+            if content is not None:
+                member = tarfile.TarInfo(name)
+                member.size = len(content)
+                archive.addfile(member, io.BytesIO(content))
+    return data.getvalue()
+
+
+def names_in(daemon):
+    return [each["name"] for each in daemon.ctl_json("user", "list")]
 
 
 def test_backup_under_load_restores_on_another_machine(daemon, alice, backup, make_daemon):
@@ -43,11 +69,11 @@ def test_restore_needs_a_stopped_daemon_and_keeps_what_it_replaces(daemon, backu
     assert "stopped" in daemon.ctl("restore", backup, status=1).stderr
     daemon.kill()
     daemon.ctl("restore", backup)
-    assert [each["name"] for each in daemon.ctl_json("user", "list")] == ["alice"]
+    assert names_in(daemon) == ["alice"]
     [aside] = daemon.state_dir.glob("before-restore.*")
     daemon.ctl("restore", backup)
     before = make_daemon(state_dir=aside)
-    assert [each["name"] for each in before.ctl_json("user", "list")] == ["alice", "bob"]
+    assert names_in(before) == ["alice", "bob"]
 
 
 def restore_killed_at(daemon, backup, call, number, *paths):
@@ -64,10 +90,17 @@ def restore_killed_at(daemon, backup, call, number, *paths):
     return status != 0
 
 
+def cut_off_last_page(path):
+    later_rows = ", ".join(f"('zzz', 'u{number}', 0, 1, 0)" for number in range(1000))
+    execute(path, f"INSERT INTO sequences VALUES {later_rows}")
+    os.truncate(path, path.stat().st_size - PAGE)
+
+
 # What becomes of sequences.db, and whether the latest count can still be read.
 FATES = {
     "kept": (lambda path: None, True),
     "damaged beside its rows": (add_stray_page, True),
+    "cut short after its row": (cut_off_last_page, True),
     "lost": (lambda path: shutil.rmtree(path.parent), False),
     "overwritten": (lambda path: path.write_bytes(b"junk" * 2000), False),
     "behind": (lambda path: execute(path, "UPDATE sequences SET next_seq = 1"), False),
@@ -75,6 +108,7 @@ FATES = {
     "impossible": (lambda path: execute(path, "UPDATE sequences SET next_seq = 1 << 50"), False),
     "negative": (lambda path: execute(path, "UPDATE sequences SET next_seq = -1, era = 1"), False),
 }
+UNNOTICED = {"kept", "lost", "behind"}
 
 
 @pytest.mark.parametrize("challenges_before", [0, 1])
@@ -92,7 +126,8 @@ def test_no_sqn_comes_again_after_a_restore(make_daemon, backup, fate, challenge
     last = [phone.next_sqn() for _ in range(40)][-1]
     daemon.stop()
     befall(daemon.state_dir / "sequences.db")
-    daemon.ctl("restore", backup)
+    warning = daemon.ctl("restore", backup).stderr
+    assert ("sequences.db is damaged" in warning) == (fate not in UNNOTICED)
     daemon.start()
     assert phone.next_sqn() > last
 
@@ -176,7 +211,11 @@ def test_a_restore_killed_midway_loses_no_count_in_the_wal(make_daemon, backup, 
             break
         restore_killed_at(daemon, backup, call, number, *watched)
         daemon.ctl("restore", backup)
-        assert not list(daemon.state_dir.glob("restoring*"))
+        assert not [*daemon.state_dir.glob("restoring*"), *daemon.state_dir.glob("draft.*")]
+        replaced = (crashed / "sequences.db-wal").read_bytes()
+        wals = daemon.state_dir.glob("before-restore.*/sequences.db-wal")
+        [wal] = [each for each in wals if each.read_bytes() == replaced]
+        assert wal.with_name("sequences.db").exists()
         daemon.start()
         assert phone.next_sqn() > last
         daemon.stop()
@@ -199,8 +238,7 @@ def test_a_restore_sets_a_file_aside_without_its_wal_in_it(daemon, backup):
 def test_a_bad_backup_changes_nothing(daemon, backup, tmp_path):
     daemon.stop()
     daemon.ctl("backup", backup)
-    with tarfile.open(backup) as archive:
-        files = {each.name: archive.extractfile(each).read() for each in archive}
+    files = members(backup)
     whole = backup.read_bytes()
     with losing_index_writes(daemon.state_dir / "accounts.db"):
         daemon.add_user("carol")
@@ -209,14 +247,7 @@ def test_a_bad_backup_changes_nothing(daemon, backup, tmp_path):
     daemon.add_user("bob")
 
     def packed(**changes):
-        data = io.BytesIO()
-        with tarfile.open(fileobj=data, mode="w") as archive:
-            for name, content in {**files, **changes}.items():
-                if content is not None:
-                    member = tarfile.TarInfo(name)
-                    member.size = len(content)
-                    archive.addfile(member, io.BytesIO(content))
-        return data.getvalue()
+        return tar_of({**files, "SHA256SUMS": None, **changes})
 
     for data in [
         b"",
@@ -232,9 +263,125 @@ def test_a_bad_backup_changes_nothing(daemon, backup, tmp_path):
     ]:
         backup.write_bytes(data)
         error = daemon.ctl("restore", backup, status=1).stderr
-        assert error and ("is damaged (" in error) == ("Try another backup" in error)
+        assert error and "Restore a backup" not in error and "Move it away" not in error
+        assert "is damaged (" not in error or "Try another backup" in error
     assert daemon.ctl_json("user", "show", f"bob@{DOMAIN}")["enabled"]
     assert not [*tmp_path.rglob("escaped"), *tmp_path.rglob("draft*")]
+
+
+def test_a_backup_has_checksums_that_sha256sum_accepts(daemon, backup, tmp_path):
+    daemon.ctl("backup", backup)
+    programs.run("tar", "-xf", backup, "-C", tmp_path)
+    checked = programs.run("sha256sum", "--check", "--strict", "SHA256SUMS", cwd=tmp_path).stdout
+    assert checked.count(": OK") == len(members(backup)) - 1 == 5
+
+
+def test_one_wrong_bit_or_a_missing_secret_is_noticed(daemon, backup):
+    daemon.stop()
+    daemon.ctl("backup", backup)
+    files = members(backup)
+    flipped = bytearray(files["accounts.db"])
+    flipped[flipped.index(hashlib.md5(f"alice:{REALM}:{PASSWORD}".encode()).digest())] ^= 1
+    for change in {"accounts.db": flipped}, {"route-secret": None}, {"decoy-secret": bytes(32)}:
+        backup.write_bytes(tar_of({**files, **change}))
+        assert "do not match its SHA256SUMS" in daemon.ctl("restore", backup, status=1).stderr
+    assert not list(daemon.state_dir.glob("before-restore.*"))
+
+
+def test_a_backup_without_checksums_restores(daemon, backup, make_daemon):
+    daemon.ctl("backup", backup)
+    backup.write_bytes(tar_of({**members(backup), "SHA256SUMS": None}))
+    other = make_daemon()
+    other.ctl("restore", backup)
+    assert other.start().phone().register().status == 200
+
+
+@pytest.mark.parametrize(
+    "name, sql",
+    [
+        ("accounts.db", "UPDATE accounts SET ha1_md5 = x'00'"),
+        ("bindings.db", "UPDATE journal SET records = x'0001ff'"),
+    ],
+)
+def test_values_that_no_daemon_would_start_with_are_not_copied(daemon, alice, backup, name, sql):
+    assert alice.register().status == 200
+    daemon.stop()
+    daemon.ctl("backup", backup)
+    execute(daemon.state_dir / name, sql)
+    assert f"{name} is damaged" in daemon.ctl("backup", backup, status=1).stderr
+    damaged = {"SHA256SUMS": None, name: (daemon.state_dir / name).read_bytes()}
+    backup.write_bytes(tar_of({**members(backup), **damaged}))
+    assert f"{name} is damaged" in daemon.ctl("restore", backup, status=1).stderr
+
+
+@pytest.mark.parametrize(
+    "name, complaint", [("accounts.db", "it is empty"), ("route-secret", "route-secret is damaged")]
+)
+def test_an_emptied_file_does_not_replace_the_last_backup(daemon, backup, name, complaint):
+    daemon.stop()
+    backup.write_text("the last one")
+    (daemon.state_dir / name).write_bytes(b"")
+    assert complaint in daemon.ctl("backup", backup, status=1).stderr
+    assert backup.read_text() == "the last one"
+
+
+def test_an_old_rollback_journal_is_not_played_into_a_restored_file(daemon, alice, backup):
+    assert alice.register().status == 200
+    daemon.stop()
+    daemon.ctl("backup", backup)
+    path = daemon.state_dir / "bindings.db"
+    path.unlink()
+    # Without syncs the journal is valid at once. It says that the file was empty.
+    crash = "import os, sqlite3, sys; d = sqlite3.connect(sys.argv[1]); d.executescript(sys.argv[2])"
+    unfinished = "PRAGMA synchronous = OFF; BEGIN; CREATE TABLE unfinished (a)"
+    programs.run(sys.executable, "-c", crash + "; os._exit(0)", path, unfinished)
+    assert path.with_name("bindings.db-journal").exists()
+    daemon.ctl("restore", backup)
+    assert list(daemon.start().phone().query()) == [alice.contact]
+
+
+@pytest.fixture
+def stalled_backup(daemon, cleanup):
+    """It has made its draft, and waits for its reader."""
+    reading, writing = os.pipe()
+    fcntl.fcntl(writing, fcntl.F_SETPIPE_SZ, PAGE)
+    command = [daemon.sipauthctl, "-c", daemon.config_path, "backup", "-"]
+    process = subprocess.Popen(command, stdout=writing, env=programs.ENVIRONMENT)
+    cleanup.callback(programs.stop, process)
+    os.close(writing)
+    reader = cleanup.enter_context(open(reading, "rb", buffering=0))
+    assert reader.read(1)
+    return process, reader
+
+
+def test_a_draft_is_removed_once_its_maker_is_dead(daemon, backup, stalled_backup):
+    process, _ = stalled_backup
+    [draft] = daemon.state_dir.glob("draft.*")
+    daemon.ctl("backup", backup)
+    process.kill()
+    process.wait()
+    assert (draft / "accounts.db").exists()
+    daemon.ctl("backup", backup)
+    assert not draft.exists()
+
+
+def test_a_backup_whose_reader_goes_away_leaves_no_draft(daemon, stalled_backup):
+    process, reader = stalled_backup
+    reader.close()
+    assert process.wait(TIMEOUT) == 1
+    assert not list(daemon.state_dir.glob("draft.*"))
+
+
+def test_files_set_aside_outlast_a_marker_that_is_removed_by_hand(daemon, backup, make_daemon):
+    daemon.stop()
+    daemon.ctl("backup", backup)
+    daemon.add_user("bob")
+    assert restore_killed_at(daemon, backup, "rename", 1, daemon.state_dir / "bindings.db")
+    (daemon.state_dir / "restoring").unlink()
+    daemon.add_user("carol")
+    daemon.ctl("restore", backup)
+    kept = [make_daemon(state_dir=each) for each in daemon.state_dir.glob("before-restore.*")]
+    assert sorted(map(names_in, kept)) == [["alice", "bob"], ["carol"]]
 
 
 def test_a_failed_backup_leaves_the_last_one(daemon, backup, tmp_path):

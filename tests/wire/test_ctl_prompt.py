@@ -98,3 +98,14 @@ def test_an_account_added_during_the_typing_is_kept(stopped, terminal):
     prompt.answer("Password again: ", "hunter2\n")
     prompt.expect("exists already")
     assert prompt.finish() == 1
+
+
+def test_a_change_that_a_restore_has_overtaken_fails(stopped, terminal, tmp_path):
+    stopped.add_user("bob")
+    stopped.ctl("backup", tmp_path / "backup.tar")
+    prompt = terminal()
+    prompt.answer("Password: ", "hunter2\n")
+    stopped.ctl("restore", tmp_path / "backup.tar")
+    prompt.answer("Password again: ", "hunter2\n")
+    prompt.expect("accounts.db was replaced meanwhile")
+    assert prompt.finish() == 1
