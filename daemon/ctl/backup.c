@@ -45,9 +45,11 @@ static bool pack_data(struct archive *archive, int fd, off_t size)
 }
 
 /* A secret that has not been made yet is left out. */
-static bool pack_file(struct archive *archive, const char *draft, const char *name,
+static bool pack_file(struct archive *archive, const char *draft, size_t index,
                       const char *destination, struct error *error)
 {
+    bool is_secret = index >= BACKUP_FIRST_SECRET && index < BACKUP_FIRST_DATABASE;
+    const char *name = BACKUP_FILES[index];
     char path[PATH_MAX];
     struct stat status;
 
@@ -55,7 +57,7 @@ static bool pack_file(struct archive *archive, const char *draft, const char *na
         return false;
     int fd = open(path, O_RDONLY | O_NOFOLLOW | O_CLOEXEC);
     if (fd < 0)
-        return errno == ENOENT || fail(error, "%s: %s", path, strerror(errno));
+        return (errno == ENOENT && is_secret) || fail(error, "%s: %s", path, strerror(errno));
     struct archive_entry *entry = archive_entry_new();
     bool is_packed =
         (entry != NULL && fstat(fd, &status) == 0) || fail(error, "%s: %s", path, strerror(errno));
@@ -82,8 +84,8 @@ static bool pack(const char *draft, const struct private_file *file, struct erro
     bool is_packed = (archive_write_set_format_pax_restricted(archive) == ARCHIVE_OK &&
                       archive_write_open_fd(archive, file->fd) == ARCHIVE_OK) ||
                      fail_in(archive, file->path, error);
-    for (const char *const *name = BACKUP_FILES; is_packed && *name != NULL; name++)
-        is_packed = pack_file(archive, draft, *name, file->path, error);
+    for (size_t i = 0; is_packed && BACKUP_FILES[i] != NULL; i++)
+        is_packed = pack_file(archive, draft, i, file->path, error);
     is_packed = is_packed &&
                 (archive_write_close(archive) == ARCHIVE_OK || fail_in(archive, file->path, error));
     archive_write_free(archive);

@@ -31,60 +31,69 @@ static bool join(char path[PATH_MAX], const char *directory, const char *name, c
     return snprintf(path, PATH_MAX, "%s/%s%s", directory, name, suffix) < PATH_MAX;
 }
 
-static bool lock(struct draft *draft)
+static bool lock(struct draft *draft, int operation)
 {
     draft->lock = open(draft->path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
     if (draft->lock < 0)
         return false;
-    if (flock(draft->lock, LOCK_EX | LOCK_NB) == 0)
+    if (flock(draft->lock, operation) == 0)
         return true;
     close(draft->lock);
     return false;
 }
 
-static void remove_abandoned(DIR *listing, const char *state_dir)
+/* Returns whether there were any. */
+static bool remove_files(const struct draft *draft)
 {
-    const struct dirent *entry;
-    struct draft other;
+    char path[PATH_MAX];
+    bool had_files = false;
 
-    while ((entry = readdir(listing)) != NULL) {
-        slice name = sipauth_text(entry->d_name);
-
-        if (name.len == SLICE(DRAFT_TEMPLATE).len && slice_starts_with(name, SLICE(DRAFT_PREFIX)) &&
-            join(other.path, state_dir, entry->d_name, "") && lock(&other))
-            draft_remove(&other);
+    for (const char *const *name = BACKUP_FILES; *name != NULL; name++) {
+        for (size_t i = 0; i < COUNT_OF(SUFFIXES); i++) {
+            if (join(path, draft->path, *name, SUFFIXES[i]) && unlink(path) == 0)
+                had_files = true;
+        }
     }
+    return had_files;
 }
 
-/* The lock on the state directory covers the moment in which a new draft has none of its own. */
+static void remove_if_abandoned(const char *state_dir, const char *name)
+{
+    struct draft draft;
+
+    if (strlen(name) != strlen(DRAFT_TEMPLATE) ||
+        !slice_starts_with(sipauth_text(name), SLICE(DRAFT_PREFIX)) ||
+        !join(draft.path, state_dir, name, "") || !lock(&draft, LOCK_EX | LOCK_NB))
+        return;
+    /* The maker of an empty one may be about to lock it. */
+    if (remove_files(&draft))
+        rmdir(draft.path);
+    close(draft.lock);
+}
+
+static void remove_abandoned(const char *state_dir)
+{
+    DIR *listing = opendir(state_dir);
+    const struct dirent *entry;
+
+    if (listing == NULL)
+        return;
+    while ((entry = readdir(listing)) != NULL)
+        remove_if_abandoned(state_dir, entry->d_name);
+    closedir(listing);
+}
+
 bool draft_new(struct draft *draft, const char *state_dir, struct error *error)
 {
-    if (!state_path(state_dir, DRAFT_TEMPLATE, draft->path, error))
-        return false;
-    DIR *listing = opendir(state_dir);
-    bool is_made = listing != NULL && flock(dirfd(listing), LOCK_EX) == 0;
-
-    if (is_made) {
-        remove_abandoned(listing, state_dir);
-        is_made = mkdtemp(draft->path) != NULL && lock(draft);
-    }
-    if (!is_made)
-        error_set(error, "%s: %s", state_dir, strerror(errno));
-    if (listing != NULL)
-        closedir(listing);
-    return is_made;
+    remove_abandoned(state_dir);
+    return state_path(state_dir, DRAFT_TEMPLATE, draft->path, error) &&
+           ((mkdtemp(draft->path) != NULL && lock(draft, LOCK_EX)) ||
+            fail(error, "%s: %s", state_dir, strerror(errno)));
 }
 
 void draft_remove(struct draft *draft)
 {
-    char path[PATH_MAX];
-
-    for (const char *const *name = BACKUP_FILES; *name != NULL; name++) {
-        for (size_t i = 0; i < COUNT_OF(SUFFIXES); i++) {
-            if (join(path, draft->path, *name, SUFFIXES[i]))
-                unlink(path);
-        }
-    }
+    remove_files(draft);
     rmdir(draft->path);
     close(draft->lock);
 }

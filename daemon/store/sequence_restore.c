@@ -1,6 +1,7 @@
 #include "store/sequence_restore.h"
 
 #include <errno.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "sipauth/aka.h"
@@ -10,8 +11,14 @@
 
 _Static_assert(SIPAUTH_AKA_IND_BITS == 5 && SEQ_JUMP == 1 << 20, "the SQL below spells these out");
 
+/* False for a row that only damage can have made. */
+#define IS_POSSIBLE                                                                                \
+    "(length(realm) > 0 AND length(name) > 0 AND next_seq BETWEEN 1 AND 1 << 43"                   \
+    " AND era BETWEEN 0 AND 0xffffffff)"
+
 /* A SIM has no row until its first challenge, and its row learns of a new `sqn` at the next. */
 static const char JUMP[] =
+    "DELETE FROM sequences WHERE NOT " IS_POSSIBLE ";"
     "INSERT INTO sequences SELECT realm, name, aka_sqn, (aka_sqn >> 5) + 1, 0"
     " FROM restored.accounts WHERE aka_sqn IS NOT NULL"
     " ON CONFLICT DO UPDATE SET next_seq = max(next_seq, excluded.next_seq)"
@@ -19,12 +26,9 @@ static const char JUMP[] =
     "UPDATE sequences SET next_seq = min(next_seq + (1 << 20), 1 << 43);"
     "DETACH restored";
 
-/* The last column is false for a row that damage has made impossible. */
 static const char READ_COUNTS[] =
-    "SELECT realm, name, given_sqn, next_seq, era,"
-    " length(realm) > 0 AND length(name) > 0 AND next_seq BETWEEN 1 AND 1 << 43"
-    " AND era BETWEEN 0 AND 0xffffffff FROM sequences";
-enum { COLUMN_IS_POSSIBLE = 5 };
+    "SELECT realm, name, given_sqn, next_seq, era, " IS_POSSIBLE " FROM sequences";
+enum { COLUMN_IS_POSSIBLE = 5, PAGE_BYTES = 4096 };
 
 /* Otherwise SQLite reads nothing from a file that is cut short. The connection cannot write. */
 static const char READ_WHAT_IS_LEFT[] = "PRAGMA writable_schema = ON";
@@ -66,6 +70,14 @@ static bool has_no_more_counts(sqlite3 *db)
            code == SQLITE_ERROR;
 }
 
+/* SQLite fills such a page up with zeros, and its check may pass. */
+static bool ends_within_a_page(const char *path)
+{
+    struct stat status;
+
+    return stat(path, &status) == 0 && status.st_size % PAGE_BYTES != 0;
+}
+
 /* A restore is for files that are missing or damaged, so this one is read as far as it goes. */
 static bool learn_from(const char *state_dir, const char *name, sqlite3_stmt *keep,
                        struct error *warning, struct error *error)
@@ -97,7 +109,7 @@ static bool learn_from(const char *state_dir, const char *name, sqlite3_stmt *ke
                        "its sequence numbers",
                        path, sqlite3_errmsg(db));
     if (is_kept && (sqlite3_errcode(db) != SQLITE_DONE || !are_all_possible ||
-                    !database_check_with_indexes(db, warning)))
+                    ends_within_a_page(path) || !database_check_with_indexes(db, warning)))
         error_set(warning,
                   "%s is damaged, so a SIM may be sent sequence numbers that it has had, and then "
                   "resynchronises",

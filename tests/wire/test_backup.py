@@ -101,6 +101,7 @@ FATES = {
     "kept": (lambda path: None, True),
     "damaged beside its rows": (add_stray_page, True),
     "cut short after its row": (cut_off_last_page, True),
+    "cut short in its row": (lambda path: os.truncate(path, path.stat().st_size - 1), False),
     "lost": (lambda path: shutil.rmtree(path.parent), False),
     "overwritten": (lambda path: path.write_bytes(b"junk" * 2000), False),
     "behind": (lambda path: execute(path, "UPDATE sequences SET next_seq = 1"), False),
@@ -130,6 +131,21 @@ def test_no_sqn_comes_again_after_a_restore(make_daemon, backup, fate, challenge
     assert ("sequences.db is damaged" in warning) == (fate not in UNNOTICED)
     daemon.start()
     assert phone.next_sqn() > last
+
+
+def test_an_impossible_count_in_a_backup_does_not_replace_a_sound_one(make_daemon, backup):
+    daemon = make_daemon()
+    Sim().enrol(daemon, "alice")
+    phone = SimPhone(daemon.start())
+    phone.next_sqn()
+    daemon.stop()
+    path = daemon.state_dir / "sequences.db"
+    execute(path, "UPDATE sequences SET next_seq = -5000000, era = 1")
+    daemon.ctl("backup", backup)
+    execute(path, f"UPDATE sequences SET next_seq = {2**30}, era = 0")
+    daemon.ctl("restore", backup)
+    daemon.start()
+    assert phone.next_sqn() >> IND_BITS == 2**30
 
 
 def test_a_restore_keeps_a_count_that_went_back(make_daemon, backup):
@@ -370,6 +386,19 @@ def test_a_backup_whose_reader_goes_away_leaves_no_draft(daemon, stalled_backup)
     reader.close()
     assert process.wait(TIMEOUT) == 1
     assert not list(daemon.state_dir.glob("draft.*"))
+
+
+def test_a_backup_whose_draft_is_removed_fails(daemon, stalled_backup):
+    process, reader = stalled_backup
+    shutil.rmtree(*daemon.state_dir.glob("draft.*"))
+    reader.readall()
+    assert process.wait(TIMEOUT) == 1
+
+
+def test_a_backup_runs_under_a_lock_on_the_state_directory(daemon, backup):
+    command = [daemon.sipauthctl, "-c", daemon.config_path, "backup", backup]
+    programs.run("flock", daemon.state_dir, *command)
+    assert "accounts.db" in members(backup)
 
 
 def test_files_set_aside_outlast_a_marker_that_is_removed_by_hand(daemon, backup, make_daemon):
