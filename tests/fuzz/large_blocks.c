@@ -1,11 +1,20 @@
 /*
  * A server's fixed tables are large and mostly untouched, and AddressSanitizer would spend most of
  * each input marking them. The linker's --wrap sends them here, where a guard page follows each.
+ * LeakSanitizer is told of these and of the server's own mappings, or it would take what only they
+ * point to for leaked whenever libFuzzer looks while a server is running.
  */
 #include "support.h"
 
 #include <sys/mman.h>
 #include <unistd.h>
+
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/lsan_interface.h>
+#else
+#define __lsan_register_root_region(start, size) ((void)0)
+#define __lsan_unregister_root_region(start, size) ((void)0)
+#endif
 
 enum { LARGE = 128 * 1024, ALIGNMENT = 16, BLOCKS_MAX = 32 };
 
@@ -18,6 +27,8 @@ static _Thread_local struct block {
 
 void *__real_calloc(size_t count, size_t size);
 void __real_free(void *memory);
+void *__real_pages_new(size_t size);
+void __real_pages_free(void *pages, size_t size);
 
 static struct block *block_of(const void *memory)
 {
@@ -44,6 +55,7 @@ void *__wrap_calloc(size_t count, size_t size)
     assert_true(mapping != MAP_FAILED && mprotect(mapping + usable, page, PROT_NONE) == 0);
     *block =
         (struct block){mapping + (usable - total) / ALIGNMENT * ALIGNMENT, mapping, usable + page};
+    __lsan_register_root_region(block->mapping, block->mapped);
     return block->memory;
 }
 
@@ -55,6 +67,23 @@ void __wrap_free(void *memory)
         __real_free(memory);
         return;
     }
+    __lsan_unregister_root_region(block->mapping, block->mapped);
     assert_int_equal(munmap(block->mapping, block->mapped), 0);
     block->memory = NULL;
+}
+
+void *__wrap_pages_new(size_t size)
+{
+    void *pages = __real_pages_new(size);
+
+    if (pages != NULL)
+        __lsan_register_root_region(pages, size);
+    return pages;
+}
+
+void __wrap_pages_free(void *pages, size_t size)
+{
+    if (pages != NULL)
+        __lsan_unregister_root_region(pages, size);
+    __real_pages_free(pages, size);
 }

@@ -10,7 +10,9 @@ mutation_counts = {
 }
 more_sources = {'requests': files('large_blocks.c', 'stage.c')}
 more_deps = {
-  'requests': declare_dependency(link_args: '-Wl,--wrap=calloc,--wrap=free'),
+  'requests': declare_dependency(
+    link_args: '-Wl,--wrap=calloc,--wrap=free,--wrap=pages_new,--wrap=pages_free',
+  ),
   'import': declare_dependency(
     dependencies: ctl_deps,
     link_args: [
