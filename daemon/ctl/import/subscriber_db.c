@@ -19,9 +19,13 @@ struct database {
     bool is_unlocked;
 };
 
+/* Of a damaged schema SQLite would quote a piece, and anything in the file may be a password. */
 static bool fail_sqlite(const struct database *database, struct error *error)
 {
-    return fail(error, "%s: %s", database->input->name, sqlite3_errmsg(database->db));
+    bool is_damaged = sqlite3_errcode(database->db) == SQLITE_CORRUPT;
+
+    return fail(error, "%s: %s", database->input->name,
+                is_damaged ? sqlite3_errstr(SQLITE_CORRUPT) : sqlite3_errmsg(database->db));
 }
 
 /*
