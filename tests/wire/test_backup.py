@@ -280,7 +280,8 @@ def test_a_bad_backup_changes_nothing(daemon, backup, tmp_path):
         backup.write_bytes(data)
         error = daemon.ctl("restore", backup, status=1).stderr
         assert error and "Restore a backup" not in error and "Move it away" not in error
-        assert "is damaged (" not in error or "Try another backup" in error
+        is_damaged = "is damaged (" in error or "do not match its SHA256SUMS" in error
+        assert is_damaged == ("Try another backup" in error)
     assert daemon.ctl_json("user", "show", f"bob@{DOMAIN}")["enabled"]
     assert not [*tmp_path.rglob("escaped"), *tmp_path.rglob("draft*")]
 
