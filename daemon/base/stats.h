@@ -2,7 +2,7 @@
 #ifndef BASE_STATS_H
 #define BASE_STATS_H
 
-#include "auth/algorithm.h"
+#include "digest/algorithm.h"
 #include "base/clock.h"
 #include "base/reason.h"
 #include "sip/message.h"

@@ -6,7 +6,7 @@
 #ifndef CONFIG_CONFIG_H
 #define CONFIG_CONFIG_H
 
-#include "auth/algorithm.h"
+#include "digest/algorithm.h"
 #include "base/address.h"
 #include "base/error.h"
 #include "base/log.h"

@@ -2,7 +2,7 @@
 
 #include <openssl/crypto.h>
 
-#include "auth/scheme.h"
+#include "digest/scheme.h"
 #include "base/random.h"
 #include "ctl/secret.h"
 #include "text/encoding.h"

@@ -2,7 +2,7 @@
 
 #include <openssl/crypto.h>
 
-#include "auth/scheme.h"
+#include "digest/scheme.h"
 #include "ctl/account_name.h"
 #include "ctl/arguments.h"
 #include "ctl/json.h"

@@ -1,9 +1,9 @@
 /* Is the digest right for this account, and our own proof in return. */
 #include <openssl/crypto.h>
 
-#include "auth/mistakes.h"
-#include "auth/params.h"
-#include "auth/scheme.h"
+#include "digest/mistakes.h"
+#include "digest/params.h"
+#include "digest/scheme.h"
 #include "gate/attempt.h"
 #include "text/encoding.h"
 

@@ -1,9 +1,9 @@
 /* The challenge for one account, or for a name that is made to look like one. */
 #include <stdlib.h>
 
-#include "auth/challenge.h"
-#include "auth/mac.h"
-#include "auth/scheme.h"
+#include "digest/challenge.h"
+#include "digest/mac.h"
+#include "digest/scheme.h"
 #include "base/container.h"
 #include "gate/attempt.h"
 #include "gate/clients.h"

@@ -2,7 +2,7 @@
 #include <openssl/crypto.h>
 #include <stdlib.h>
 
-#include "auth/mac.h"
+#include "digest/mac.h"
 #include "gate/attempt.h"
 
 static bool open_gate(struct gate *gate, const struct clock *clock, random_source *random,

@@ -2,8 +2,8 @@
 
 #include <openssl/crypto.h>
 
-#include "auth/replay.h"
-#include "auth/scheme.h"
+#include "digest/replay.h"
+#include "digest/scheme.h"
 #include "text/encoding.h"
 
 bool nonces_read_secret(struct nonces *nonces, struct store *store, struct error *error)

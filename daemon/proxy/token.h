@@ -5,7 +5,7 @@
 #ifndef PROXY_TOKEN_H
 #define PROXY_TOKEN_H
 
-#include "auth/mac.h"
+#include "digest/mac.h"
 #include "proxy/hop.h"
 
 enum { TOKEN_TAG_SIZE = 12, TERMS_SIZE = 8 };

@@ -2,7 +2,7 @@
 
 #include <openssl/crypto.h>
 
-#include "auth/mistakes.h"
+#include "digest/mistakes.h"
 #include "base/random.h"
 #include "config/config.h"
 #include "text/encoding.h"

@@ -2,7 +2,7 @@
 #ifndef STORE_ACCOUNT_H
 #define STORE_ACCOUNT_H
 
-#include "auth/algorithm.h"
+#include "digest/algorithm.h"
 #include "sipauth/aka.h"
 #include "text/writer.h"
 

@@ -2,7 +2,7 @@
 
 #include <openssl/crypto.h>
 
-#include "auth/scheme.h"
+#include "digest/scheme.h"
 #include "store/database.h"
 
 enum { DISABLED_BY_ORIGIN = 2 };

@@ -5,7 +5,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "auth/mac.h"
+#include "digest/mac.h"
 #include "store/account_row.h"
 #include "store/draft.h"
 #include "store/draft_sums.h"

@@ -1,6 +1,6 @@
 #include "store/census.h"
 
-#include "auth/scheme.h"
+#include "digest/scheme.h"
 
 static bool is_plain(const struct account_kind *kind)
 {

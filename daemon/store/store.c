@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "auth/mac.h"
+#include "digest/mac.h"
 #include "base/container.h"
 #include "store/account_feed.h"
 #include "store/journal.h"

@@ -1,6 +1,6 @@
 #include "watch/redact.h"
 
-#include "auth/params.h"
+#include "digest/params.h"
 
 static slice name_of(const struct sip_header *header)
 {

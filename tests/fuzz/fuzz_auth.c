@@ -5,9 +5,9 @@
 #include "fuzz.h"
 #include "support_sip.h"
 
-#include "auth/algorithm.h"
-#include "auth/params.h"
-#include "auth/scheme.h"
+#include "digest/algorithm.h"
+#include "digest/params.h"
+#include "digest/scheme.h"
 #include "sipauth/client.h"
 
 static const struct sipauth_aka_keys KEYS = {.k = {1}, .opc = {2}};

@@ -2,7 +2,7 @@
 
 #include <openssl/evp.h>
 
-#include "auth/params.h"
+#include "digest/params.h"
 #include "base/verdict.h"
 #include "sip/response.h"
 

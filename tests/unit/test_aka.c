@@ -1,7 +1,7 @@
 /* Milenage on the test sets of 3GPP TS 35.207 and 35.208, and what Digest AKA builds on it. */
 #include "support_sip.h"
 
-#include "auth/milenage.h"
+#include "digest/milenage.h"
 #include "text/encoding.h"
 
 static const struct test_set {

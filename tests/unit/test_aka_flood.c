@@ -1,7 +1,7 @@
 /* What a flood of requests without credentials does to a SIM's vectors. */
 #include "support_server.h"
 
-#include "auth/params.h"
+#include "digest/params.h"
 #include "text/encoding.h"
 
 enum { BURST = 65536 };

@@ -4,7 +4,7 @@
 
 #include <openssl/evp.h>
 
-#include "auth/hasher.h"
+#include "digest/hasher.h"
 
 #define PASSWORD "s3cret"
 #define METHOD SLICE("REGISTER")

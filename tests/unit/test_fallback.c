@@ -1,7 +1,7 @@
 /* When a client that leaves a list of challenges unanswered is offered MD5 alone. */
 #include "support_server.h"
 
-#include "auth/params.h"
+#include "digest/params.h"
 #include "base/verdict.h"
 #include "store/account_db.h"
 

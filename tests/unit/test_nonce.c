@@ -4,7 +4,7 @@
 #include <openssl/hmac.h>
 #include <pthread.h>
 
-#include "auth/mac.h"
+#include "digest/mac.h"
 #include "sipauth/nonce.h"
 
 static const struct sipauth_nonce FIELDS = {1700000000, 0x010203040506, 0xa1a2a3a4a5a6};

@@ -1,7 +1,7 @@
 /* The replay table, against a model that forgets nothing. */
 #include "support.h"
 
-#include "auth/replay.h"
+#include "digest/replay.h"
 
 enum { NONCES = 600, COUNTS = 200, WHOLE_NONCE = COUNTS };
 

@@ -1,7 +1,7 @@
 /* Password schemes: stored hashes, parameters, their cost, and the base64 that they use. */
 #include "support_sip.h"
 
-#include "auth/scheme.h"
+#include "digest/scheme.h"
 #include "text/encoding.h"
 
 #define BCRYPT_SALT "baAE7ffjbptSTHTvJ2COBO"

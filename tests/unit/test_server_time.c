@@ -3,7 +3,7 @@
 
 #include <openssl/evp.h>
 
-#include "auth/params.h"
+#include "digest/params.h"
 
 #define SECONDS(count) (UINT64_C(1000) * (count))
 #define CONTACT "Contact: <sip:alice@198.51.100.7:5062>\r\n"

@@ -2,8 +2,8 @@
 
 #include <openssl/crypto.h>
 
-#include "auth/client.h"
-#include "auth/params.h"
+#include "digest/client.h"
+#include "digest/params.h"
 #include "base/random.h"
 #include "ctl/probe/transaction.h"
 #include "text/encoding.h"

@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "auth/algorithm.h"
+#include "digest/algorithm.h"
 #include "ctl/json.h"
 #include "ctl/output.h"
 

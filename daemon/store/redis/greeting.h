@@ -4,7 +4,7 @@
 
 #include <limits.h>
 
-#include "auth/mac.h"
+#include "digest/mac.h"
 #include "store/redis/session.h"
 
 enum { NODES_MAX = 64, SHA_LENGTH = 40, CHANNEL_SIZE = 64 };

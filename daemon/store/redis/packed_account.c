@@ -1,6 +1,6 @@
 #include "store/redis/packed_account.h"
 
-#include "auth/scheme.h"
+#include "digest/scheme.h"
 #include "text/sized.h"
 
 enum flag { IS_REMOVED = 1, IS_DISABLED = 2, IS_LOCKED_BY_ORIGIN = 4, HAS_SIM = 8 };

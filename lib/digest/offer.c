@@ -1,9 +1,9 @@
 /* Reading a challenge. */
 #include <stddef.h>
 
-#include "auth/algorithm.h"
-#include "auth/params.h"
-#include "auth/scheme.h"
+#include "digest/algorithm.h"
+#include "digest/params.h"
+#include "digest/scheme.h"
 #include "sipauth/client.h"
 
 static unsigned parse_qops(slice list)

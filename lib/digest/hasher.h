@@ -1,8 +1,8 @@
 /* The primitives that digest and AKA are made of, on OpenSSL contexts that are set up once. */
-#ifndef AUTH_HASHER_H
-#define AUTH_HASHER_H
+#ifndef DIGEST_HASHER_H
+#define DIGEST_HASHER_H
 
-#include "auth/algorithm.h"
+#include "digest/algorithm.h"
 
 /* No algorithm has it: see mistakes.h. */
 #define HASH_CUT_SHA512 ((enum sipauth_hash)HASH_COUNT)

@@ -2,8 +2,8 @@
  * HMAC-SHA-256 of a list of fields, cut to MAC_SIZE. It is Nettle's, because OpenSSL's allocates
  * for each tag. Use one `struct mac` from one thread at a time.
  */
-#ifndef AUTH_MAC_H
-#define AUTH_MAC_H
+#ifndef DIGEST_MAC_H
+#define DIGEST_MAC_H
 
 #include "text/slice.h"
 

@@ -1,6 +1,6 @@
 /* The shapes of password schemes. Nothing declared here runs a slow hash. */
-#ifndef AUTH_SCHEME_H
-#define AUTH_SCHEME_H
+#ifndef DIGEST_SCHEME_H
+#define DIGEST_SCHEME_H
 
 #include "sipauth/scheme.h"
 #include "text/writer.h"

@@ -4,7 +4,7 @@
 #include <openssl/evp.h>
 #include <stdlib.h>
 
-#include "auth/scheme.h"
+#include "digest/scheme.h"
 #include "text/encoding.h"
 
 static bool derive_ldap(const struct scheme_info *info, slice param, slice password,

@@ -1,6 +1,6 @@
 /* What the library knows of digest algorithms beyond its public interface. */
-#ifndef AUTH_ALGORITHM_H
-#define AUTH_ALGORITHM_H
+#ifndef DIGEST_ALGORITHM_H
+#define DIGEST_ALGORITHM_H
 
 #include "sipauth/digest.h"
 #include "text/slice.h"

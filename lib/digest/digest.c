@@ -2,8 +2,8 @@
 
 #include <openssl/crypto.h>
 
-#include "auth/formula.h"
-#include "auth/hasher.h"
+#include "digest/formula.h"
+#include "digest/hasher.h"
 #include "text/encoding.h"
 
 bool sipauth_ha1(struct sipauth_hasher *hasher, enum sipauth_hash hash, slice username, slice realm,

@@ -1,6 +1,6 @@
 /* The text of a challenge before and after the algorithm's name, which a list of them repeats. */
-#ifndef AUTH_CHALLENGE_H
-#define AUTH_CHALLENGE_H
+#ifndef DIGEST_CHALLENGE_H
+#define DIGEST_CHALLENGE_H
 
 #include "sipauth/digest.h"
 #include "text/writer.h"

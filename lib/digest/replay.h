@@ -5,8 +5,8 @@
  * The size is fixed. When it is full, the nonce that was first used longest ago is forgotten, and
  * from then on it and every older nonce that is not remembered are refused.
  */
-#ifndef AUTH_REPLAY_H
-#define AUTH_REPLAY_H
+#ifndef DIGEST_REPLAY_H
+#define DIGEST_REPLAY_H
 
 #include <stdint.h>
 

@@ -1,7 +1,7 @@
-#include "auth/mistakes.h"
+#include "digest/mistakes.h"
 
-#include "auth/formula.h"
-#include "auth/hasher.h"
+#include "digest/formula.h"
+#include "digest/hasher.h"
 
 bool cut_sha512_ha1(struct sipauth_hasher *hasher, slice username, slice realm, slice password,
                     uint8_t ha1[SIPAUTH_HASH_MAX])

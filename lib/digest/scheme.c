@@ -1,4 +1,4 @@
-#include "auth/scheme.h"
+#include "digest/scheme.h"
 
 #include <openssl/crypto.h>
 

@@ -1,8 +1,8 @@
 /* What a client remembers. client.c chooses a challenge, and client_answer.c answers it. */
-#ifndef AUTH_CLIENT_H
-#define AUTH_CLIENT_H
+#ifndef DIGEST_CLIENT_H
+#define DIGEST_CLIENT_H
 
-#include "auth/soft_sim.h"
+#include "digest/soft_sim.h"
 
 struct sipauth_client {
     struct sipauth_hasher *hasher;

@@ -1,8 +1,8 @@
 /* Wrong digests that a right password gives in a client with a known bug. None is ever accepted. */
-#ifndef AUTH_MISTAKES_H
-#define AUTH_MISTAKES_H
+#ifndef DIGEST_MISTAKES_H
+#define DIGEST_MISTAKES_H
 
-#include "auth/algorithm.h"
+#include "digest/algorithm.h"
 
 /* H(A1) as a client makes it that cuts SHA-512 short for SHA-512-256. False if OpenSSL fails. */
 bool cut_sha512_ha1(struct sipauth_hasher *hasher, slice username, slice realm, slice password,

@@ -1,7 +1,7 @@
 #include <stddef.h>
 
-#include "auth/algorithm.h"
-#include "auth/params.h"
+#include "digest/algorithm.h"
+#include "digest/params.h"
 #include "text/encoding.h"
 
 /* RFC 8187: charset ' language ' percent-encoded text. */

@@ -1,9 +1,9 @@
 /* A client's Authorization header, and the server's proof in return. */
 #include <openssl/crypto.h>
 
-#include "auth/algorithm.h"
-#include "auth/client.h"
-#include "auth/params.h"
+#include "digest/algorithm.h"
+#include "digest/client.h"
+#include "digest/params.h"
 #include "text/encoding.h"
 
 static bool is_ascii(slice text)

@@ -1,4 +1,4 @@
-#include "auth/replay.h"
+#include "digest/replay.h"
 
 #include <stdlib.h>
 

@@ -1,7 +1,7 @@
-#include "auth/challenge.h"
+#include "digest/challenge.h"
 
-#include "auth/algorithm.h"
-#include "auth/params.h"
+#include "digest/algorithm.h"
+#include "digest/params.h"
 
 /* Always in this order: Linphone does not answer "auth-int,auth". */
 static slice qop_list(unsigned qops)

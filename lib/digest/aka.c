@@ -3,8 +3,8 @@
 #include <openssl/crypto.h>
 #include <openssl/evp.h>
 
-#include "auth/algorithm.h"
-#include "auth/milenage.h"
+#include "digest/algorithm.h"
+#include "digest/milenage.h"
 #include "text/encoding.h"
 #include "text/reader.h"
 

@@ -1,8 +1,8 @@
 /* One way to compute a digest: the one that the credentials name, or one from mistakes.c. */
-#ifndef AUTH_FORMULA_H
-#define AUTH_FORMULA_H
+#ifndef DIGEST_FORMULA_H
+#define DIGEST_FORMULA_H
 
-#include "auth/algorithm.h"
+#include "digest/algorithm.h"
 
 struct formula {
     enum sipauth_hash hash;

@@ -1,6 +1,6 @@
 /* Milenage (3GPP TS 35.206 section 4.1) on OpenSSL's AES. Each is false if OpenSSL fails. */
-#ifndef AUTH_MILENAGE_H
-#define AUTH_MILENAGE_H
+#ifndef DIGEST_MILENAGE_H
+#define DIGEST_MILENAGE_H
 
 #include "sipauth/aka.h"
 

@@ -1,4 +1,4 @@
-#include "auth/algorithm.h"
+#include "digest/algorithm.h"
 
 static const struct {
     slice name;

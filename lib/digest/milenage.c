@@ -1,8 +1,8 @@
-#include "auth/milenage.h"
+#include "digest/milenage.h"
 
 #include <openssl/crypto.h>
 
-#include "auth/hasher.h"
+#include "digest/hasher.h"
 #include "text/reader.h"
 #include "text/writer.h"
 

@@ -1,10 +1,10 @@
-#include "auth/client.h"
+#include "digest/client.h"
 
 #include <openssl/crypto.h>
 #include <stdlib.h>
 
-#include "auth/algorithm.h"
-#include "auth/scheme.h"
+#include "digest/algorithm.h"
+#include "digest/scheme.h"
 
 enum { DES_READS = 8 };
 

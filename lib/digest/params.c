@@ -1,4 +1,4 @@
-#include "auth/params.h"
+#include "digest/params.h"
 
 #include "sip/scan.h"
 

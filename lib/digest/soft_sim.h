@@ -1,6 +1,6 @@
 /* A SIM in software: Milenage keys, and the sequence numbers of 3GPP TS 33.102 Annex C.2. */
-#ifndef AUTH_SOFT_SIM_H
-#define AUTH_SOFT_SIM_H
+#ifndef DIGEST_SOFT_SIM_H
+#define DIGEST_SOFT_SIM_H
 
 #include "sipauth/client.h"
 #include "text/slice.h"

@@ -1,4 +1,4 @@
-#include "auth/mac.h"
+#include "digest/mac.h"
 
 #include <nettle/hmac.h>
 #include <nettle/memops.h>

@@ -1,4 +1,4 @@
-#include "auth/hasher.h"
+#include "digest/hasher.h"
 
 #include <openssl/evp.h>
 #include <stdlib.h>

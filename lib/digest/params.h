@@ -1,6 +1,6 @@
 /* The `name=value, name="value"` lists that all authentication headers share. */
-#ifndef AUTH_PARAMS_H
-#define AUTH_PARAMS_H
+#ifndef DIGEST_PARAMS_H
+#define DIGEST_PARAMS_H
 
 #include "text/writer.h"
 

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "auth/mac.h"
+#include "digest/mac.h"
 #include "text/encoding.h"
 #include "text/reader.h"
 

@@ -1,4 +1,4 @@
-#include "auth/soft_sim.h"
+#include "digest/soft_sim.h"
 
 #include "text/encoding.h"
 
