@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "core/daemon.h"
+#include "daemon.h"
 
 enum { EXIT_USAGE = 2 };
 

@@ -2,7 +2,7 @@
 #ifndef ADMIN_ADMIN_H
 #define ADMIN_ADMIN_H
 
-#include "gate/gate.h"
+#include "auth/auth.h"
 #include "net/net.h"
 #include "proxy/proxy.h"
 

@@ -3,8 +3,8 @@
 #define ADMIN_STATE_H
 
 #include "admin/admin.h"
-#include "admin/desk.h"
-#include "admin/survey.h"
+#include "admin/admin_server.h"
+#include "admin/binding_scan.h"
 
 enum { REPLY_MAX = 1024 * 1024 };
 

@@ -102,7 +102,7 @@ void write_address(struct writer *out, const struct address *address);
 /* The same as a C string. Returns `text`. */
 const char *address_text(const struct address *address, char text[ADDRESS_TEXT_SIZE]);
 
-/* A flow in few bytes. This form is stored: see docs/storage.md. */
+/* A flow in few bytes. This form is stored: see docs/internals/storage.md. */
 void write_packed_flow(struct writer *out, const struct flow *flow);
 bool read_packed_flow(struct reader *in, struct flow *flow);
 

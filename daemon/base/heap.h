@@ -1,4 +1,4 @@
-/* How the daemon uses glibc's malloc. docs/architecture.md says what huge pages cost. */
+/* How the daemon uses glibc's malloc. docs/internals/architecture.md says what huge pages cost. */
 #ifndef BASE_HEAP_H
 #define BASE_HEAP_H
 

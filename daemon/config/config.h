@@ -1,5 +1,5 @@
 /*
- * The configuration, checked; docs/configuration.md explains each field. It changes only on a
+ * The configuration, checked; docs/reference/configuration.md explains each field. It changes only on a
  * reload, which replaces all of it in place between two turns of the loop. So keep a pointer to the
  * struct for as long as you like, but none to its lists or texts, and read it only on the loop.
  */

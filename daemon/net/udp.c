@@ -9,7 +9,7 @@
 #include "base/prefetch.h"
 #include "net/reading.h"
 #include "net/stun.h"
-#include "net/triage.h"
+#include "net/overload.h"
 
 enum {
     BATCH = RECEIVE_BATCH_MAX,

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "base/container.h"
-#include "proxy/context.h"
+#include "proxy/response_context.h"
 #include "txn/client.h"
 #include "txn/server.h"
 

@@ -1,6 +1,6 @@
 /* Finding a request's targets (RFC 3261 section 16.5). */
 #include "base/container.h"
-#include "proxy/context.h"
+#include "proxy/response_context.h"
 #include "proxy/dialogs.h"
 #include "sip/outbound.h"
 #include "sip/scan.h"

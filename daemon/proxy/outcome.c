@@ -1,5 +1,5 @@
 /* What a final response means for the dialog or the registration that it belongs to. */
-#include "proxy/context.h"
+#include "proxy/response_context.h"
 #include "proxy/dialogs.h"
 #include "sip/scan.h"
 

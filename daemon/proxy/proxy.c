@@ -1,7 +1,7 @@
 /* The proxy's life, and the servers that it knows and trusts. */
 #include <stdlib.h>
 
-#include "proxy/context.h"
+#include "proxy/response_context.h"
 #include "proxy/dialogs.h"
 
 /* An upstream that has not changed is kept, with its addresses and their health. */

@@ -1,5 +1,5 @@
 /*
- * The stateful proxy of RFC 3261 section 16. docs/proxy.md says where requests go, and why. It owns
+ * The stateful proxy of RFC 3261 section 16. docs/reference/proxy.md says where requests go, and why. It owns
  * its keys, its upstreams, and each request that it has taken.
  */
 #ifndef PROXY_PROXY_H

@@ -5,7 +5,7 @@
 #include <sys/queue.h>
 
 #include "proxy/proxy.h"
-#include "proxy/upstream.h"
+#include "pbx/upstream.h"
 
 enum { LOOP_MARK_LENGTH = 8, BREADTH_MAX = 60, FORMER_PBXES_MAX = 8 };
 

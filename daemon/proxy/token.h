@@ -6,7 +6,7 @@
 #define PROXY_TOKEN_H
 
 #include "digest/mac.h"
-#include "proxy/hop.h"
+#include "net/hop.h"
 
 enum { TOKEN_TAG_SIZE = 12, TERMS_SIZE = 8 };
 

@@ -6,7 +6,7 @@
 #define STORE_ACCOUNT_TABLE_H
 
 #include "base/table.h"
-#include "store/census.h"
+#include "store/decoy_profile.h"
 
 struct account_table {
     struct table index;

@@ -1,5 +1,5 @@
 /*
- * The bindings of one address as bytes: the same in memory and on disk. docs/storage.md has the
+ * The bindings of one address as bytes: the same in memory and on disk. docs/internals/storage.md has the
  * layout. Everything that is read borrows from the bytes.
  */
 #ifndef STORE_RECORD_H

@@ -1,4 +1,4 @@
--- A node says that it is alive, and learns the shared state. docs/cluster.md describes the keys.
+-- A node says that it is alive, and learns the shared state. docs/guides/cluster.md describes the keys.
 -- KEYS: state, nodes
 -- ARGV: node, the prefix of its channel, the nonce lifetime, a new era, the fingerprint of its
 --       secrets; and only on a new connection: the primary's identity, the last generation that

@@ -3,8 +3,8 @@ lowdown = find_program('lowdown', required: false)
 # Each man page, and the pages of the manual that it includes.
 man_pages = {
   'sipauthd.8': [],
-  'sipauthctl.8': ['../commands.md'],
-  'sipauthd.conf.5': ['../configuration.md'],
+  'sipauthctl.8': ['../reference/commands.md'],
+  'sipauthd.conf.5': ['../reference/configuration.md'],
 }
 
 if lowdown.found()

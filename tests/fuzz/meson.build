@@ -23,7 +23,7 @@ more_deps = {
   ),
 }
 
-fuzz_deps = declare_dependency(include_directories: '../unit', dependencies: daemon_test_dep)
+fuzz_deps = daemon_test_dep
 drivers = {}
 foreach driver : ['libfuzzer', 'replay']
   drivers += {

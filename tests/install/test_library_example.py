@@ -1,4 +1,4 @@
-"""The program in docs/library.md, built as that page says against the packaged library."""
+"""The program in docs/reference/library.md, built as that page says against the packaged library."""
 import re
 
 from support.digest import Credentials, parse_parameters
@@ -9,7 +9,7 @@ from support.programs import ENVIRONMENT, run
 
 
 def test_example_compiles_and_answers(workshop, tmp_path):
-    page = (PROJECT / "docs" / "library.md").read_text(encoding="utf-8")
+    page = (PROJECT / "docs" / "reference" / "library.md").read_text(encoding="utf-8")
     [source] = re.findall(r"^```c\n(.*?)^```", page, re.M | re.S)
     [command] = re.findall(r"^cc .*", page, re.M)
     (tmp_path / "answer.c").write_text(source, encoding="utf-8")

@@ -2,77 +2,113 @@ cmocka = dependency('cmocka')
 
 support = static_library(
   'unit-support',
-  files('support.c', 'support_corpus.c', 'support_sip.c'),
+  files('support/support.c', 'support/support_corpus.c', 'support/support_sip.c'),
   c_args: '-DSOURCE_ROOT="@0@"'.format(meson.project_source_root()),
   dependencies: [lib_dep, cmocka],
 )
 server_support = static_library(
   'unit-server-support',
-  files('support_call.c', 'support_limits.c', 'support_server.c', 'support_txn.c'),
+  files(
+    'support/support_call.c',
+    'support/support_limits.c',
+    'support/support_server.c',
+    'support/support_txn.c',
+  ),
   dependencies: [daemon_dep, cmocka],
 )
 
 # The library's tests do not link the daemon, which shows that the library stands alone.
-lib_test_dep = declare_dependency(link_with: support, dependencies: [lib_dep, cmocka])
+lib_test_dep = declare_dependency(
+  link_with: support,
+  include_directories: 'support',
+  dependencies: [lib_dep, cmocka],
+)
 daemon_test_dep = declare_dependency(
   link_with: [server_support, support],
+  include_directories: 'support',
   dependencies: [daemon_dep, cmocka],
 )
 
-lib_topics = [
-  'aka',
-  'auth_headers',
-  'client',
-  'client_sim',
-  'corpus',
-  'digest',
-  'digest_published',
-  'fields',
-  'frame',
-  'message',
-  'nonce',
-  'replay',
-  'response',
-  'scheme',
-  'text',
-  'uri',
-]
-
-daemon_topics = [
-  'address',
-  'admin_limits',
-  'advice',
-  'aka_flood',
-  'clock',
-  'cluster_limits',
-  'config',
-  'database',
-  'fallback',
-  'guard',
-  'guard_limits',
-  'heap',
-  'journal_sync',
-  'keepalive',
-  'keyed_hash',
-  'limits',
-  'moderation',
-  'network',
-  'proxy_calls',
-  'proxy_lossy',
-  'proxy_pbx',
-  'record',
-  'server_corpus',
-  'server_limits',
-  'server_time',
-  'spares',
-  'store',
-  'table',
-  'token',
-  'triage',
-  'txn_client',
-  'txn_server',
-  'wal_batch',
-]
+# FOLDER/test_TOPIC.c. The folders are named as the daemon's.
+topics = {
+  'admin': [
+    'admin_limits',
+  ],
+  'auth': [
+    'aka_flood',
+    'ban_limits',
+    'bans',
+    'md5_fallback',
+  ],
+  'base': [
+    'address',
+    'clock',
+    'heap',
+    'keyed_hash',
+    'network',
+    'spares',
+    'table',
+  ],
+  'cluster': [
+    'cluster_limits',
+  ],
+  'config': [
+    'config',
+  ],
+  'ctl': [
+    'advice',
+  ],
+  'lib': [
+    'aka',
+    'auth_headers',
+    'client',
+    'client_sim',
+    'corpus',
+    'digest',
+    'digest_published',
+    'fields',
+    'frame',
+    'message',
+    'nonce',
+    'replay',
+    'response',
+    'scheme',
+    'text',
+    'uri',
+  ],
+  'net': [
+    'moderation',
+    'overload',
+  ],
+  'pbx': [
+    'pbx_servers',
+  ],
+  'proxy': [
+    'proxy_calls',
+    'proxy_lossy',
+    'token',
+  ],
+  'registrar': [
+    'keepalive',
+  ],
+  'request': [
+    'request_corpus',
+    'request_limits',
+    'request_time',
+    'table_limits',
+  ],
+  'store': [
+    'database',
+    'journal_sync',
+    'record',
+    'store',
+    'wal_batch',
+  ],
+  'txn': [
+    'txn_client',
+    'txn_server',
+  ],
+}
 
 sipauthctl_path = declare_dependency(
   compile_args: '-DSIPAUTHCTL="@0@"'.format(meson.project_build_root() / 'daemon' / 'sipauthctl'),
@@ -89,11 +125,13 @@ extra_deps = {
   'spares': reusing_spares,
 }
 
-foreach topic : lib_topics + daemon_topics
-  program = executable(
-    'test_' + topic,
-    'test_' + topic + '.c',
-    dependencies: [topic in lib_topics ? lib_test_dep : daemon_test_dep, extra_deps.get(topic, [])],
-  )
-  test(topic, program, suite: 'unit', env: {'UBSAN_OPTIONS': 'halt_on_error=1'})
+foreach folder, names : topics
+  foreach topic : names
+    program = executable(
+      'test_' + topic,
+      folder / 'test_' + topic + '.c',
+      dependencies: [folder == 'lib' ? lib_test_dep : daemon_test_dep, extra_deps.get(topic, [])],
+    )
+    test(topic, program, suite: 'unit', env: {'UBSAN_OPTIONS': 'halt_on_error=1'})
+  endforeach
 endforeach

@@ -1,4 +1,4 @@
-/* What is where in Redis. docs/cluster.md has the layouts. */
+/* What is where in Redis. docs/guides/cluster.md has the layouts. */
 #ifndef STORE_REDIS_KEYS_H
 #define STORE_REDIS_KEYS_H
 

@@ -1,0 +1,48 @@
+#include "monitor/history.h"
+
+static enum history_kind kind_of(const struct verdict *verdict)
+{
+    if (verdict->reason == REASON_ACCEPTED)
+        return HISTORY_ACCEPTED;
+    /* These come with a nonce that we sent, so a forged source cannot make them. */
+    return verdict->is_proven || verdict->is_guess || verdict->reason == REASON_BANNED
+               ? HISTORY_NAMED
+               : HISTORY_JUNK;
+}
+
+void history_add(struct history *history, uint32_t now, const struct message *request,
+                 const struct verdict *verdict, unsigned status)
+{
+    enum history_kind kind = kind_of(verdict);
+    struct episode *episode = &history->rings[kind][history->counts[kind]++ % HISTORY_LENGTH];
+    char space[VERDICT_TEXT_MAX];
+
+    episode->serial = ++history->serial;
+    episode->time = now;
+    episode->flow = request->flow;
+    episode->method = request->sip.method;
+    episode->status = status;
+    verdict_copy(&episode->verdict, verdict);
+    verdict_text_set(&episode->address, sip_claimed_user(&request->sip, space, sizeof(space)));
+    verdict_text_set(&episode->client, sip_header_value(&request->sip, SIP_USER_AGENT));
+}
+
+const struct episode *history_next(const struct history *history, struct history_cursor *cursor)
+{
+    const struct episode *newest = NULL;
+    size_t its_kind = 0;
+
+    for (size_t kind = 0; kind < HISTORY_KINDS; kind++) {
+        if (cursor->taken[kind] >= history->counts[kind] || cursor->taken[kind] >= HISTORY_LENGTH)
+            continue;
+        const struct episode *next =
+            &history
+                 ->rings[kind][(history->counts[kind] - 1 - cursor->taken[kind]) % HISTORY_LENGTH];
+        if (newest == NULL || next->serial > newest->serial) {
+            newest = next;
+            its_kind = kind;
+        }
+    }
+    cursor->taken[its_kind] += newest != NULL;
+    return newest;
+}

@@ -1,0 +1,110 @@
+#include "pbx/health.h"
+
+#include "base/container.h"
+#include "sip/request.h"
+#include "txn/client.h"
+
+static void set_health(struct peer *peer, const char *why_down)
+{
+    bool is_down = why_down != NULL;
+    char text[ADDRESS_TEXT_SIZE];
+
+    if (is_down == peer->is_down)
+        return;
+    peer->is_down = is_down;
+    const struct log_field fields[] = {
+        {"server", peer->server->text},
+        {"address", sipauth_text(address_text(&peer->flow.peer, text))},
+        {"detail", sipauth_text(why_down)},
+    };
+    if (log_admit(LEVEL_WARNING))
+        log_fields(LEVEL_WARNING, is_down ? "server_down" : "server_up", fields, COUNT_OF(fields));
+}
+
+static void on_probe_response(void *context, struct message *response)
+{
+    if (response->sip.status >= 200)
+        set_health(context, response->sip.status == 503 ? "it answers 503" : NULL);
+}
+
+static void on_probe_ended(void *context, enum client_end end)
+{
+    struct peer *peer = context;
+
+    if (end != CLIENT_ANSWERED)
+        set_health(peer, end == CLIENT_TIMED_OUT ? "it does not answer" : "cannot connect or send");
+    peer->probe = NULL;
+    timer_start(peer->parts->clock, &peer->timer, peer->probe_interval);
+}
+
+static void write_probe(struct writer *out, const struct peer *peer, const struct branch_id *id)
+{
+    const struct config *config = peer->parts->config;
+    const struct sip_uri target = {
+        .scheme = SIP_SCHEME_SIP, .host = peer->server->host, .port = peer->server->port};
+
+    write_request_line(out, SLICE("OPTIONS"), &target);
+    write_via_start(out, config, &peer->flow);
+    write_branch(out, SLICE(""), id);
+    write_literal(out, "\r\nFrom: <sip:sipauthd@");
+    write_own_address(out, config, &peer->flow);
+    write_literal(out, ">;tag=");
+    write_hex(out, id->bytes, 4);
+    write_literal(out, "\r\nTo: <");
+    write_request_uri(out, &target);
+    write_literal(out, ">\r\nCall-ID: ");
+    write_hex(out, id->bytes, sizeof(id->bytes));
+    write_literal(out, "\r\nCSeq: 1 OPTIONS\r\n");
+    write_number_header(out, "Max-Forwards", SIP_INITIAL_MAX_FORWARDS);
+    write_body(out, SLICE(""));
+}
+
+static void on_peer_timer(struct timer *timer)
+{
+    struct peer *peer = CONTAINER_OF(timer, struct peer, timer);
+    const struct proxy_parts *parts = peer->parts;
+    char space[2048];
+    struct writer probe = WRITER_ON(space);
+    struct branch_id id;
+
+    if (peer->probe != NULL) {
+        client_txn_drop(peer->probe);
+        on_probe_ended(peer, CLIENT_TIMED_OUT);
+        return;
+    }
+    branch_id_new(parts->txns, &id);
+    write_probe(&probe, peer, &id);
+    if (!probe.overflowed)
+        peer->probe =
+            client_txn_start(parts->txns, &peer->flow, SIP_OPTIONS, &id, writer_text(&probe),
+                             &(struct client_listener){on_probe_response, on_probe_ended, peer});
+    timer_start(parts->clock, timer, UINT64_C(1000) * parts->config->pbx.timeout);
+}
+
+void peer_init(struct peer *peer, const struct proxy_parts *parts, const struct server_uri *server,
+               const struct flow *flow, uint64_t probe_interval)
+{
+    *peer = (struct peer){.server = server,
+                          .flow = *flow,
+                          .parts = parts,
+                          .probe_interval = probe_interval,
+                          .timer.fire = on_peer_timer};
+    peer_probe_now(peer);
+}
+
+void peer_probe_now(struct peer *peer)
+{
+    if (peer->probe_interval > 0 && peer->probe == NULL)
+        timer_start(peer->parts->clock, &peer->timer, 0);
+}
+
+void peer_stop_probing(struct peer *peer)
+{
+    if (peer->server == NULL)
+        return;
+    if (peer->probe != NULL)
+        client_txn_drop(peer->probe);
+    timer_stop(peer->parts->clock, &peer->timer);
+    peer->probe = NULL;
+    peer->probe_interval = 0;
+}

@@ -1,0 +1,301 @@
+/* The copy of a request that goes out on one branch. */
+#include "net/origin.h"
+#include "proxy/response_context.h"
+#include "sip/outbound.h"
+#include "sip/request.h"
+#include "sip/scan.h"
+#include "txn/client.h"
+
+/* RFC 6665 section 4.3: a NOTIFY may be what sets up the subscriber's route set. */
+bool context_records_route(const struct context *context)
+{
+    enum sip_method method = context->request->sip.method;
+
+    return method == SIP_NOTIFY ||
+           (!context_is_in_dialog(context) &&
+            (method == SIP_INVITE || method == SIP_SUBSCRIBE || method == SIP_REFER));
+}
+
+static bool asks_for_privacy(const struct sip_message *message)
+{
+    slice values = sip_header_value(message, SIP_PRIVACY);
+
+    while (values.len > 0) {
+        if (slice_equal_nocase(slice_trim(slice_split(&values, ';')), SLICE("id")))
+            return true;
+    }
+    return false;
+}
+
+/* RFC 3325 section 5. FreeSWITCH takes the two X-AUTH headers from a proxy as the true source. */
+bool identity_may_pass(const struct proxy *proxy, const struct message *message,
+                       enum sip_header_id id, const struct flow *next)
+{
+    if (id != SIP_P_ASSERTED_IDENTITY && id != SIP_P_PREFERRED_IDENTITY &&
+        id != SIP_REMOTE_PARTY_ID && id != SIP_X_SOURCE_ADDRESS && id != SIP_X_AUTH_IP &&
+        id != SIP_X_AUTH_PORT)
+        return true;
+    if (!proxy_is_pbx(proxy, &message->flow))
+        return false;
+    /* A PBX may copy headers from one leg to the next, and a phone's address is not for others. */
+    bool is_private = id == SIP_X_SOURCE_ADDRESS ||
+                      (id == SIP_P_ASSERTED_IDENTITY && asks_for_privacy(&message->sip));
+    return !is_private || proxy_is_pbx(proxy, next);
+}
+
+bool context_is_sips(const struct context *context)
+{
+    const struct sip_message *request = &context->request->sip;
+    struct sip_name_addr route;
+
+    return request->uri.scheme == SIP_SCHEME_SIPS ||
+           (context->passage.has_token && sip_first_address(request, SIP_ROUTE, &route) &&
+            route.uri.scheme == SIP_SCHEME_SIPS);
+}
+
+void write_own_route(struct writer *out, const struct context *context, const char *name,
+                     const struct token *token, slice face)
+{
+    write_string(out, name);
+    write_string(out, context_is_sips(context) ? ": <sips:" : ": <sip:");
+    if (token != NULL) {
+        write_token(out, token);
+        write_char(out, '@');
+    }
+    write_slice(out, face);
+    write_literal(out, ">\r\n");
+}
+
+/* The sender is known by the first URI in `list`, a proxy before us, or else by its Contact. */
+static struct hop hop_to_sender(const struct context *context, enum sip_header_id list)
+{
+    const struct message *request = context->request;
+    struct sip_name_addr own;
+    bool has_uri = sip_first_address(&request->sip, list, &own) ||
+                   sip_first_address(&request->sip, SIP_CONTACT, &own);
+
+    /* RFC 5626 section 5.3.2: `ob` asks for the flow itself. */
+    bool wants_flow =
+        sip_is_first_hop(&request->sip) && outbound_is_marked(&request->sip, SIP_CONTACT);
+
+    return proxy_hop(context->proxy, &request->flow, wants_flow ? 0 : origin_via_port(request),
+                     has_uri ? &own.uri : NULL);
+}
+
+/* This is the callee's token. The caller's takes its place in the responses. */
+static void write_record_route(struct writer *out, struct branch *branch)
+{
+    const struct context *context = branch->context;
+    const struct sip_message *request = &context->request->sip;
+    struct proxy *proxy = context->proxy;
+    char spaces[2][FACE_SIZE];
+    slice outer = own_face(proxy->parts.config, &branch->target.hop.flow, spaces[0]);
+    slice inner = own_face(proxy->parts.config, &context->request->flow, spaces[1]);
+    struct token token = proxy_token_for(proxy, &branch->target.hop.flow, &request->to.uri);
+    const struct dialog_id dialog = {request->call_id, &request->to, &request->from,
+                                     route_sum_of(proxy->token_key, request, SIP_RECORD_ROUTE, 0)};
+    struct sip_name_addr contact;
+
+    token.hop = hop_to_sender(context, SIP_RECORD_ROUTE);
+    if (!slice_equal(outer, inner))
+        token.flags |= TOKEN_HAS_TWIN;
+    if (context->is_to_route)
+        token.flags |= TOKEN_FOR_ROUTE;
+    /* Terms that cannot be computed stay zero, which no request matches. */
+    terms_compute(proxy->token_key, &branch->flow.peer,
+                  sip_first_address(request, SIP_CONTACT, &contact) ? &contact.uri
+                                                                    : &request->from.uri,
+                  &token.terms);
+    if (!token_sign(proxy->token_key, &token, &dialog))
+        out->overflowed = true;
+    memcpy(branch->token_tag, token.tag, TOKEN_TAG_SIZE);
+    write_own_route(out, context, "Record-Route", &token, outer);
+    if ((token.flags & TOKEN_HAS_TWIN) != 0)
+        write_own_route(out, context, "Record-Route", NULL, inner); /* RFC 5658 */
+}
+
+/* Contacts that are being removed may come before it. */
+static bool has_outbound_contact(const struct sip_message *request)
+{
+    struct sip_cursor contacts = sip_cursor(request, SIP_CONTACT);
+    struct sip_name_addr contact;
+    slice element;
+
+    while (sip_next_element(&contacts, &element)) {
+        if (sip_name_addr_parse(element, &contact) && outbound_instance(contact.params).len > 0)
+            return true;
+    }
+    return false;
+}
+
+/* RFC 3327 section 5.2. Asterisk refuses Path without Supported, whatever the phone knows of it. */
+static void write_path(struct writer *out, const struct branch *branch)
+{
+    const struct context *context = branch->context;
+    struct token token = {.flags = TOKEN_IS_PATH | TOKEN_FOR_PBX,
+                          .hop = hop_to_sender(context, SIP_PATH)};
+    const struct sip_message *request = &context->request->sip;
+    const struct dialog_id unused = dialog_of(request);
+    char spaces[2][FACE_SIZE + sizeof(";ob")];
+    struct writer face = WRITER_ON(spaces[0]);
+
+    write_slice(&face, own_face(context->proxy->parts.config, &branch->target.hop.flow, spaces[1]));
+    /* RFC 5626 section 5.1. */
+    if (sip_is_first_hop(request) && has_outbound_contact(request)) {
+        token.flags |= TOKEN_IS_OUTBOUND;
+        token.hop.port = 0;
+        write_literal(&face, ";ob");
+    }
+    if (!token_sign(context->proxy->token_key, &token, &unused))
+        out->overflowed = true;
+    write_own_route(out, context, "Path", &token, writer_text(&face));
+}
+
+/* In one header, for registrars that read only the first. */
+static void write_supported_with_path(struct writer *out, const struct sip_message *request)
+{
+    struct sip_cursor tags = sip_cursor(request, SIP_SUPPORTED);
+    slice tag;
+
+    write_literal(out, "Supported: path");
+    while (sip_next_element(&tags, &tag)) {
+        if (tag.len == 0 || slice_equal_nocase(tag, SLICE("path")))
+            continue;
+        write_literal(out, ", ");
+        write_slice(out, tag);
+    }
+    write_literal(out, "\r\n");
+}
+
+/* Without a token, every Route is the sender's own idea, and none is followed. */
+static void write_routes(struct writer *out, const struct branch *branch)
+{
+    const struct context *context = branch->context;
+    struct sip_cursor routes = sip_cursor(&context->request->sip, SIP_ROUTE);
+    slice element;
+
+    if (branch->target.path.len > 0)
+        write_header(out, "Route", branch->target.path);
+    for (size_t i = 0; context->passage.has_token && sip_next_element(&routes, &element); i++) {
+        if (i >= context->passage.own_routes)
+            write_header(out, "Route", element);
+    }
+}
+
+static void write_origin_for_pbx(struct writer *out, const struct context *context)
+{
+    const struct flow *source = &context->request->flow;
+
+    if (context->caller.ptr != NULL && context->caller_domain.ptr != NULL) {
+        write_literal(out, "P-Asserted-Identity: <sip:");
+        write_uri_user(out, context->caller);
+        write_char(out, '@');
+        write_slice(out, context->caller_domain);
+        write_literal(out, ">\r\n");
+    }
+    write_literal(out, "X-Source-Address: ");
+    write_address(out, &source->peer);
+    write_literal(out, ";transport=");
+    write_string(out, transport_name(source->transport));
+    write_literal(out, "\r\n");
+}
+
+/*
+ * A callee could ask for them with a challenge in our name, and then use them or guess at the
+ * password. Digest credentials whose realm cannot be read might be ours, and Basic is the password.
+ */
+static bool are_credentials_for_us(const struct config *config, slice value)
+{
+    struct sipauth_credentials credentials;
+    const char *problem;
+
+    if (sipauth_credentials_parse(value, &credentials, &problem) == SIPAUTH_NOT_DIGEST)
+        return slice_equal_nocase(scan_run(&value, SIP_CHAR_TOKEN), SLICE("Basic"));
+    for (size_t i = 0; i < config->realms.count; i++) {
+        if (slice_equal_nocase(credentials.realm, config->realms.items[i].name))
+            return true;
+    }
+    return credentials.realm.ptr == NULL;
+}
+
+static bool is_copied(const struct branch *branch, const struct sip_header *header)
+{
+    const struct context *context = branch->context;
+
+    switch (header->id) {
+    case SIP_VIA:
+    case SIP_FROM:
+    case SIP_TO:
+    case SIP_CALL_ID:
+    case SIP_CSEQ:
+    case SIP_ROUTE:
+    case SIP_MAX_FORWARDS:
+    case SIP_MAX_BREADTH:
+    case SIP_CONTENT_LENGTH:
+        return false;
+    case SIP_SUPPORTED:
+        return context->request->sip.method != SIP_REGISTER;
+    case SIP_AUTHORIZATION:
+    case SIP_PROXY_AUTHORIZATION:
+        return !are_credentials_for_us(context->proxy->parts.config, header->value);
+    default:
+        return identity_may_pass(context->proxy, context->request, header->id,
+                                 &branch->target.hop.flow);
+    }
+}
+
+/* What CANCEL and ACK are made from comes first, so that it is within any parser's limits. */
+static void write_essentials(struct writer *out, const struct branch *branch,
+                             const struct branch_id *id)
+{
+    const struct context *context = branch->context;
+    const struct sip_message *request = &context->request->sip;
+    struct sip_uri uri = request->uri;
+    char mark[LOOP_MARK_LENGTH];
+    struct origin origin;
+
+    if (branch->target.uri.ptr != NULL && !sip_uri_parse(branch->target.uri, &uri))
+        out->overflowed = true;
+    write_request_line(out, request->method_name, &uri);
+    write_via_start(out, context->proxy->parts.config, &branch->flow);
+    write_branch(out, proxy_loop_mark(context->proxy, context->request, &context->passage, mark),
+                 id);
+    write_literal(out, "\r\n");
+    origin_of(context->request, &origin);
+    write_vias(out, request, &origin.source);
+    write_header(out, "From", sip_header_value(request, SIP_FROM));
+    write_header(out, "To", sip_header_value(request, SIP_TO));
+    write_header(out, "Call-ID", request->call_id);
+    write_header(out, "CSeq", sip_header_value(request, SIP_CSEQ));
+    write_routes(out, branch);
+}
+
+void write_forwarded(struct writer *out, struct branch *branch, const struct branch_id *id)
+{
+    const struct context *context = branch->context;
+    const struct sip_message *request = &context->request->sip;
+
+    write_essentials(out, branch, id);
+    write_number_header(out, "Max-Forwards",
+                        request->max_forwards == SIP_NO_MAX_FORWARDS
+                            ? SIP_INITIAL_MAX_FORWARDS
+                            : (uint64_t)request->max_forwards - 1);
+    write_number_header(out, "Max-Breadth", context->breadth);
+    if (context_records_route(context))
+        write_record_route(out, branch);
+    if (request->method == SIP_REGISTER) {
+        write_path(out, branch);
+        write_supported_with_path(out, request);
+    }
+    /* A reload may have replaced the PBX that this request is failing over within. */
+    if (!context->passage.is_from_pbx && ((context->upstream != NULL && !context->is_to_route) ||
+                                          proxy_is_pbx(context->proxy, &branch->target.hop.flow)))
+        write_origin_for_pbx(out, context);
+    for (size_t i = 0; i < request->header_count; i++) {
+        struct sip_header header = sip_header_at(request, i);
+
+        if (is_copied(branch, &header))
+            write_header_line(out, &header);
+    }
+    write_body(out, request->body);
+}

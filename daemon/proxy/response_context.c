@@ -1,0 +1,260 @@
+/* The life of a context, and choosing what the caller hears of its branches. */
+#include "proxy/response_context.h"
+
+#include <limits.h>
+#include <stdlib.h>
+
+#include "txn/client.h"
+#include "txn/server.h"
+
+void context_close(struct context *context)
+{
+    struct branch *branch;
+
+    context->is_closed = true;
+    STAILQ_FOREACH (branch, &context->branches, link) {
+        timer_stop(context->proxy->parts.clock, &branch->patience);
+        if (branch->txn != NULL)
+            client_txn_cancel(branch->txn);
+    }
+}
+
+static void on_cancelled(void *owner)
+{
+    struct context *context = owner;
+
+    context->is_cancelled = true;
+    context_close(context);
+}
+
+/* No one sender can take all the memory, and those whose right is weakest can take least. */
+static struct txn_quota quota_of(const struct admitted *admitted)
+{
+    enum { SHARE_OF_PBX, SHARE_OF_OLD_TOKENS };
+    const struct passage *passage = admitted->passage;
+    const struct message *request = admitted->request;
+
+    if (passage->is_up && request->sip.method == SIP_BYE)
+        return (struct txn_quota){.share = SHARE_OF_PBX, .eighths = 8, .may_use_reserve = true};
+    if (passage->is_from_pbx)
+        return (struct txn_quota){.share = SHARE_OF_PBX, .eighths = 8};
+    if (admitted->caller != NULL)
+        return (struct txn_quota){.share = 2 + admitted->caller->epoch % (TXN_SHARES - 2),
+                                  .eighths = 4};
+    if (!passage->is_up)
+        return (struct txn_quota){.share = SHARE_OF_OLD_TOKENS, .eighths = 1};
+    return (struct txn_quota){.share =
+                                  2 + table_hash_bytes(SLICE(""), address_ip(&request->flow.peer)) %
+                                          (TXN_SHARES - 2),
+                              .eighths = 2};
+}
+
+static slice domain_of(const struct config *config, const struct aor *caller)
+{
+    const struct realm *realm = caller != NULL ? realm_by_name(config, caller->realm) : NULL;
+
+    if (realm == NULL)
+        return SLICE_ABSENT;
+    return realm_has_domain(realm, realm->name) ? realm->name : realm->domains.items[0];
+}
+
+struct context *context_new(struct proxy *proxy, const struct admitted *admitted)
+{
+    slice caller = admitted->caller != NULL ? admitted->caller->user : SLICE_ABSENT;
+    slice domain = domain_of(proxy->parts.config, admitted->caller);
+    size_t size = sizeof(struct context) + caller.len + domain.len + admitted->proof.len;
+    struct txn_quota quota = quota_of(admitted);
+    bool has_room =
+        admitted->request->sip.method == SIP_ACK || txn_has_room(proxy->parts.txns, &quota);
+    struct context *context = has_room ? malloc(size) : NULL;
+    struct casework *casework = context != NULL ? malloc(sizeof(*casework)) : NULL;
+
+    if (casework == NULL) {
+        free(context);
+        return NULL;
+    }
+    verdict_copy(&casework->verdict, admitted->verdict);
+    *context = (struct context){
+        .proxy = proxy,
+        .request = message_hold(admitted->request),
+        .passage = *admitted->passage,
+        .casework = casework,
+        .caller_epoch = admitted->caller != NULL ? admitted->caller->epoch : 0,
+        .share = quota.share,
+        .breadth = request_breadth(&admitted->request->sip),
+    };
+    char *space = context->text;
+    context->caller = copy_text(&space, caller);
+    context->caller_domain = copy_text(&space, domain);
+    context->proof = copy_text(&space, admitted->proof);
+    STAILQ_INIT(&context->branches);
+    LIST_INSERT_HEAD(&proxy->contexts, context, link);
+    if (context->request->sip.method == SIP_ACK)
+        return context;
+    context->txn = server_txn_new(proxy->parts.txns, context->request);
+    if (context->txn == NULL) {
+        context_free(context);
+        return NULL;
+    }
+    server_txn_proceed(context->txn, on_cancelled, context, quota.share);
+    server_txn_charge(context->txn, size + sizeof(*casework) + sizeof(struct branch));
+    return context;
+}
+
+void context_free(struct context *context)
+{
+    struct clock *clock = context->proxy->parts.clock;
+    struct branch *branch;
+
+    while ((branch = STAILQ_FIRST(&context->branches)) != NULL) {
+        STAILQ_REMOVE_HEAD(&context->branches, link);
+        if (branch->txn != NULL)
+            client_txn_drop(branch->txn);
+        timer_stop(clock, &branch->patience);
+        message_release(branch->challenge);
+        free(branch);
+    }
+    if (context->txn != NULL)
+        server_txn_release(context->txn);
+    timer_stop(clock, &context->retry);
+    LIST_REMOVE(context, link);
+    upstream_release(context->upstream);
+    message_release(context->best);
+    message_release(context->request);
+    free(context->casework);
+    free(context->shelved);
+    free(context);
+}
+
+static void note_answered(struct context *context, unsigned status)
+{
+    if (context->is_answered)
+        return;
+    context->is_answered = true;
+    context->proxy->parts.report(context->proxy->parts.report_context, context->request,
+                                 &context->casework->verdict, status);
+    context_close(context);
+}
+
+static void reply(struct context *context, unsigned status)
+{
+    server_txn_reply(
+        context->txn,
+        &(struct sip_answer){status, status == 503 ? SLICE(RETRY_AFTER_HEADER) : SLICE("")});
+    note_answered(context, status);
+}
+
+void context_abort(struct context *context)
+{
+    if (!context->is_answered)
+        context_refuse(context, verdict_explain(&context->casework->verdict, REASON_OVERLOADED,
+                                                "the daemon is stopping"));
+}
+
+void context_refuse(struct context *context, enum reason reason)
+{
+    context->casework->verdict.reason = reason;
+    if (context->txn != NULL)
+        reply(context, reason_info(reason)->status);
+}
+
+void context_relay(struct context *context, const struct branch *branch,
+                   const struct message *response)
+{
+    struct writer out = WRITER_ON(context->proxy->scratch);
+    unsigned status = response->sip.status;
+
+    write_relayed(&out, context, branch, response);
+    if (!out.overflowed && out.len <= DATAGRAM_SIZE_MAX)
+        server_txn_send(context->txn, status, writer_text(&out));
+    else if (status >= 200)
+        reply(context, 500);
+    if (status >= 200)
+        note_answered(context, status);
+}
+
+/* Section 16.7, step 6. Lower is better. Within a class, a failure that we made up says least. */
+static unsigned rank(const struct context *context, unsigned status, bool is_received)
+{
+    bool helps_to_retry =
+        status == 401 || status == 407 || status == 415 || status == 420 || status == 484;
+    unsigned class = status >= 600 ? 0 : status / 100;
+
+    if (status == 408 && !context_is_invite(context))
+        return UINT_MAX; /* it cannot be sent */
+    return 4 * class + (helps_to_retry ? 0 : is_received && status != 503 && status != 408 ? 1 : 2);
+}
+
+void context_consider(struct context *context, unsigned status, struct message *response)
+{
+    if (context->best_status != 0 && rank(context, status, response != NULL) >=
+                                         rank(context, context->best_status, context->best != NULL))
+        return;
+    message_release(context->best);
+    context->best = response != NULL ? message_hold(response) : NULL;
+    context->best_status = status;
+}
+
+static void send_best(struct context *context)
+{
+    unsigned status = context->best_status;
+
+    if (context->is_cancelled && context->best == NULL)
+        reply(context, 487);
+    else if (status == 0 && context->lacks_tls)
+        context_refuse(context, REASON_NO_SECURE_PATH);
+    else if (status == 408 && !context_is_invite(context))
+        note_answered(context, status); /* RFC 4320 section 4.2: in silence */
+    else if (status == 0 || status == 503)
+        reply(context, 500);
+    else if (context->best == NULL)
+        reply(context, status);
+    else
+        context_relay(context, NULL, context->best);
+}
+
+static bool is_pending(const struct context *context)
+{
+    const struct branch *branch;
+
+    STAILQ_FOREACH (branch, &context->branches, link) {
+        if (branch->is_pending)
+            return true;
+    }
+    return context->is_locating;
+}
+
+void context_settle(struct context *context)
+{
+    bool is_needed = context->is_locating;
+    const struct branch *branch;
+
+    STAILQ_FOREACH (branch, &context->branches, link)
+        is_needed |= branch->txn != NULL;
+    if (!is_pending(context) && !context->is_answered && context->txn != NULL)
+        send_best(context);
+    if (is_needed)
+        context_shelve(context);
+    else
+        context_free(context);
+}
+
+void context_shelve(struct context *context)
+{
+    if (context->request == NULL || !context_is_invite(context) || !context->is_answered ||
+        is_pending(context))
+        return;
+    if (context->shelved == NULL && (context->shelved = message_pack(context->request)) == NULL)
+        return;
+    message_release(context->request);
+    context->request = NULL;
+    free(context->casework);
+    context->casework = NULL;
+}
+
+bool context_unshelve(struct context *context)
+{
+    if (context->request == NULL)
+        context->request = message_unpack(context->shelved);
+    return context->request != NULL;
+}

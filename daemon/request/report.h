@@ -1,0 +1,23 @@
+/* What became of a message: for the log, and for all that watches. Arguments are borrowed. */
+#ifndef REQUEST_REPORT_H
+#define REQUEST_REPORT_H
+
+#include "base/log.h"
+#include "net/message.h"
+#include "registrar/update.h"
+#include "monitor/monitor.h"
+
+void report_refusal(struct watch *watch, const struct message *request,
+                    const struct verdict *verdict, unsigned status);
+
+void report_registration(struct watch *watch, const struct message *request,
+                         const struct verdict *verdict, const struct update_summary *summary);
+
+/* For the final response to a request that the proxy took. `context` is the watch. */
+void report_proxied(void *context, const struct message *request, const struct verdict *verdict,
+                    unsigned status);
+
+/* For a message that gets no answer. */
+void report_dropped(const struct message *message, enum log_level level, const char *why);
+
+#endif
