@@ -6,17 +6,17 @@
 #include "base/heap.h"
 #include "base/log_sink.h"
 #include "loop.h"
+#include "net/tls.h"
 #include "server.h"
 #include "systemd.h"
-#include "net/tls.h"
 
-enum { REPORT_INTERVAL_MS = 1000, STOP_PATIENCE_MS = 2000 };
+enum { REPORT_INTERVAL_MS = 1000, STOP_TIMEOUT_MS = 2000 };
 
 struct daemon {
     struct config *config;
     const char *path;
     struct loop loop;
-    struct service service;
+    struct systemd systemd;
     struct receiver receiver;
     struct net *net;
     struct store *store;
@@ -53,7 +53,7 @@ static bool reload(void *context, struct error *error)
 {
     struct daemon *daemon = context;
 
-    service_begin_reload();
+    systemd_begin_reload();
     struct config *other = configuration_load(daemon->path, error);
     bool is_replaced = replace_config(daemon, other, error);
     configuration_free(other);
@@ -64,7 +64,7 @@ static bool reload(void *context, struct error *error)
         log_detail(LEVEL_ERROR, "reload_failed", "%s", error->text);
         error_set(error, "%s. The old configuration stays", error->text);
     }
-    service_end_reload();
+    systemd_end_reload();
     return is_replaced;
 }
 
@@ -179,9 +179,9 @@ static bool serve(struct daemon *daemon, struct error *error)
 /* A call that is still ringing after this could not be answered through us, so it is cancelled. */
 static bool finish_in_flight(struct daemon *daemon, struct error *error)
 {
-    uint64_t deadline = clock_now(&daemon->loop.clock) + STOP_PATIENCE_MS;
+    uint64_t deadline = clock_now(&daemon->loop.clock) + STOP_TIMEOUT_MS;
 
-    service_stop();
+    systemd_stop();
     server_stop(daemon->server);
     while (!(store_is_idle(daemon->store) && server_is_idle(daemon->server)) &&
            clock_now(&daemon->loop.clock) < deadline) {
@@ -205,7 +205,7 @@ bool daemon_run(struct config *config, const char *path, struct error *error)
     bool served = open_parts(&daemon, error);
     if (served) {
         log_ready(config);
-        service_start(&daemon.service, &daemon.loop.clock);
+        systemd_start(&daemon.systemd, &daemon.loop.clock);
         served = serve(&daemon, error) && finish_in_flight(&daemon, error);
         log_stopped(&daemon);
     }

@@ -13,22 +13,22 @@ static bool open_server(struct server *server, struct error *error)
 
     server->node = store_node(parts->store);
     if (!table_init(&server->parked) ||
-        (server->node != 0 && (server->relay = relay_new(parts)) == NULL))
+        (server->node != 0 && (server->forwarder = forwarder_new(parts)) == NULL))
         return fail(error, "out of memory, or OpenSSL failed");
-    if (server->relay != NULL)
-        server->parts.sender = relay_sender(server->relay);
+    if (server->forwarder != NULL)
+        server->parts.sender = forwarder_sender(server->forwarder);
     server->txns = txn_layer_new(parts->clock, parts->random, &parts->sender, transaction_memory);
-    server->watch = watch_new(parts->config, parts->clock, parts->random);
-    if (server->txns == NULL || server->watch == NULL)
+    server->monitor = monitor_new(parts->config, parts->clock, parts->random);
+    if (server->txns == NULL || server->monitor == NULL)
         return fail(error, "out of memory, or OpenSSL failed");
-    server->gate =
-        gate_new(parts->config, parts->clock, parts->random, parts->store, server->watch, error);
-    if (server->gate == NULL)
+    server->auth =
+        auth_new(parts->config, parts->clock, parts->random, parts->store, server->monitor, error);
+    if (server->auth == NULL)
         return false;
-    server->proxy =
-        proxy_new(&(struct proxy_parts){parts->config, parts->clock, parts->random, parts->sender,
-                                        parts->store, server->txns, report_proxied, server->watch},
-                  error);
+    server->proxy = proxy_new(&(struct proxy_parts){parts->config, parts->clock, parts->random,
+                                                    parts->sender, parts->store, server->txns,
+                                                    report_proxied, server->monitor},
+                              error);
     keepalive_configure(&server->keepalive, parts);
     if (server->proxy != NULL && server->node != 0)
         news_start(server);
@@ -57,10 +57,10 @@ void server_free(struct server *server)
         return;
     keepalive_stop(&server->keepalive);
     proxy_free(server->proxy);
-    gate_free(server->gate);
+    auth_free(server->auth);
     txn_layer_free(server->txns);
-    watch_free(server->watch);
-    relay_free(server->relay);
+    monitor_free(server->monitor);
+    forwarder_free(server->forwarder);
     table_release(&server->parked);
     free(server);
 }
@@ -91,9 +91,9 @@ bool server_reconfigure(struct server *server)
 void server_show(struct server *server, struct admin_parts *admin)
 {
     admin->txns = server->txns;
-    admin->gate = server->gate;
+    admin->auth = server->auth;
     admin->proxy = server->proxy;
-    admin->watch = server->watch;
+    admin->monitor = server->monitor;
 }
 
 size_t server_transactions(const struct server *server)
@@ -141,13 +141,13 @@ static void answer_options(struct exchange *exchange)
 
 void server_handle_request(struct server *server, struct message *request, enum spend_result spent)
 {
-    char space[GATE_HEADERS_MAX];
+    char space[AUTH_HEADERS_MAX];
     struct exchange exchange = {
         .server = server, .request = request, .headers = WRITER_ON(space), .spend.result = spent};
 
     verdict_init(&exchange.verdict);
     if (spent == SPEND_NOT_ASKED)
-        stats_count_request(&server->watch->stats, request->sip.method);
+        stats_count_request(&server->monitor->stats, request->sip.method);
     enum reason reason = check_syntax(&exchange);
     if (reason == REASON_ACCEPTED && server->is_stopping && spent == SPEND_NOT_ASKED &&
         request->sip.to.tag.ptr == NULL)
@@ -174,15 +174,15 @@ static void handle_response(struct server *server, struct message *response)
     if (response->sip.fault != SIP_WELL_FORMED)
         report_dropped(response, LEVEL_NOTICE, response->sip.fault_detail);
     else if (!txn_receive_response(server->txns, response) &&
-             (server->relay == NULL || !relay_return(server->relay, response)))
+             (server->forwarder == NULL || !forwarder_return(server->forwarder, response)))
         report_dropped(response, LEVEL_DEBUG, "a response to nothing that we sent");
 }
 
 static void handle_message(struct server *server, struct message *message)
 {
     message->flow.node = server->node;
-    traces_note_received(&server->watch->traces, message);
-    if (guard_denies(server->watch->guard, &message->flow.peer) &&
+    traces_note_received(&server->monitor->traces, message);
+    if (bans_denies(server->monitor->bans, &message->flow.peer) &&
         !proxy_is_pbx(server->proxy, &message->flow))
         report_dropped(message, LEVEL_DEBUG, "the source is in bans.deny");
     else if (!message->sip.is_request)
@@ -208,7 +208,7 @@ static void receive(void *context, struct message *const *messages, size_t count
 
 static void on_sent(void *server, const struct flow *flow, slice bytes)
 {
-    traces_note_sent(&((struct server *)server)->watch->traces, flow, bytes);
+    traces_note_sent(&((struct server *)server)->monitor->traces, flow, bytes);
 }
 
 static void on_closed(void *context, const struct flow *flow)
@@ -222,16 +222,16 @@ static void on_closed(void *context, const struct flow *flow)
 
 static bool may_answer(void *context, const struct flow *flow)
 {
-    struct guard *guard = ((struct server *)context)->watch->guard;
+    struct bans *bans = ((struct server *)context)->monitor->bans;
 
-    return !guard_denies(guard, &flow->peer) && guard_may_answer(guard, flow);
+    return !bans_denies(bans, &flow->peer) && bans_may_answer(bans, flow);
 }
 
 static bool knows(void *context, const struct flow *flow)
 {
     struct server *server = context;
 
-    return guard_knows(server->watch->guard, &flow->peer) || proxy_is_pbx(server->proxy, flow);
+    return bans_knows(server->monitor->bans, &flow->peer) || proxy_is_pbx(server->proxy, flow);
 }
 
 static const char *server_name(void *server, const struct address *address)

@@ -4,17 +4,17 @@
 
 #include "base/clock.h"
 
-struct service {
+struct systemd {
     struct clock *clock;
     struct timer watchdog;
     uint64_t watchdog_interval; /* milliseconds */
 };
 
 /* Says that we are ready, and from then on feeds the watchdog from the loop. It must not move. */
-void service_start(struct service *service, struct clock *clock);
-void service_stop(void);
+void systemd_start(struct systemd *systemd, struct clock *clock);
+void systemd_stop(void);
 
-void service_begin_reload(void);
-void service_end_reload(void);
+void systemd_begin_reload(void);
+void systemd_end_reload(void);
 
 #endif

@@ -14,9 +14,9 @@ struct admin_parts {
     struct store *store;
     const struct net *net;
     const struct txn_layer *txns;
-    struct gate *gate;
+    struct auth *auth;
     const struct proxy *proxy;
-    struct watch *watch;
+    struct monitor *monitor;
     bool (*reload)(void *context, struct error *error);
     void *context;
 };

@@ -10,24 +10,24 @@
 #include "text/slice.h"
 
 struct event_base;
-struct desk;
-struct visit;
+struct admin_server;
+struct admin_connection;
 
-struct desk_service {
+struct admin_service {
     /* May be NULL. False closes the connection unread. */
     bool (*admit)(int fd);
     /* `request` ends before its first empty line, and lasts until the reply, which must come. */
-    void (*serve)(void *context, struct visit *visit, slice request);
+    void (*serve)(void *context, struct admin_connection *connection, slice request);
     void *context;
 };
 
 /* Takes ownership of a listening `fd`, even on failure, when it returns NULL. */
-struct desk *desk_open(struct event_base *events, struct clock *clock, int fd,
-                       const struct desk_service *service);
+struct admin_server *admin_server_open(struct event_base *events, struct clock *clock, int fd,
+                                       const struct admin_service *service);
 /* Every request must have had its reply. */
-void desk_close(struct desk *desk);
+void admin_server_close(struct admin_server *server);
 
-/* Copies and sends both parts, and then closes. `visit` is void after this. */
-void visit_reply(struct visit *visit, slice head, slice body);
+/* Copies and sends both parts, and then closes. `connection` is void after this. */
+void admin_reply(struct admin_connection *connection, slice head, slice body);
 
 #endif

@@ -25,13 +25,13 @@ static bool binding_matches(const struct binding *binding, slice search)
 }
 
 /* Keeps the first PAGE_ADDRESSES in order. A table that grows meanwhile may show one twice. */
-static void add_to_page(struct survey *survey, slice name, slice bindings)
+static void add_to_page(struct binding_scan *scan, slice name, slice bindings)
 {
-    size_t place = survey->page_count;
+    size_t place = scan->page_count;
 
-    while (place > 0 && slice_compare(name, survey->page[place - 1]->name) < 0)
+    while (place > 0 && slice_compare(name, scan->page[place - 1]->name) < 0)
         place--;
-    if (place == PAGE_ADDRESSES || (place > 0 && slice_equal(name, survey->page[place - 1]->name)))
+    if (place == PAGE_ADDRESSES || (place > 0 && slice_equal(name, scan->page[place - 1]->name)))
         return;
     struct listed_address *listed = malloc(sizeof(*listed) + name.len + bindings.len);
     if (listed == NULL)
@@ -39,17 +39,17 @@ static void add_to_page(struct survey *survey, slice name, slice bindings)
     listed->name = (slice){memcpy(listed->bytes, name.ptr, name.len), name.len};
     listed->bindings =
         (slice){memcpy(listed->bytes + name.len, bindings.ptr, bindings.len), bindings.len};
-    if (survey->page_count == PAGE_ADDRESSES)
-        free(survey->page[--survey->page_count]);
-    for (size_t i = survey->page_count++; i > place; i--)
-        survey->page[i] = survey->page[i - 1];
-    survey->page[place] = listed;
+    if (scan->page_count == PAGE_ADDRESSES)
+        free(scan->page[--scan->page_count]);
+    for (size_t i = scan->page_count++; i > place; i--)
+        scan->page[i] = scan->page[i - 1];
+    scan->page[place] = listed;
 }
 
 static void look_at(const struct record *record, void *context)
 {
-    struct survey *survey = context;
-    slice search = sipauth_text(survey->query.search);
+    struct binding_scan *scan = context;
+    slice search = sipauth_text(scan->query.search);
     slice rest = record->bindings;
     char space[AOR_TEXT_MAX];
     struct writer name = WRITER_ON(space);
@@ -59,67 +59,69 @@ static void look_at(const struct record *record, void *context)
     write_char(&name, '@');
     write_slice(&name, record->aor.realm);
     bool matches = search.len == 0 || contains_nocase(writer_text(&name), search);
-    survey->address_count++;
-    while (binding_next(&rest, survey->now, &binding)) {
-        survey->binding_count++;
+    scan->address_count++;
+    while (binding_next(&rest, scan->now, &binding)) {
+        scan->binding_count++;
         matches = matches || binding_matches(&binding, search);
     }
-    if (!matches || !survey->query.wants_page)
+    if (!matches || !scan->query.wants_page)
         return;
-    survey->match_count++;
-    if (slice_compare(writer_text(&name), sipauth_text(survey->query.after)) > 0)
-        add_to_page(survey, writer_text(&name), record->bindings);
+    scan->match_count++;
+    if (slice_compare(writer_text(&name), sipauth_text(scan->query.after)) > 0)
+        add_to_page(scan, writer_text(&name), record->bindings);
     else
-        survey->before_count++;
+        scan->before_count++;
 }
 
-static void drop_first(struct surveys *surveys)
+static void drop_first(struct binding_scans *scans)
 {
-    struct survey *survey = STAILQ_FIRST(&surveys->queue);
+    struct binding_scan *scan = STAILQ_FIRST(&scans->queue);
 
-    STAILQ_REMOVE_HEAD(&surveys->queue, queue);
-    for (size_t i = 0; i < survey->page_count; i++)
-        free(survey->page[i]);
-    free(survey);
+    STAILQ_REMOVE_HEAD(&scans->queue, queue);
+    for (size_t i = 0; i < scan->page_count; i++)
+        free(scan->page[i]);
+    free(scan);
 }
 
 static void on_step(struct timer *timer)
 {
-    struct surveys *surveys = CONTAINER_OF(timer, struct surveys, step);
-    struct survey *survey = STAILQ_FIRST(&surveys->queue);
+    struct binding_scans *scans = CONTAINER_OF(timer, struct binding_scans, step);
+    struct binding_scan *scan = STAILQ_FIRST(&scans->queue);
 
-    survey->now = clock_unix(surveys->clock);
-    if (!store_scan(surveys->store, &survey->cursor, ADDRESSES_PER_STEP, look_at, survey)) {
-        survey->done(survey->context, survey->visit, survey);
-        drop_first(surveys);
+    scan->now = clock_unix(scans->clock);
+    if (!store_scan(scans->store, &scan->cursor, ADDRESSES_PER_STEP, look_at, scan)) {
+        scan->done(scan->context, scan->connection, scan);
+        drop_first(scans);
     }
-    if (!STAILQ_EMPTY(&surveys->queue))
-        timer_start(surveys->clock, timer, STEP_MS);
+    if (!STAILQ_EMPTY(&scans->queue))
+        timer_start(scans->clock, timer, STEP_MS);
 }
 
-void surveys_init(struct surveys *surveys, struct clock *clock, const struct store *store)
+void binding_scans_init(struct binding_scans *scans, struct clock *clock, const struct store *store)
 {
-    *surveys = (struct surveys){.clock = clock, .store = store, .step.fire = on_step};
-    STAILQ_INIT(&surveys->queue);
+    *scans = (struct binding_scans){.clock = clock, .store = store, .step.fire = on_step};
+    STAILQ_INIT(&scans->queue);
 }
 
-void surveys_release(struct surveys *surveys)
+void binding_scans_release(struct binding_scans *scans)
 {
-    timer_stop(surveys->clock, &surveys->step);
-    while (!STAILQ_EMPTY(&surveys->queue))
-        drop_first(surveys);
+    timer_stop(scans->clock, &scans->step);
+    while (!STAILQ_EMPTY(&scans->queue))
+        drop_first(scans);
 }
 
-bool surveys_start(struct surveys *surveys, const struct survey_query *query, struct visit *visit,
-                   survey_listener *done, void *context)
+bool binding_scans_start(struct binding_scans *scans, const struct binding_scan_query *query,
+                         struct admin_connection *connection, binding_scan_listener *done,
+                         void *context)
 {
-    struct survey *survey = malloc(sizeof(*survey));
+    struct binding_scan *scan = malloc(sizeof(*scan));
 
-    if (survey == NULL)
+    if (scan == NULL)
         return false;
-    *survey = (struct survey){.query = *query, .visit = visit, .done = done, .context = context};
-    STAILQ_INSERT_TAIL(&surveys->queue, survey, queue);
-    if (!timer_is_running(&surveys->step))
-        timer_start(surveys->clock, &surveys->step, 0);
+    *scan = (struct binding_scan){
+        .query = *query, .connection = connection, .done = done, .context = context};
+    STAILQ_INSERT_TAIL(&scans->queue, scan, queue);
+    if (!timer_is_running(&scans->step))
+        timer_start(scans->clock, &scans->step, 0);
     return true;
 }

@@ -10,18 +10,19 @@
 
 enum { PAGE_ADDRESSES = 50, SEARCH_MAX = 128, AOR_TEXT_MAX = REALM_NAME_MAX + 1 + USER_NAME_MAX };
 
-struct survey;
-typedef void survey_listener(void *context, struct visit *visit, const struct survey *survey);
+struct binding_scan;
+typedef void binding_scan_listener(void *context, struct admin_connection *connection,
+                                   const struct binding_scan *scan);
 
-/* surveys_start() copies it. A zeroed one only counts. */
-struct survey_query {
+/* binding_scans_start() copies it. A zeroed one only counts. */
+struct binding_scan_query {
     bool wants_page;
     char search[SEARCH_MAX + 1];  /* in the address, Contact, source or client; any case */
     char after[AOR_TEXT_MAX + 1]; /* the page starts after this `user@realm` */
 };
 
-struct survey {
-    struct survey_query query;
+struct binding_scan {
+    struct binding_scan_query query;
     uint32_t now;
     size_t binding_count;
     size_t address_count;
@@ -34,27 +35,29 @@ struct survey {
         char bytes[];
     } * page[PAGE_ADDRESSES];
 
-    STAILQ_ENTRY(survey) queue;
+    STAILQ_ENTRY(binding_scan) queue;
     size_t cursor;
-    struct visit *visit;
-    survey_listener *done;
+    struct admin_connection *connection;
+    binding_scan_listener *done;
     void *context;
 };
 
 /* One runs at a time, and the others wait. */
-struct surveys {
+struct binding_scans {
     struct clock *clock;
     const struct store *store;
     struct timer step;
-    STAILQ_HEAD(, survey) queue;
+    STAILQ_HEAD(, binding_scan) queue;
 };
 
-void surveys_init(struct surveys *surveys, struct clock *clock, const struct store *store);
+void binding_scans_init(struct binding_scans *scans, struct clock *clock,
+                        const struct store *store);
 /* Those that have not finished are dropped without a reply. */
-void surveys_release(struct surveys *surveys);
+void binding_scans_release(struct binding_scans *scans);
 
-/* Calls `done` later, with a survey that lasts for the call. False if memory runs out. */
-bool surveys_start(struct surveys *surveys, const struct survey_query *query, struct visit *visit,
-                   survey_listener *done, void *context);
+/* Calls `done` later, with a scan that lasts for the call. False if memory runs out. */
+bool binding_scans_start(struct binding_scans *scans, const struct binding_scan_query *query,
+                         struct admin_connection *connection, binding_scan_listener *done,
+                         void *context);
 
 #endif

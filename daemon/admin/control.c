@@ -28,20 +28,20 @@ slice control_next_argument(slice *arguments)
     return slice_starts_with(line, SLICE("=")) ? slice_skip(line, 1) : line;
 }
 
-void control_reply_error(struct visit *visit, const char *text)
+void control_reply_error(struct admin_connection *connection, const char *text)
 {
-    visit_reply(visit, SLICE("error\n"), sipauth_text(text));
+    admin_reply(connection, SLICE("error\n"), sipauth_text(text));
 }
 
-void control_reply(struct visit *visit, const struct writer *json)
+void control_reply(struct admin_connection *connection, const struct writer *json)
 {
     if (json->overflowed)
-        control_reply_error(visit, "the reply is too large");
+        control_reply_error(connection, "the reply is too large");
     else
-        visit_reply(visit, SLICE("ok\n"), writer_text(json));
+        admin_reply(connection, SLICE("ok\n"), writer_text(json));
 }
 
-void control_reply_removed(struct visit *visit, size_t count)
+void control_reply_removed(struct admin_connection *connection, size_t count)
 {
     char space[64];
     struct writer out = WRITER_ON(space);
@@ -49,15 +49,16 @@ void control_reply_removed(struct visit *visit, size_t count)
     write_literal(&out, "{\"removed\": ");
     write_number(&out, count);
     write_char(&out, '}');
-    control_reply(visit, &out);
+    control_reply(connection, &out);
 }
 
-static void reply_outcome(struct visit *visit, bool is_done, const struct error *error)
+static void reply_outcome(struct admin_connection *connection, bool is_done,
+                          const struct error *error)
 {
     if (is_done)
-        visit_reply(visit, SLICE("ok\n"), SLICE("{}"));
+        admin_reply(connection, SLICE("ok\n"), SLICE("{}"));
     else
-        control_reply_error(visit, error->text);
+        control_reply_error(connection, error->text);
 }
 
 static void write_server(const struct server_health *server, void *context)
@@ -75,7 +76,8 @@ static void write_server(const struct server_health *server, void *context)
     write_string(out, server->is_up ? ", \"up\": true}" : ", \"up\": false}");
 }
 
-static void send_status(void *context, struct visit *visit, const struct survey *survey)
+static void send_status(void *context, struct admin_connection *connection,
+                        const struct binding_scan *scan)
 {
     struct admin *admin = context;
     const struct admin_parts *parts = &admin->parts;
@@ -83,10 +85,9 @@ static void send_status(void *context, struct visit *visit, const struct survey 
 
     write_literal(&out, "{\"version\": \"" SIPAUTH_VERSION "\"");
     write_json_number(&out, "pid", (uint64_t)getpid());
-    write_json_number(&out, "uptime",
-                      survey->now > admin->started ? survey->now - admin->started : 0);
+    write_json_number(&out, "uptime", scan->now > admin->started ? scan->now - admin->started : 0);
     write_json_number(&out, "accounts", store_accounts(parts->store)->count);
-    write_json_number(&out, "bindings", survey->binding_count);
+    write_json_number(&out, "bindings", scan->binding_count);
     write_json_number(&out, "connections", net_connection_count(parts->net));
     write_json_number(&out, "transactions", txn_count(parts->txns));
     write_string(&out,
@@ -94,37 +95,38 @@ static void send_status(void *context, struct visit *visit, const struct survey 
     write_literal(&out, ", \"pbx\": [");
     proxy_visit_pbx(parts->proxy, write_server, &out);
     write_literal(&out, "]}");
-    control_reply(visit, &out);
+    control_reply(connection, &out);
 }
 
-static void serve_status(struct admin *admin, struct visit *visit, slice arguments)
+static void serve_status(struct admin *admin, struct admin_connection *connection, slice arguments)
 {
     (void)arguments;
-    if (!surveys_start(&admin->surveys, &(struct survey_query){0}, visit, send_status, admin))
-        control_reply_error(visit, "out of memory");
+    if (!binding_scans_start(&admin->scans, &(struct binding_scan_query){0}, connection,
+                             send_status, admin))
+        control_reply_error(connection, "out of memory");
 }
 
-static void serve_reload(struct admin *admin, struct visit *visit, slice arguments)
+static void serve_reload(struct admin *admin, struct admin_connection *connection, slice arguments)
 {
     struct error error;
 
     (void)arguments;
-    reply_outcome(visit, admin->parts.reload(admin->parts.context, &error), &error);
+    reply_outcome(connection, admin->parts.reload(admin->parts.context, &error), &error);
 }
 
 /* sipauthctl has written the new secret, since that means waiting for the disk. */
-static void serve_rotate(struct admin *admin, struct visit *visit, slice arguments)
+static void serve_rotate(struct admin *admin, struct admin_connection *connection, slice arguments)
 {
     struct error error;
 
     (void)arguments;
-    reply_outcome(visit, gate_reread_secret(admin->parts.gate, &error), &error);
+    reply_outcome(connection, auth_reread_secret(admin->parts.auth, &error), &error);
 }
 
 struct removal {
     struct store_request request;
-    struct visit *visit;
-    slice contact; /* in the visit's request; empty for all */
+    struct admin_connection *connection;
+    slice contact; /* in the connection's request; empty for all */
     uint32_t now;
     size_t removed;
 };
@@ -160,14 +162,16 @@ static void on_removed(struct store_request *request, enum store_result result, 
 
     (void)bindings;
     if (result == STORE_DONE)
-        control_reply_removed(removal->visit, removal->removed);
+        control_reply_removed(removal->connection, removal->removed);
     else
-        control_reply_error(removal->visit, "the store is unavailable, and nothing has changed");
+        control_reply_error(removal->connection,
+                            "the store is unavailable, and nothing has changed");
     free(removal);
 }
 
 /* The arguments are the realm, the user and, if only one is to go, its Contact. */
-static void serve_unregister(struct admin *admin, struct visit *visit, slice arguments)
+static void serve_unregister(struct admin *admin, struct admin_connection *connection,
+                             slice arguments)
 {
     slice realm = control_next_argument(&arguments);
     slice user = control_next_argument(&arguments);
@@ -176,19 +180,19 @@ static void serve_unregister(struct admin *admin, struct visit *visit, slice arg
     struct removal *removal = owner == NULL ? NULL : malloc(sizeof(*removal));
 
     if (removal == NULL) {
-        control_reply_error(visit, owner == NULL ? "the daemon knows no such name or alias"
-                                                 : "out of memory");
+        control_reply_error(connection, owner == NULL ? "the daemon knows no such name or alias"
+                                                      : "out of memory");
         return;
     }
     *removal = (struct removal){{remove_bindings, on_removed},
-                                visit,
+                                connection,
                                 control_next_argument(&arguments),
                                 clock_unix(admin->parts.clock),
                                 0};
     store_bindings(admin->parts.store, &(struct aor){realm, user, owner->epoch}, &removal->request);
 }
 
-void control_serve(void *admin, struct visit *visit, slice request)
+void control_serve(void *admin, struct admin_connection *connection, slice request)
 {
     static const struct {
         const char *name;
@@ -202,9 +206,10 @@ void control_serve(void *admin, struct visit *visit, slice request)
 
     for (size_t i = 0; i < COUNT_OF(COMMANDS); i++) {
         if (slice_equal(name, sipauth_text(COMMANDS[i].name))) {
-            COMMANDS[i].serve(admin, visit, request);
+            COMMANDS[i].serve(admin, connection, request);
             return;
         }
     }
-    control_reply_error(visit, "the daemon does not know this command; is it an older version?");
+    control_reply_error(connection,
+                        "the daemon does not know this command; is it an older version?");
 }

@@ -36,21 +36,24 @@ static void write_head(struct writer *out, const char *status, const char *type,
                   "\r\n");
 }
 
-static void respond(struct visit *visit, const char *status, const char *type, slice body)
+static void respond(struct admin_connection *connection, const char *status, const char *type,
+                    slice body)
 {
     char space[1024];
     struct writer head = WRITER_ON(space);
 
     write_head(&head, status, type, body.len);
-    visit_reply(visit, writer_text(&head), body);
+    admin_reply(connection, writer_text(&head), body);
 }
 
-static void respond_with(struct visit *visit, const char *type, const struct writer *body)
+static void respond_with(struct admin_connection *connection, const char *type,
+                         const struct writer *body)
 {
     if (body->overflowed)
-        respond(visit, "500 Internal Server Error", PLAIN_TEXT, SLICE("The page is too large.\n"));
+        respond(connection, "500 Internal Server Error", PLAIN_TEXT,
+                SLICE("The page is too large.\n"));
     else
-        respond(visit, "200 OK", type, writer_text(body));
+        respond(connection, "200 OK", type, writer_text(body));
 }
 
 static bool parse_request(slice text, struct http_request *request)
@@ -136,69 +139,73 @@ static bool read_parameter(slice query, slice name, char *value, size_t size)
     return true;
 }
 
-static bool read_query(slice text, struct survey_query *query)
+static bool read_query(slice text, struct binding_scan_query *query)
 {
     return read_parameter(text, SLICE("q"), query->search, sizeof(query->search)) &&
            read_parameter(text, SLICE("after"), query->after, sizeof(query->after));
 }
 
-static void send_metrics(void *context, struct visit *visit, const struct survey *survey)
+static void send_metrics(void *context, struct admin_connection *connection,
+                         const struct binding_scan *scan)
 {
     struct admin *admin = context;
     struct writer body = WRITER_ON(admin->reply);
 
-    write_metrics(&body, admin, survey);
-    respond_with(visit, "text/plain; version=0.0.4; charset=utf-8", &body);
+    write_metrics(&body, admin, scan);
+    respond_with(connection, "text/plain; version=0.0.4; charset=utf-8", &body);
 }
 
-static void send_page(void *context, struct visit *visit, const struct survey *survey)
+static void send_page(void *context, struct admin_connection *connection,
+                      const struct binding_scan *scan)
 {
     struct admin *admin = context;
     struct writer body = WRITER_ON(admin->reply);
 
-    write_page(&body, admin, survey);
-    respond_with(visit, "text/html; charset=utf-8", &body);
+    write_page(&body, admin, scan);
+    respond_with(connection, "text/html; charset=utf-8", &body);
 }
 
-static void route_request(struct admin *admin, struct visit *visit,
+static void route_request(struct admin *admin, struct admin_connection *connection,
                           const struct http_request *request)
 {
-    struct survey_query query = {.wants_page = slice_equal(request->path, SLICE("/"))};
+    struct binding_scan_query query = {.wants_page = slice_equal(request->path, SLICE("/"))};
 
     if (slice_equal(request->path, SLICE("/healthz"))) {
         if (store_is_failing(admin->parts.store))
-            respond(visit, "503 Service Unavailable", PLAIN_TEXT, SLICE("the store is failing\n"));
+            respond(connection, "503 Service Unavailable", PLAIN_TEXT,
+                    SLICE("the store is failing\n"));
         else
-            respond(visit, "200 OK", PLAIN_TEXT, SLICE("ok\n"));
+            respond(connection, "200 OK", PLAIN_TEXT, SLICE("ok\n"));
         return;
     }
     if (!query.wants_page && !slice_equal(request->path, SLICE("/metrics")))
-        respond(visit, "404 Not Found", PLAIN_TEXT, SLICE("There are /, /metrics and /healthz.\n"));
+        respond(connection, "404 Not Found", PLAIN_TEXT,
+                SLICE("There are /, /metrics and /healthz.\n"));
     else if (query.wants_page && !read_query(request->query, &query))
-        respond(visit, "400 Bad Request", PLAIN_TEXT,
+        respond(connection, "400 Bad Request", PLAIN_TEXT,
                 SLICE("The search or the page's start is too long, or wrongly escaped.\n"));
-    else if (!surveys_start(&admin->surveys, &query, visit,
-                            query.wants_page ? send_page : send_metrics, admin))
-        respond(visit, "503 Service Unavailable", PLAIN_TEXT, SLICE("Out of memory.\n"));
+    else if (!binding_scans_start(&admin->scans, &query, connection,
+                                  query.wants_page ? send_page : send_metrics, admin))
+        respond(connection, "503 Service Unavailable", PLAIN_TEXT, SLICE("Out of memory.\n"));
 }
 
-void http_serve(void *context, struct visit *visit, slice text)
+void http_serve(void *context, struct admin_connection *connection, slice text)
 {
     struct admin *admin = context;
     const struct http_config *config = &admin->parts.config->http;
     struct http_request request;
 
     if (!parse_request(text, &request))
-        respond(visit, "400 Bad Request", PLAIN_TEXT,
+        respond(connection, "400 Bad Request", PLAIN_TEXT,
                 SLICE("That is not an HTTP request with one Host.\n"));
     else if (!is_own_host(config, request.host))
-        respond(visit, "421 Misdirected Request", PLAIN_TEXT,
+        respond(connection, "421 Misdirected Request", PLAIN_TEXT,
                 SLICE("That name is not in http.hosts.\n"));
     else if (config->token.len > 0 && !has_token(config, request.authorization))
-        respond(visit, "401 Unauthorized", PLAIN_TEXT,
+        respond(connection, "401 Unauthorized", PLAIN_TEXT,
                 SLICE("Give http.token as the password, or as a bearer token.\n"));
     else if (!slice_equal(request.method, SLICE("GET")))
-        respond(visit, "405 Method Not Allowed", PLAIN_TEXT, SLICE(""));
+        respond(connection, "405 Method Not Allowed", PLAIN_TEXT, SLICE(""));
     else
-        route_request(admin, visit, &request);
+        route_request(admin, connection, &request);
 }

@@ -13,21 +13,21 @@ enum { BAN_TEXT_MAX = 2 * 6 * REALM_NAME_MAX + 256 };
 
 _Static_assert((int)TRACE_ALIASES_SIZE > (int)ALIASES_TEXT_MAX, "a trace holds all aliases");
 
-static struct watched read_watched(slice *arguments)
+static struct filter read_filter(slice *arguments)
 {
-    struct watched watched = {0};
+    struct filter filter = {0};
     slice first = control_next_argument(arguments);
 
-    verdict_text_set(&watched.realm, control_next_argument(arguments));
-    watched.is_address = watched.realm.len == 0 && address_parse_ip(first, &watched.address);
-    verdict_text_set(&watched.user, first);
-    return watched;
+    verdict_text_set(&filter.realm, control_next_argument(arguments));
+    filter.is_address = filter.realm.len == 0 && address_parse_ip(first, &filter.address);
+    verdict_text_set(&filter.user, first);
+    return filter;
 }
 
-static const struct account *account_of(const struct admin *admin, const struct watched *watched)
+static const struct account *account_of(const struct admin *admin, const struct filter *filter)
 {
-    return account_by_name(store_accounts(admin->parts.store), verdict_text(&watched->realm),
-                           verdict_text(&watched->user));
+    return account_by_name(store_accounts(admin->parts.store), verdict_text(&filter->realm),
+                           verdict_text(&filter->user));
 }
 
 /* Starts an object in an array, after a comma unless it is the first. */
@@ -50,7 +50,7 @@ static void write_origin(struct writer *out, const struct flow *flow, enum sip_m
 
 struct inquiry {
     struct admin *admin;
-    struct watched watched;
+    struct filter filter;
     const struct account *account; /* whose aliases count too; may be NULL */
     struct writer out;
     size_t shown;
@@ -59,38 +59,38 @@ struct inquiry {
 static bool is_wanted(const struct inquiry *inquiry, const struct flow *flow, slice realm,
                       slice login, slice address)
 {
-    const struct watched *watched = &inquiry->watched;
+    const struct filter *filter = &inquiry->filter;
 
-    if (watched->is_address)
-        return address_same_ip(&watched->address, &flow->peer);
-    return watched_is_realm(watched, realm) &&
-           (watched_is_user(watched, login) || watched_is_user(watched, address) ||
+    if (filter->is_address)
+        return address_same_ip(&filter->address, &flow->peer);
+    return filter_matches_realm(filter, realm) &&
+           (filter_matches_user(filter, login) || filter_matches_user(filter, address) ||
             (inquiry->account != NULL && account_owns(inquiry->account, address)));
 }
 
-static void write_episode(struct writer *out, const struct episode *episode)
+static void write_history_entry(struct writer *out, const struct history_entry *entry)
 {
-    const struct verdict *verdict = &episode->verdict;
+    const struct verdict *verdict = &entry->verdict;
 
-    open_element(out, "time", episode->time);
-    write_origin(out, &episode->flow, episode->method);
-    write_json_number(out, "status", episode->status);
+    open_element(out, "time", entry->time);
+    write_origin(out, &entry->flow, entry->method);
+    write_json_number(out, "status", entry->status);
     write_json_member(out, "reason", sipauth_text(reason_info(verdict->reason)->name));
     write_json_member(out, "realm", verdict_text(&verdict->realm));
     write_json_member(out, "user",
-                      verdict_text(verdict->user.len > 0 ? &verdict->user : &episode->address));
+                      verdict_text(verdict->user.len > 0 ? &verdict->user : &entry->address));
     write_json_member(out, "algorithm",
                       verdict->algorithm != SIPAUTH_UNKNOWN_ALGORITHM
                           ? algorithm_name(verdict->algorithm)
                           : SLICE_ABSENT);
-    write_json_member(out, "client", verdict_text(&episode->client));
+    write_json_member(out, "client", verdict_text(&entry->client));
     write_json_member(out, "detail", verdict_text(&verdict->detail));
     write_char(out, '}');
 }
 
 static bool write_unanswered(void *value, void *context)
 {
-    const struct unanswered *entry = value;
+    const struct unanswered_challenge *entry = value;
     struct inquiry *inquiry = context;
     const struct clock *clock = inquiry->admin->parts.clock;
     struct writer *out = &inquiry->out;
@@ -120,32 +120,32 @@ static bool write_unanswered(void *value, void *context)
 }
 
 /* Unanswered challenges, with what they offered as detail; then verdicts, newest first. */
-void serve_why(struct admin *admin, struct visit *visit, slice arguments)
+void serve_why(struct admin *admin, struct admin_connection *connection, slice arguments)
 {
-    struct watch *watch = admin->parts.watch;
+    struct monitor *monitor = admin->parts.monitor;
     struct inquiry inquiry = {
-        .admin = admin, .watched = read_watched(&arguments), .out = WRITER_ON(admin->reply)};
+        .admin = admin, .filter = read_filter(&arguments), .out = WRITER_ON(admin->reply)};
     struct history_cursor cursor = {0};
-    const struct episode *episode;
+    const struct history_entry *entry;
 
-    inquiry.account = account_of(admin, &inquiry.watched);
+    inquiry.account = account_of(admin, &inquiry.filter);
     write_literal(&inquiry.out, "{\"attempts\": [");
-    cache_visit(watch->silence.unanswered, write_unanswered, &inquiry);
+    cache_visit(monitor->unanswered.challenges, write_unanswered, &inquiry);
     for (size_t shown = 0;
-         shown < ATTEMPTS_SHOWN && (episode = history_next(&watch->history, &cursor)) != NULL;) {
+         shown < ATTEMPTS_SHOWN && (entry = history_next(&monitor->history, &cursor)) != NULL;) {
         /* A login that is unknown in one realm may have been meant for any other. */
-        slice realm = episode->verdict.reason == REASON_UNKNOWN_ACCOUNT
+        slice realm = entry->verdict.reason == REASON_UNKNOWN_ACCOUNT
                           ? SLICE("")
-                          : verdict_text(&episode->verdict.realm);
+                          : verdict_text(&entry->verdict.realm);
 
-        if (!is_wanted(&inquiry, &episode->flow, realm, verdict_text(&episode->verdict.user),
-                       verdict_text(&episode->address)))
+        if (!is_wanted(&inquiry, &entry->flow, realm, verdict_text(&entry->verdict.user),
+                       verdict_text(&entry->address)))
             continue;
-        write_episode(&inquiry.out, episode);
+        write_history_entry(&inquiry.out, entry);
         shown++;
     }
     write_literal(&inquiry.out, "]}");
-    control_reply(visit, &inquiry.out);
+    control_reply(connection, &inquiry.out);
 }
 
 static void write_ban(const struct ban *ban, void *context)
@@ -170,45 +170,46 @@ static void write_ban(const struct ban *ban, void *context)
 }
 
 /* It takes no arguments. `total` may be more than are listed. */
-void serve_bans(struct admin *admin, struct visit *visit, slice arguments)
+void serve_bans(struct admin *admin, struct admin_connection *connection, slice arguments)
 {
     struct inquiry inquiry = {.admin = admin, .out = WRITER_ON(admin->reply)};
 
     (void)arguments;
     write_literal(&inquiry.out, "{\"bans\": [");
-    guard_visit_bans(admin->parts.watch->guard, write_ban, &inquiry);
+    bans_visit(admin->parts.monitor->bans, write_ban, &inquiry);
     write_char(&inquiry.out, ']');
     write_json_number(&inquiry.out, "total", inquiry.shown);
     write_char(&inquiry.out, '}');
-    control_reply(visit, &inquiry.out);
+    control_reply(connection, &inquiry.out);
 }
 
-void serve_unban(struct admin *admin, struct visit *visit, slice arguments)
+void serve_unban(struct admin *admin, struct admin_connection *connection, slice arguments)
 {
-    struct watched watched = read_watched(&arguments);
-    const struct guesser guesser = {.address = watched.is_address ? &watched.address : NULL,
-                                    .realm = verdict_text(&watched.realm),
-                                    .login = verdict_text(&watched.user)};
+    struct filter filter = read_filter(&arguments);
+    const struct login_attempt login_attempt = {.address =
+                                                    filter.is_address ? &filter.address : NULL,
+                                                .realm = verdict_text(&filter.realm),
+                                                .login = verdict_text(&filter.user)};
 
-    control_reply_removed(visit, guard_pardon(admin->parts.watch->guard, &guesser));
+    control_reply_removed(connection, bans_unban(admin->parts.monitor->bans, &login_attempt));
 }
 
 /* A third argument is the `id` from the last reply; without it, a new trace begins. */
-void serve_trace(struct admin *admin, struct visit *visit, slice arguments)
+void serve_trace(struct admin *admin, struct admin_connection *connection, slice arguments)
 {
-    struct traces *traces = &admin->parts.watch->traces;
-    struct watched watched = read_watched(&arguments);
+    struct traces *traces = &admin->parts.monitor->traces;
+    struct filter filter = read_filter(&arguments);
     struct writer out = WRITER_ON(admin->reply);
     uint64_t id;
     bool is_going = slice_to_number(control_next_argument(&arguments), &id);
-    struct trace *trace = is_going ? traces_renew(traces, id) : traces_begin(traces, &watched);
+    struct trace *trace = is_going ? traces_renew(traces, id) : traces_begin(traces, &filter);
 
     if (trace == NULL) {
-        control_reply_error(visit,
+        control_reply_error(connection,
                             is_going ? "the trace has ended" : "too many traces are running");
         return;
     }
-    const struct account *account = account_of(admin, &trace->watched);
+    const struct account *account = account_of(admin, &trace->filter);
     slice_to_string(sipauth_text(account != NULL ? account->aliases : ""), trace->aliases,
                     sizeof(trace->aliases));
     write_literal(&out, "{\"events\": [");
@@ -219,5 +220,5 @@ void serve_trace(struct admin *admin, struct visit *visit, slice arguments)
     write_json_number(&out, "lost", trace->lost);
     write_char(&out, '}');
     trace->events.len = trace->lost = 0;
-    control_reply(visit, &out);
+    control_reply(connection, &out);
 }

@@ -80,7 +80,7 @@ static void write_server(const struct server_health *server, void *context)
     write_string(out, server->is_up ? "\"} 1\n" : "\"} 0\n");
 }
 
-void write_metrics(struct writer *out, const struct admin *admin, const struct survey *survey)
+void write_metrics(struct writer *out, const struct admin *admin, const struct binding_scan *scan)
 {
     const struct admin_parts *parts = &admin->parts;
 
@@ -90,7 +90,7 @@ void write_metrics(struct writer *out, const struct admin *admin, const struct s
                  admin->started);
     write_single(out, "accounts", "gauge", "Accounts, enabled or not.",
                  store_accounts(parts->store)->count);
-    write_single(out, "bindings", "gauge", "Contacts that are registered.", survey->binding_count);
+    write_single(out, "bindings", "gauge", "Contacts that are registered.", scan->binding_count);
     write_single(out, "connections", "gauge", "Open SIP connections.",
                  net_connection_count(parts->net));
     write_single(out, "transactions", "gauge", "Live transactions.", txn_count(parts->txns));
@@ -98,5 +98,5 @@ void write_metrics(struct writer *out, const struct admin *admin, const struct s
                  !store_is_failing(parts->store));
     write_family(out, "pbx_up", "gauge", "Whether an address of a PBX server is up.");
     proxy_visit_pbx(parts->proxy, write_server, out);
-    write_counters(out, &parts->watch->stats);
+    write_counters(out, &parts->monitor->stats);
 }

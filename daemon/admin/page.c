@@ -72,16 +72,16 @@ static void write_figure(struct writer *out, const char *name, uint64_t number)
 }
 
 static void write_summary(struct writer *out, const struct admin *admin,
-                          const struct survey *survey)
+                          const struct binding_scan *scan)
 {
     const struct admin_parts *parts = &admin->parts;
 
     write_literal(out, "<h1>sipauthd <small>" SIPAUTH_VERSION ", up ");
-    write_duration(out, seconds_since(admin->started, survey->now));
+    write_duration(out, seconds_since(admin->started, scan->now));
     write_literal(out, "</small></h1>\n<dl>");
     write_figure(out, "Accounts", store_accounts(parts->store)->count);
-    write_figure(out, "Registered addresses", survey->address_count);
-    write_figure(out, "Bindings", survey->binding_count);
+    write_figure(out, "Registered addresses", scan->address_count);
+    write_figure(out, "Bindings", scan->binding_count);
     write_figure(out, "Connections", net_connection_count(parts->net));
     write_figure(out, "Transactions", txn_count(parts->txns));
     write_string(out, store_is_failing(parts->store)
@@ -90,7 +90,7 @@ static void write_summary(struct writer *out, const struct admin *admin,
     write_literal(
         out, "<h2>Traffic <small>in each 10 seconds: <span class=requests>&#9632;</span> requests,"
              " of which <span class=refusals>&#9632;</span> refused</small></h2>\n");
-    write_traffic_plot(out, &parts->watch->stats);
+    write_traffic_plot(out, &parts->monitor->stats);
 }
 
 static void write_server(const struct server_health *server, void *context)
@@ -115,21 +115,21 @@ static void write_pbx(struct writer *out, const struct admin *admin)
     write_literal(out, "</table>\n");
 }
 
-static const struct episode *next_refusal(const struct history *history,
-                                          struct history_cursor *cursor)
+static const struct history_entry *next_refusal(const struct history *history,
+                                                struct history_cursor *cursor)
 {
-    const struct episode *episode;
+    const struct history_entry *entry;
 
-    while ((episode = history_next(history, cursor)) != NULL &&
-           episode->verdict.reason == REASON_ACCEPTED) {
+    while ((entry = history_next(history, cursor)) != NULL &&
+           entry->verdict.reason == REASON_ACCEPTED) {
     }
-    return episode;
+    return entry;
 }
 
 static void write_refusals(struct writer *out, const struct history *history, uint32_t now)
 {
     struct history_cursor cursor = {0};
-    const struct episode *refusal;
+    const struct history_entry *refusal;
 
     write_literal(out, "<h2>Recent refusals</h2>\n");
     if (next_refusal(history, &(struct history_cursor){0}) == NULL) {
@@ -157,7 +157,7 @@ static void write_refusals(struct writer *out, const struct history *history, ui
 }
 
 /* Returns how many addresses it has shown. */
-static size_t write_binding_rows(struct writer *out, const struct survey *survey)
+static size_t write_binding_rows(struct writer *out, const struct binding_scan *scan)
 {
     struct binding binding;
     size_t rows = 0;
@@ -165,17 +165,17 @@ static size_t write_binding_rows(struct writer *out, const struct survey *survey
 
     write_literal(out, "<table id=bindings>"
                        "<tr><th>Address<th>Source<th>Client<th>Algorithm<th>Expires in<th>Contact");
-    for (; shown < survey->page_count && rows < BINDINGS_SHOWN; shown++) {
-        slice bindings = survey->page[shown]->bindings;
+    for (; shown < scan->page_count && rows < BINDINGS_SHOWN; shown++) {
+        slice bindings = scan->page[shown]->bindings;
 
-        for (; binding_next(&bindings, survey->now, &binding); rows++) {
+        for (; binding_next(&bindings, scan->now, &binding); rows++) {
             write_literal(out, "\n<tr>");
-            write_cell(out, "", survey->page[shown]->name);
+            write_cell(out, "", scan->page[shown]->name);
             write_source_cell(out, &binding.flow);
             write_cell(out, "", binding.user_agent);
             write_cell(out, "short", binding.algorithm);
             write_literal(out, "<td class=short>");
-            write_duration(out, binding.expires - survey->now);
+            write_duration(out, binding.expires - scan->now);
             write_cell(out, "dim", binding.uri);
         }
     }
@@ -183,11 +183,11 @@ static size_t write_binding_rows(struct writer *out, const struct survey *survey
     return shown;
 }
 
-static void write_page_link(struct writer *out, const struct survey *survey, slice after,
+static void write_page_link(struct writer *out, const struct binding_scan *scan, slice after,
                             const char *text)
 {
     write_literal(out, " &middot; <a href=\"?q=");
-    write_url_value(out, sipauth_text(survey->query.search));
+    write_url_value(out, sipauth_text(scan->query.search));
     write_literal(out, "&amp;after=");
     write_url_value(out, after);
     write_literal(out, "#registered\">");
@@ -195,38 +195,38 @@ static void write_page_link(struct writer *out, const struct survey *survey, sli
     write_literal(out, "</a>");
 }
 
-static void write_bindings(struct writer *out, const struct survey *survey)
+static void write_bindings(struct writer *out, const struct binding_scan *scan)
 {
     write_literal(out, "<h2 id=registered>Registered</h2>\n<form action=#registered>"
                        "<input type=search name=q size=36 aria-label=Search"
                        " placeholder=\"Address, source, client or algorithm\" value=\"");
-    write_html(out, sipauth_text(survey->query.search));
+    write_html(out, sipauth_text(scan->query.search));
     write_literal(out, "\"> <button>Search</button></form>\n");
-    if (survey->page_count == 0) {
-        write_string(out, survey->address_count == 0 ? "<p class=dim>Nobody is registered.\n"
-                                                     : "<p class=dim>Nothing matches.\n");
+    if (scan->page_count == 0) {
+        write_string(out, scan->address_count == 0 ? "<p class=dim>Nobody is registered.\n"
+                                                   : "<p class=dim>Nothing matches.\n");
         return;
     }
-    size_t shown = write_binding_rows(out, survey);
+    size_t shown = write_binding_rows(out, scan);
     write_literal(out, "<p id=paging>Addresses ");
-    write_number(out, survey->before_count + 1);
+    write_number(out, scan->before_count + 1);
     write_literal(out, " to ");
-    write_number(out, survey->before_count + shown);
+    write_number(out, scan->before_count + shown);
     write_literal(out, " of ");
-    write_number(out, survey->match_count);
-    if (survey->before_count > 0)
-        write_page_link(out, survey, SLICE(""), "First");
-    if (survey->before_count + shown < survey->match_count)
-        write_page_link(out, survey, survey->page[shown - 1]->name, "Next");
+    write_number(out, scan->match_count);
+    if (scan->before_count > 0)
+        write_page_link(out, scan, SLICE(""), "First");
+    if (scan->before_count + shown < scan->match_count)
+        write_page_link(out, scan, scan->page[shown - 1]->name, "Next");
     write_char(out, '\n');
 }
 
-void write_page(struct writer *out, const struct admin *admin, const struct survey *survey)
+void write_page(struct writer *out, const struct admin *admin, const struct binding_scan *scan)
 {
     write_string(out, HEAD);
-    write_summary(out, admin, survey);
+    write_summary(out, admin, scan);
     write_pbx(out, admin);
-    write_bindings(out, survey);
-    write_refusals(out, &admin->parts.watch->history, survey->now);
+    write_bindings(out, scan);
+    write_refusals(out, &admin->parts.monitor->history, scan->now);
     write_literal(out, "</html>\n");
 }

@@ -17,7 +17,7 @@ enum {
 
 struct sim_state {
     struct table_link link;
-    struct centre *centre;
+    struct auc *auc;
     struct reservation reservation; /* the latest, or the one that is under way */
     bool is_reserving;
     uint64_t next_seq;
@@ -27,7 +27,7 @@ struct sim_state {
     uint64_t busy_until; /* when the vectors so far will have been paid for */
     bool has_unanswered;
     struct vector unanswered;
-    STAILQ_HEAD(, centre_waiter) waiters;
+    STAILQ_HEAD(, auc_waiter) waiters;
     char names[]; /* that the reservation points to */
 };
 
@@ -37,16 +37,16 @@ static void free_state(struct table_link *link, void *unused)
     free(CONTAINER_OF(link, struct sim_state, link));
 }
 
-void centre_release(struct centre *centre)
+void auc_release(struct auc *auc)
 {
-    table_visit(&centre->sims, 0, SIZE_MAX, free_state, NULL);
-    table_release(&centre->sims);
+    table_visit(&auc->sims, 0, SIZE_MAX, free_state, NULL);
+    table_release(&auc->sims);
 }
 
 static void start_reservation(struct sim_state *state)
 {
     struct reservation *reservation = &state->reservation;
-    const struct centre_waiter *waiter;
+    const struct auc_waiter *waiter;
 
     if (state->wanted_resync != RESYNC_NONE || reservation->count == 0)
         reservation->count = FIRST_BLOCK;
@@ -59,13 +59,13 @@ static void start_reservation(struct sim_state *state)
     reservation->sim_seq = state->sim_seq;
     state->wanted_resync = RESYNC_NONE;
     state->is_reserving = true;
-    store_reserve_sqn(state->centre->store, reservation);
+    store_reserve_sqn(state->auc->store, reservation);
 }
 
 static void on_reserved(struct reservation *reservation, bool is_reserved)
 {
     struct sim_state *state = CONTAINER_OF(reservation, struct sim_state, reservation);
-    struct centre_waiter *next = STAILQ_FIRST(&state->waiters);
+    struct auc_waiter *next = STAILQ_FIRST(&state->waiters);
 
     if (is_reserved && state->wanted_resync != RESYNC_NONE) {
         start_reservation(state);
@@ -79,7 +79,7 @@ static void on_reserved(struct reservation *reservation, bool is_reserved)
     /* A waiter that finds the new block used up joins the queue again. */
     STAILQ_INIT(&state->waiters);
     while (next != NULL) {
-        struct centre_waiter *waiter = next;
+        struct auc_waiter *waiter = next;
 
         next = STAILQ_NEXT(waiter, queue);
         waiter->resume(waiter, is_reserved);
@@ -87,13 +87,13 @@ static void on_reserved(struct reservation *reservation, bool is_reserved)
 }
 
 /* Makes it if need be. NULL if memory runs out. */
-static struct sim_state *state_of(struct centre *centre, const struct account *account)
+static struct sim_state *state_of(struct auc *auc, const struct account *account)
 {
     uint32_t hash = table_hash_name(sipauth_text(account->realm), sipauth_text(account->name));
     struct table_link *link = NULL;
     struct sim_state *state;
 
-    while ((link = table_find(&centre->sims, hash, link)) != NULL) {
+    while ((link = table_find(&auc->sims, hash, link)) != NULL) {
         state = CONTAINER_OF(link, struct sim_state, link);
         if (strcmp(state->reservation.name, account->name) == 0 &&
             strcmp(state->reservation.realm, account->realm) == 0)
@@ -104,24 +104,24 @@ static struct sim_state *state_of(struct centre *centre, const struct account *a
     state = calloc(1, sizeof(*state) + realm_size + name_size);
     if (state == NULL)
         return NULL;
-    state->centre = centre;
+    state->auc = auc;
     state->reservation.realm = memcpy(state->names, account->realm, realm_size);
     state->reservation.name = memcpy(state->names + realm_size, account->name, name_size);
     state->reservation.done = on_reserved;
     STAILQ_INIT(&state->waiters);
-    table_insert(&centre->sims, &state->link, hash);
+    table_insert(&auc->sims, &state->link, hash);
     return state;
 }
 
 /* SIPp and Twinkle cut RES at a zero byte, so RAND is drawn until RES has none. */
-static bool draw_rand(struct centre *centre, const struct sim *sim, uint8_t rand[SIPAUTH_AKA_BLOCK])
+static bool draw_rand(struct auc *auc, const struct sim *sim, uint8_t rand[SIPAUTH_AKA_BLOCK])
 {
     struct sipauth_aka_result result;
     bool is_drawn = false;
 
     for (int draw = 0; !is_drawn && draw < DRAWS_MAX; draw++) {
-        if (!centre->random(rand, SIPAUTH_AKA_BLOCK) ||
-            !sipauth_aka_result(centre->hasher, &sim->keys, rand, &result))
+        if (!auc->random(rand, SIPAUTH_AKA_BLOCK) ||
+            !sipauth_aka_result(auc->hasher, &sim->keys, rand, &result))
             break;
         is_drawn = memchr(result.res, 0, sizeof(result.res)) == NULL;
     }
@@ -138,37 +138,36 @@ static uint64_t take_sqn(struct sim_state *state)
            (seq + state->reservation.era) % (1U << SIPAUTH_AKA_IND_BITS);
 }
 
-enum centre_result centre_issue(struct centre *centre, const struct account *account,
-                                struct vector *vector)
+enum auc_result auc_issue(struct auc *auc, const struct account *account, struct vector *vector)
 {
-    struct sim_state *state = state_of(centre, account);
-    uint64_t now = clock_now(centre->clock);
+    struct sim_state *state = state_of(auc, account);
+    uint64_t now = clock_now(auc->clock);
 
     if (state == NULL)
-        return CENTRE_FAILED;
+        return AUC_FAILED;
     if (state->busy_until < now)
         state->busy_until = now;
     bool is_flooded = state->busy_until - now >= (uint64_t)BURST_VECTORS * MILLISECONDS_PER_VECTOR;
     if (is_flooded && state->has_unanswered) {
         *vector = state->unanswered;
-        return CENTRE_ISSUED;
+        return AUC_ISSUED;
     }
     if (state->is_reserving || state->wanted_resync != RESYNC_NONE ||
         state->next_seq == state->end_seq || state->reservation.given_sqn != account->sim.sqn)
-        return CENTRE_MUST_WAIT;
-    if (!draw_rand(centre, &account->sim, vector->challenge.rand) ||
-        !sipauth_aka_make_autn(centre->hasher, &account->sim.keys, take_sqn(state),
-                               account->sim.amf, &vector->challenge))
-        return CENTRE_FAILED;
+        return AUC_MUST_WAIT;
+    if (!draw_rand(auc, &account->sim, vector->challenge.rand) ||
+        !sipauth_aka_make_autn(auc->hasher, &account->sim.keys, take_sqn(state), account->sim.amf,
+                               &vector->challenge))
+        return AUC_FAILED;
     state->busy_until += is_flooded ? 0 : MILLISECONDS_PER_VECTOR;
     state->unanswered = *vector;
     state->has_unanswered = true;
-    return CENTRE_ISSUED;
+    return AUC_ISSUED;
 }
 
-void centre_wait(struct centre *centre, const struct account *account, struct centre_waiter *waiter)
+void auc_wait(struct auc *auc, const struct account *account, struct auc_waiter *waiter)
 {
-    struct sim_state *state = state_of(centre, account);
+    struct sim_state *state = state_of(auc, account);
 
     if (state == NULL) {
         waiter->resume(waiter, false);
@@ -181,21 +180,21 @@ void centre_wait(struct centre *centre, const struct account *account, struct ce
     start_reservation(state);
 }
 
-void centre_note_answer(struct centre *centre, const struct account *account)
+void auc_note_answer(struct auc *auc, const struct account *account)
 {
-    struct sim_state *state = state_of(centre, account);
+    struct sim_state *state = state_of(auc, account);
 
     if (state != NULL)
         state->has_unanswered = false;
 }
 
-bool centre_resync(struct centre *centre, const struct account *account, uint64_t sim_sqn,
-                   const struct sipauth_aka_challenge *refused)
+bool auc_resync(struct auc *auc, const struct account *account, uint64_t sim_sqn,
+                const struct sipauth_aka_challenge *refused)
 {
-    struct sim_state *state = state_of(centre, account);
+    struct sim_state *state = state_of(auc, account);
     uint64_t refused_sqn = 0;
 
-    if (state == NULL || sipauth_aka_check_autn(centre->hasher, &account->sim.keys, refused,
+    if (state == NULL || sipauth_aka_check_autn(auc->hasher, &account->sim.keys, refused,
                                                 &refused_sqn) != SIPAUTH_MATCH)
         return false;
     state->has_unanswered = false;

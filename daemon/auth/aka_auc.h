@@ -10,12 +10,12 @@
 #include "store/store.h"
 
 /* A challenge that waits until its SIM has sequence numbers. It lives inside its owner. */
-struct centre_waiter {
-    STAILQ_ENTRY(centre_waiter) queue;
-    void (*resume)(struct centre_waiter *waiter, bool has_numbers);
+struct auc_waiter {
+    STAILQ_ENTRY(auc_waiter) queue;
+    void (*resume)(struct auc_waiter *waiter, bool has_numbers);
 };
 
-struct centre {
+struct auc {
     const struct clock *clock;
     random_source *random;
     struct store *store;
@@ -24,26 +24,24 @@ struct centre {
 };
 
 /* The store must be closed first, so that nobody is waiting. */
-void centre_release(struct centre *centre);
+void auc_release(struct auc *auc);
 
 struct vector {
     struct sipauth_aka_challenge challenge;
     struct sipauth_nonce nonce; /* a vector that is sent twice has one counter, and so one use */
 };
 
-enum centre_result { CENTRE_ISSUED, CENTRE_MUST_WAIT, CENTRE_FAILED };
+enum auc_result { AUC_ISSUED, AUC_MUST_WAIT, AUC_FAILED };
 
 /* Set `vector->nonce` to a new one first. Under a flood, all of it becomes the last one issued. */
-enum centre_result centre_issue(struct centre *centre, const struct account *account,
-                                struct vector *vector);
-/* Only straight after CENTRE_MUST_WAIT. `resume` is called once, later. */
-void centre_wait(struct centre *centre, const struct account *account,
-                 struct centre_waiter *waiter);
+enum auc_result auc_issue(struct auc *auc, const struct account *account, struct vector *vector);
+/* Only straight after AUC_MUST_WAIT. `resume` is called once, later. */
+void auc_wait(struct auc *auc, const struct account *account, struct auc_waiter *waiter);
 
 /* The SIM has answered, so its next vector is a new one whatever the flood. */
-void centre_note_answer(struct centre *centre, const struct account *account);
+void auc_note_answer(struct auc *auc, const struct account *account);
 /* The SIM has proved that this is its SQN, in refusing `refused`. False on failure. */
-bool centre_resync(struct centre *centre, const struct account *account, uint64_t sim_sqn,
-                   const struct sipauth_aka_challenge *refused);
+bool auc_resync(struct auc *auc, const struct account *account, uint64_t sim_sqn,
+                const struct sipauth_aka_challenge *refused);
 
 #endif

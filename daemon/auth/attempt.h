@@ -8,20 +8,20 @@
 #include "auth/auth.h"
 #include "auth/nonces.h"
 
-struct gate {
+struct auth {
     const struct config *config;
     struct store *store;
     const struct account_table *accounts;
-    struct watch *watch;
+    struct monitor *monitor;
     struct sipauth_hasher *hasher;
     struct nonces nonces;
-    struct centre centre;
+    struct auc auc;
     struct mac *decoy_key; /* for the salts of names that have no account */
-    size_t waiting_count;  /* of challenges, for the centre */
+    size_t waiting_count;  /* of challenges, for the AuC */
 };
 
 struct attempt {
-    struct gate *gate;
+    struct auth *auth;
     const struct message *request;
     const struct realm *realm;
     struct spend *spend;
@@ -48,7 +48,7 @@ void attempt_suggest_login(struct attempt *attempt);
 algorithm_set algorithms_under_pin(const struct realm *realm, const struct account *account);
 /* Sets `ha1`, and judges the digest and any AUTS. */
 enum reason attempt_check_secret(struct attempt *attempt);
-/* For AKA, once the nonce is spent: tells the centre. Gives REASON_OUT_OF_SYNC after an AUTS. */
+/* For AKA, once the nonce is spent: tells the AuC. Gives REASON_OUT_OF_SYNC after an AUTS. */
 enum reason attempt_settle_sim(struct attempt *attempt);
 /* False if OpenSSL fails or it does not fit. */
 bool write_authentication_info(struct writer *out, struct attempt *attempt);

@@ -2,54 +2,54 @@
 #include <openssl/crypto.h>
 #include <stdlib.h>
 
-#include "digest/mac.h"
 #include "auth/attempt.h"
+#include "digest/mac.h"
 
-static bool open_gate(struct gate *gate, const struct clock *clock, random_source *random,
+static bool open_auth(struct auth *auth, const struct clock *clock, random_source *random,
                       struct store *store, struct error *error)
 {
-    gate->accounts = store_accounts(store);
-    gate->hasher = sipauth_hasher_new();
-    gate->centre =
-        (struct centre){.clock = clock, .random = random, .store = store, .hasher = gate->hasher};
-    if (gate->hasher == NULL || !table_init(&gate->centre.sims))
+    auth->accounts = store_accounts(store);
+    auth->hasher = sipauth_hasher_new();
+    auth->auc =
+        (struct auc){.clock = clock, .random = random, .store = store, .hasher = auth->hasher};
+    if (auth->hasher == NULL || !table_init(&auth->auc.sims))
         return fail(error, "out of memory");
-    return nonces_init(&gate->nonces, &gate->config->nonce, clock, random, store, error) &&
-           gate_reread_decoy_secret(gate, error);
+    return nonces_init(&auth->nonces, &auth->config->nonce, clock, random, store, error) &&
+           auth_reread_decoy_secret(auth, error);
 }
 
-struct gate *gate_new(const struct config *config, const struct clock *clock, random_source *random,
-                      struct store *store, struct watch *watch, struct error *error)
+struct auth *auth_new(const struct config *config, const struct clock *clock, random_source *random,
+                      struct store *store, struct monitor *monitor, struct error *error)
 {
-    struct gate *gate = calloc(1, sizeof(*gate));
+    struct auth *auth = calloc(1, sizeof(*auth));
 
-    if (gate == NULL) {
+    if (auth == NULL) {
         error_set(error, "out of memory");
         return NULL;
     }
-    gate->config = config;
-    gate->store = store;
-    gate->watch = watch;
-    if (open_gate(gate, clock, random, store, error))
-        return gate;
-    gate_free(gate);
+    auth->config = config;
+    auth->store = store;
+    auth->monitor = monitor;
+    if (open_auth(auth, clock, random, store, error))
+        return auth;
+    auth_free(auth);
     return NULL;
 }
 
-void gate_free(struct gate *gate)
+void auth_free(struct auth *auth)
 {
-    if (gate == NULL)
+    if (auth == NULL)
         return;
-    mac_free(gate->decoy_key);
-    centre_release(&gate->centre);
-    nonces_release(&gate->nonces);
-    sipauth_hasher_free(gate->hasher);
-    free(gate);
+    mac_free(auth->decoy_key);
+    auc_release(&auth->auc);
+    nonces_release(&auth->nonces);
+    sipauth_hasher_free(auth->hasher);
+    free(auth);
 }
 
-bool gate_reread_secret(struct gate *gate, struct error *error)
+bool auth_reread_secret(struct auth *auth, struct error *error)
 {
-    return nonces_read_secret(&gate->nonces, gate->store, error);
+    return nonces_read_secret(&auth->nonces, auth->store, error);
 }
 
 /* RFC 8760 section 2.6: `uri` need not be the Request-URI, but must be one that we serve. */
@@ -64,7 +64,7 @@ static bool uri_is_acceptable(const struct attempt *attempt)
         return false;
     return (sip_host_equal(uri.host, target->host) && sip_user_equal(uri.user, target->user)) ||
            realm_has_domain(attempt->realm, uri.host) ||
-           config_has_address(attempt->gate->config, &attempt->request->flow, uri.host);
+           config_has_address(attempt->auth->config, &attempt->request->flow, uri.host);
 }
 
 /* What can be refused without looking at the account, and so reveals nothing about it. */
@@ -107,7 +107,7 @@ static enum reason check_address(const struct attempt *attempt)
                                SLICE_ARGS(address->user));
     if (realm_has_domain(attempt->realm, address->host))
         return REASON_ACCEPTED;
-    if (realm_by_domain(attempt->gate->config, address->host) != NULL)
+    if (realm_by_domain(attempt->auth->config, address->host) != NULL)
         return verdict_explain(attempt->verdict, REASON_IDENTITY_MISMATCH,
                                "%.*s is in another realm", SLICE_ARGS(address->host));
     /* Some gateways write their own address where the domain belongs. */
@@ -120,57 +120,57 @@ static enum reason check_address(const struct attempt *attempt)
 }
 
 /* The nonce is ours by now, so unless nonces may move, it has been received at this address. */
-static struct guesser guesser_of(const struct attempt *attempt)
+static struct login_attempt login_attempt_of(const struct attempt *attempt)
 {
     const struct flow *flow = &attempt->request->flow;
 
-    return (struct guesser){.address = &flow->peer,
-                            .is_address_proven = flow->transport != TRANSPORT_UDP ||
-                                                 attempt->gate->config->nonce.bind_address,
-                            .realm = attempt->realm->name,
-                            .login = attempt->login};
+    return (struct login_attempt){.address = &flow->peer,
+                                  .is_address_proven = flow->transport != TRANSPORT_UDP ||
+                                                       attempt->auth->config->nonce.bind_address,
+                                  .realm = attempt->realm->name,
+                                  .login = attempt->login};
 }
 
 static enum reason check_secret_unless_banned(struct attempt *attempt,
-                                              const struct guesser *guesser)
+                                              const struct login_attempt *login_attempt)
 {
-    struct guard *guard = attempt->gate->watch->guard;
+    struct bans *bans = attempt->auth->monitor->bans;
     enum reason reason =
-        attempt->is_from_pbx ? REASON_ACCEPTED : guard_admit(guard, guesser, attempt->verdict);
+        attempt->is_from_pbx ? REASON_ACCEPTED : bans_admit(bans, login_attempt, attempt->verdict);
 
     if (reason == REASON_ACCEPTED)
         reason = attempt_check_secret(attempt);
     attempt->verdict->is_guess = reason_info(reason)->is_guess;
     if (attempt->verdict->is_guess && !attempt->is_from_pbx)
-        guard_note_guess(guard, guesser);
+        bans_note_guess(bans, login_attempt);
     return reason;
 }
 
-static void note_success(const struct attempt *attempt, const struct guesser *guesser)
+static void note_success(const struct attempt *attempt, const struct login_attempt *login_attempt)
 {
     enum sipauth_algorithm algorithm = attempt->credentials.algorithm;
 
-    guard_note_success(attempt->gate->watch->guard, guesser);
+    bans_note_success(attempt->auth->monitor->bans, login_attempt);
     if (attempt->realm->pin_algorithm && attempt->account->pinned == 0 &&
         (strong_algorithms() & algorithm_bit(algorithm)) != 0)
-        store_pin(attempt->gate->store, attempt->account, algorithm);
+        store_pin(attempt->auth->store, attempt->account, algorithm);
 }
 
 static enum reason judge(struct attempt *attempt)
 {
     const struct sipauth_credentials *credentials = &attempt->credentials;
-    struct nonces *nonces = &attempt->gate->nonces;
-    struct watch *watch = attempt->gate->watch;
+    struct nonces *nonces = &attempt->auth->nonces;
+    struct monitor *monitor = attempt->auth->monitor;
     const struct sip_message *sip = &attempt->request->sip;
 
-    if (sip_header_value(sip, gate_credentials_header(sip)).ptr == NULL)
+    if (sip_header_value(sip, auth_credentials_header(sip)).ptr == NULL)
         return REASON_NO_CREDENTIALS;
-    const struct asker asker =
-        silence_asker(&watch->silence, attempt->request, attempt->realm->name);
+    const struct unanswered_key client =
+        unanswered_key_of(&monitor->unanswered, attempt->request, attempt->realm->name);
     enum reason reason = attempt_read_login(attempt);
     /* The phone can read our challenge, and `why` must not call it unanswered too. */
     if (reason == REASON_WRONG_REALM)
-        silence_note_answer(&watch->silence, &asker);
+        unanswered_note_answer(&monitor->unanswered, &client);
     if (reason != REASON_ACCEPTED)
         return reason;
     if (!nonces_recognise(nonces, attempt->realm, &attempt->request->flow.peer, credentials,
@@ -179,17 +179,17 @@ static enum reason judge(struct attempt *attempt)
     if (nonces_is_ancient(nonces, &attempt->vector.nonce))
         return verdict_explain(attempt->verdict, REASON_FOREIGN_NONCE,
                                "it expired over an hour ago");
-    silence_note_answer(&watch->silence, &asker);
+    unanswered_note_answer(&monitor->unanswered, &client);
     bool is_aka = algorithm_is_aka(credentials->algorithm);
     if (is_aka && credentials->response.len == 0 && credentials->auts.ptr == NULL)
         return verdict_explain(attempt->verdict, REASON_NETWORK_REJECTED, "%s",
                                attempt->account == NULL
                                    ? "there is no such account"
                                    : "check K, and whether OPc was entered as OP");
-    const struct guesser guesser = guesser_of(attempt);
+    const struct login_attempt login_attempt = login_attempt_of(attempt);
     reason = check_realm_policy(attempt);
     if (reason == REASON_ACCEPTED)
-        reason = check_secret_unless_banned(attempt, &guesser);
+        reason = check_secret_unless_banned(attempt, &login_attempt);
     if (reason == REASON_ACCEPTED)
         reason = nonces_spend(nonces, &attempt->vector.nonce, credentials, attempt->spend,
                               attempt->verdict);
@@ -197,7 +197,7 @@ static enum reason judge(struct attempt *attempt)
         reason = attempt_settle_sim(attempt);
     attempt->verdict->is_proven = reason == REASON_ACCEPTED;
     if (reason == REASON_ACCEPTED)
-        note_success(attempt, &guesser);
+        note_success(attempt, &login_attempt);
     return reason == REASON_ACCEPTED ? check_address(attempt) : reason;
 }
 
@@ -214,12 +214,12 @@ static void identify(const struct attempt *attempt, struct identity *identity)
     identity->aor = (struct aor){attempt->realm->name, user, attempt->account->epoch};
 }
 
-void gate_check(struct gate *gate, const struct gate_request *request, struct spend *spend,
+void auth_check(struct auth *auth, const struct auth_request *request, struct spend *spend,
                 struct verdict *verdict, struct identity *identity, struct writer *proof)
 {
     const struct sip_message *sip = &request->message->sip;
     struct attempt attempt = {
-        .gate = gate,
+        .auth = auth,
         .request = request->message,
         .realm = request->realm,
         .spend = spend,
@@ -248,7 +248,7 @@ void gate_check(struct gate *gate, const struct gate_request *request, struct sp
     OPENSSL_cleanse(attempt.ha1, sizeof(attempt.ha1));
 }
 
-bool gate_reread_decoy_secret(struct gate *gate, struct error *error)
+bool auth_reread_decoy_secret(struct auth *auth, struct error *error)
 {
-    return store_renew_key(gate->store, "decoy-secret", &gate->decoy_key, error);
+    return store_renew_key(auth->store, "decoy-secret", &auth->decoy_key, error);
 }

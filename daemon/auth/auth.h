@@ -1,33 +1,33 @@
 /*
  * Authentication: who is this, which challenge, is the answer right, and why not. The gate owns the
- * nonce keys, the replay table and the AKA centre.
+ * nonce keys, the replay table and the AuC.
  */
 #ifndef AUTH_AUTH_H
 #define AUTH_AUTH_H
 
 #include "base/random.h"
 #include "base/verdict.h"
+#include "monitor/monitor.h"
 #include "net/message.h"
 #include "store/store.h"
-#include "monitor/monitor.h"
 
 /* Enough for a challenge with every algorithm, or for Authentication-Info. */
-enum { GATE_HEADERS_MAX = 8192 };
+enum { AUTH_HEADERS_MAX = 8192 };
 
-struct gate;
+struct auth;
 
 /* The arguments must outlive it, but close the store first. Returns NULL on failure. */
-struct gate *gate_new(const struct config *config, const struct clock *clock, random_source *random,
-                      struct store *store, struct watch *watch, struct error *error);
-void gate_free(struct gate *gate);
+struct auth *auth_new(const struct config *config, const struct clock *clock, random_source *random,
+                      struct store *store, struct monitor *monitor, struct error *error);
+void auth_free(struct auth *auth);
 
 /* Takes up a nonce secret that has been replaced. Nonces under the old one live out their time. */
-bool gate_reread_secret(struct gate *gate, struct error *error);
+bool auth_reread_secret(struct auth *auth, struct error *error);
 
 /* Likewise for the key of made-up salts. */
-bool gate_reread_decoy_secret(struct gate *gate, struct error *error);
+bool auth_reread_decoy_secret(struct auth *auth, struct error *error);
 
-struct gate_request {
+struct auth_request {
     const struct message *message; /* well formed */
     const struct realm *realm;
     /* Inside a dialog From is whatever was first called, so it need not be the account's. */
@@ -56,11 +56,11 @@ struct spend {
  * REASON_ACCEPTED, `identity` is set, and `proof` gets any Authentication-Info for a REGISTER's
  * 200.
  */
-void gate_check(struct gate *gate, const struct gate_request *request, struct spend *spend,
+void auth_check(struct auth *auth, const struct auth_request *request, struct spend *spend,
                 struct verdict *verdict, struct identity *identity, struct writer *proof);
 
 /* The header that holds a request's credentials for us. */
-enum sip_header_id gate_credentials_header(const struct sip_message *request);
+enum sip_header_id auth_credentials_header(const struct sip_message *request);
 
 /*
  * Gets the headers for a verdict that calls for a challenge. If none can be made, the verdict has
@@ -70,7 +70,7 @@ typedef void challenge_listener(void *context, struct message *request,
                                 const struct verdict *verdict, slice headers);
 
 /* Calls `done` once: at once or, if a SIM needs sequence numbers from the store, later. */
-void gate_challenge(struct gate *gate, struct message *request, const struct verdict *verdict,
+void auth_challenge(struct auth *auth, struct message *request, const struct verdict *verdict,
                     challenge_listener *done, void *context);
 
 #endif

@@ -31,63 +31,63 @@ struct record {
     uint64_t busy_until; /* of an account: when the guesses so far will have been paid for */
 };
 
-struct guard {
+struct bans {
     const struct config *config;
     const struct clock *clock;
     struct cache *records;
-    struct cache *known;      /* who has got in from where, and the sources themselves */
-    struct cache *answers;    /* for each source, when the answers so far will have been paid for */
-    guard_listener *listener; /* may be NULL */
+    struct cache *known;     /* who has got in from where, and the sources themselves */
+    struct cache *answers;   /* for each source, when the answers so far will have been paid for */
+    bans_listener *listener; /* may be NULL */
     void *listener_context;
 };
 
 enum scope { SCOPE_SOURCE = 1, SCOPE_ACCOUNT = 2, SCOPE_PAIR = SCOPE_SOURCE | SCOPE_ACCOUNT };
 
-struct guard *guard_new(const struct config *config, const struct clock *clock,
-                        random_source *random)
+struct bans *bans_new(const struct config *config, const struct clock *clock, random_source *random)
 {
-    struct guard *guard = malloc(sizeof(*guard));
+    struct bans *bans = malloc(sizeof(*bans));
 
-    if (guard == NULL)
+    if (bans == NULL)
         return NULL;
-    *guard = (struct guard){
+    *bans = (struct bans){
         .config = config,
         .clock = clock,
         .records = cache_new(clock, random, RECORDS, sizeof(struct record)),
         .known = cache_new(clock, random, KNOWN, config_is_cluster(config) ? sizeof(uint64_t) : 0),
         .answers = cache_new(clock, random, ANSWERED_SOURCES, sizeof(uint64_t))};
-    if (guard->records != NULL && guard->known != NULL && guard->answers != NULL)
-        return guard;
-    guard_free(guard);
+    if (bans->records != NULL && bans->known != NULL && bans->answers != NULL)
+        return bans;
+    bans_free(bans);
     return NULL;
 }
 
-void guard_free(struct guard *guard)
+void bans_free(struct bans *bans)
 {
-    if (guard == NULL)
+    if (bans == NULL)
         return;
-    cache_free(guard->records);
-    cache_free(guard->known);
-    cache_free(guard->answers);
-    free(guard);
+    cache_free(bans->records);
+    cache_free(bans->known);
+    cache_free(bans->answers);
+    free(bans);
 }
 
-void guard_listen(struct guard *guard, guard_listener *listener, void *context)
+void bans_listen(struct bans *bans, bans_listener *listener, void *context)
 {
-    guard->listener = listener;
-    guard->listener_context = context;
+    bans->listener = listener;
+    bans->listener_context = context;
 }
 
-static void tell(const struct guard *guard, enum guard_event event, const struct guesser *guesser)
+static void tell(const struct bans *bans, enum ban_event event,
+                 const struct login_attempt *login_attempt)
 {
-    if (guard->listener != NULL && !guesser->is_hearsay)
-        guard->listener(guard->listener_context, event, guesser);
+    if (bans->listener != NULL && !login_attempt->is_remote)
+        bans->listener(bans->listener_context, event, login_attempt);
 }
 
 /* What is left of a time that began with the guess. */
-static uint64_t left_of(uint64_t duration, const struct guesser *guesser)
+static uint64_t left_of(uint64_t duration, const struct login_attempt *login_attempt)
 {
-    return duration > SECOND * guesser->age ? duration - SECOND * guesser->age : 0;
+    return duration > SECOND * login_attempt->age ? duration - SECOND * login_attempt->age : 0;
 }
 
 /* Whoever has one IPv6 address has its whole /64. */
@@ -101,95 +101,99 @@ static struct address source_of(const struct address *address)
     return source;
 }
 
-static uint64_t key_of(struct cache *cache, const struct guesser *guesser, enum scope scope)
+static uint64_t key_of(struct cache *cache, const struct login_attempt *login_attempt,
+                       enum scope scope)
 {
-    slice source = slice_head(address_ip(guesser->address), SOURCE_SIZE);
-    const slice fields[] = {(scope & SCOPE_SOURCE) != 0 ? source : SLICE(""), guesser->realm,
-                            guesser->login};
+    slice source = slice_head(address_ip(login_attempt->address), SOURCE_SIZE);
+    const slice fields[] = {(scope & SCOPE_SOURCE) != 0 ? source : SLICE(""), login_attempt->realm,
+                            login_attempt->login};
 
     return cache_key(cache, fields, (scope & SCOPE_ACCOUNT) != 0 ? COUNT_OF(fields) : 1);
 }
 
-void guard_expect(struct guard *guard, const struct guesser *guessers, size_t count)
+void bans_expect(struct bans *bans, const struct login_attempt *login_attempts, size_t count)
 {
     uint64_t keys[RECEIVE_BATCH_MAX];
 
     for (size_t i = 0; i < count; i++)
-        keys[i] = key_of(guard->known, &guessers[i], SCOPE_PAIR);
+        keys[i] = key_of(bans->known, &login_attempts[i], SCOPE_PAIR);
     for (size_t i = 0; i < count; i++)
-        cache_expect(guard->known, keys[i]);
+        cache_expect(bans->known, keys[i]);
 }
 
-static bool is_allowed(const struct guard *guard, const struct address *address)
+static bool is_allowed(const struct bans *bans, const struct address *address)
 {
-    return networks_contain(guard->config->bans.allow.items, guard->config->bans.allow.count,
+    return networks_contain(bans->config->bans.allow.items, bans->config->bans.allow.count,
                             address);
 }
 
-bool guard_denies(const struct guard *guard, const struct address *address)
+bool bans_denies(const struct bans *bans, const struct address *address)
 {
-    return networks_contain(guard->config->bans.deny.items, guard->config->bans.deny.count,
+    return networks_contain(bans->config->bans.deny.items, bans->config->bans.deny.count,
                             address) &&
-           !is_allowed(guard, address);
+           !is_allowed(bans, address);
 }
 
-static bool is_exempt(const struct guard *guard, const struct guesser *guesser)
+static bool is_exempt(const struct bans *bans, const struct login_attempt *login_attempt)
 {
-    return !guard->config->bans.enabled ||
-           (guesser->is_address_proven && is_allowed(guard, guesser->address));
+    return !bans->config->bans.enabled ||
+           (login_attempt->is_address_proven && is_allowed(bans, login_attempt->address));
 }
 
 /* Seconds, rounded up; 0 if there is no ban. */
-static uint32_t time_left(struct guard *guard, const struct guesser *guesser, enum scope scope)
+static uint32_t time_left(struct bans *bans, const struct login_attempt *login_attempt,
+                          enum scope scope)
 {
     const struct record *record =
-        cache_find(guard->records, key_of(guard->records, guesser, scope));
-    uint64_t now = clock_now(guard->clock);
+        cache_find(bans->records, key_of(bans->records, login_attempt, scope));
+    uint64_t now = clock_now(bans->clock);
 
     return record == NULL || record->ban.until <= now
                ? 0
                : (uint32_t)((record->ban.until - now + SECOND - 1) / SECOND);
 }
 
-enum reason guard_admit(struct guard *guard, const struct guesser *guesser, struct verdict *verdict)
+enum reason bans_admit(struct bans *bans, const struct login_attempt *login_attempt,
+                       struct verdict *verdict)
 {
-    if (cache_is_empty(guard->records) || is_exempt(guard, guesser))
+    if (cache_is_empty(bans->records) || is_exempt(bans, login_attempt))
         return REASON_ACCEPTED;
-    uint32_t seconds = time_left(guard, guesser, SCOPE_PAIR);
+    uint32_t seconds = time_left(bans, login_attempt, SCOPE_PAIR);
     if (seconds > 0)
         return verdict_explain(verdict, REASON_BANNED,
                                "this source has guessed at this account too often; %u s left",
                                seconds);
-    if (cache_find(guard->known, key_of(guard->known, guesser, SCOPE_PAIR)) != NULL)
+    if (cache_find(bans->known, key_of(bans->known, login_attempt, SCOPE_PAIR)) != NULL)
         return REASON_ACCEPTED;
-    if ((seconds = time_left(guard, guesser, SCOPE_SOURCE)) > 0)
+    if ((seconds = time_left(bans, login_attempt, SCOPE_SOURCE)) > 0)
         return verdict_explain(verdict, REASON_BANNED,
                                "this source has guessed at too many accounts; %u s left", seconds);
-    if ((seconds = time_left(guard, guesser, SCOPE_ACCOUNT)) > 0)
+    if ((seconds = time_left(bans, login_attempt, SCOPE_ACCOUNT)) > 0)
         return verdict_explain(
             verdict, REASON_BANNED,
             "the account is being guessed at, and this source is new to it; %u s left", seconds);
     return REASON_ACCEPTED;
 }
 
-static struct record *record_of(struct guard *guard, const struct guesser *guesser,
+static struct record *record_of(struct bans *bans, const struct login_attempt *login_attempt,
                                 enum scope scope, uint64_t lifetime)
 {
     struct record *record =
-        cache_keep(guard->records, key_of(guard->records, guesser, scope), lifetime);
+        cache_keep(bans->records, key_of(bans->records, login_attempt, scope), lifetime);
 
     record->ban.has_source = (scope & SCOPE_SOURCE) != 0;
-    record->ban.source = source_of(guesser->address);
+    record->ban.source = source_of(login_attempt->address);
     if ((scope & SCOPE_ACCOUNT) != 0) {
-        slice_to_string(guesser->realm, record->ban.realm, sizeof(record->ban.realm));
-        if (guesser->login.len == 0 ||
-            !slice_to_string(guesser->login, record->ban.login, sizeof(record->ban.login)))
+        slice_to_string(login_attempt->realm, record->ban.realm, sizeof(record->ban.realm));
+        if (login_attempt->login.len == 0 ||
+            !slice_to_string(login_attempt->login, record->ban.login, sizeof(record->ban.login)))
             slice_to_string(SLICE("?"), record->ban.login, sizeof(record->ban.login));
     }
     return record;
 }
 
-static void log_ban(const struct guesser *guesser, enum scope scope, uint64_t milliseconds)
+static void log_ban(const struct login_attempt *login_attempt, enum scope scope,
+                    uint64_t milliseconds)
 {
     char address[ADDRESS_TEXT_SIZE];
     char digits[20];
@@ -200,39 +204,39 @@ static void log_ban(const struct guesser *guesser, enum scope scope, uint64_t mi
         return;
     write_number(&seconds, milliseconds / SECOND);
     const struct log_field fields[] = {
-        {"source", sipauth_text(address_text(guesser->address, address))},
+        {"source", sipauth_text(address_text(login_attempt->address, address))},
         {"seconds", writer_text(&seconds)},
-        {"realm", scope == SCOPE_PAIR ? guesser->realm : SLICE_ABSENT},
-        {"user", scope == SCOPE_PAIR ? guesser->login : SLICE_ABSENT},
+        {"realm", scope == SCOPE_PAIR ? login_attempt->realm : SLICE_ABSENT},
+        {"user", scope == SCOPE_PAIR ? login_attempt->login : SLICE_ABSENT},
     };
     log_fields(LEVEL_WARNING, "banned", fields, COUNT_OF(fields));
 }
 
 /* Returns how often it was banned before. A record is forgotten a day after its ban or guess. */
-static uint32_t count_guess(struct guard *guard, const struct guesser *guesser, enum scope scope,
-                            uint32_t limit)
+static uint32_t count_guess(struct bans *bans, const struct login_attempt *login_attempt,
+                            enum scope scope, uint32_t limit)
 {
-    struct record *record = record_of(guard, guesser, scope, DAY);
+    struct record *record = record_of(bans, login_attempt, scope, DAY);
     uint64_t duration = SECOND * FIRST_BAN_S;
 
     if (++record->guesses < limit)
         return record->ban.strikes;
     for (uint32_t i = 0; i < record->ban.strikes && duration < DAY; i++)
         duration = BAN_GROWTH * duration < DAY ? BAN_GROWTH * duration : DAY;
-    record = record_of(guard, guesser, scope, duration + DAY);
+    record = record_of(bans, login_attempt, scope, duration + DAY);
     record->guesses = 0;
-    record->ban.until = clock_now(guard->clock) + left_of(duration, guesser);
-    if (left_of(duration, guesser) > 0)
-        log_ban(guesser, scope, left_of(duration, guesser));
+    record->ban.until = clock_now(bans->clock) + left_of(duration, login_attempt);
+    if (left_of(duration, login_attempt) > 0)
+        log_ban(login_attempt, scope, left_of(duration, login_attempt));
     return record->ban.strikes++;
 }
 
-static void slow_account(struct guard *guard, const struct guesser *guesser)
+static void slow_account(struct bans *bans, const struct login_attempt *login_attempt)
 {
     const uint64_t cost = SECOND * ACCOUNT_GUESS_EVERY_S;
     const uint64_t credit = (ACCOUNT_BURST - 1) * cost;
-    struct record *record = record_of(guard, guesser, SCOPE_ACCOUNT, DAY);
-    uint64_t now = clock_now(guard->clock);
+    struct record *record = record_of(bans, login_attempt, SCOPE_ACCOUNT, DAY);
+    uint64_t now = clock_now(bans->clock);
 
     record->busy_until = (record->busy_until > now ? record->busy_until : now) + cost;
     /* Guesses from known addresses still come in, and must not push the end out of sight. */
@@ -242,63 +246,63 @@ static void slow_account(struct guard *guard, const struct guesser *guesser)
         return;
     record->ban.until = record->busy_until - credit;
     /* Like any ban it must outlast mere counts, or a flood of those would push it out. */
-    record_of(guard, guesser, SCOPE_ACCOUNT, record->ban.until - now + DAY);
+    record_of(bans, login_attempt, SCOPE_ACCOUNT, record->ban.until - now + DAY);
 }
 
-void guard_note_guess(struct guard *guard, const struct guesser *guesser)
+void bans_note_guess(struct bans *bans, const struct login_attempt *login_attempt)
 {
-    if (is_exempt(guard, guesser) || left_of(2 * DAY, guesser) == 0)
+    if (is_exempt(bans, login_attempt) || left_of(2 * DAY, login_attempt) == 0)
         return;
-    tell(guard, GUARD_GUESS, guesser);
-    if (guesser->age < ACCOUNT_BURST * ACCOUNT_GUESS_EVERY_S)
-        slow_account(guard, guesser);
-    if (!guesser->is_address_proven) {
+    tell(bans, BAN_EVENT_GUESS, login_attempt);
+    if (login_attempt->age < ACCOUNT_BURST * ACCOUNT_GUESS_EVERY_S)
+        slow_account(bans, login_attempt);
+    if (!login_attempt->is_address_proven) {
         /* It may be forged, so it bans nobody. But nor may it guess freely as a known address. */
-        cache_forget(guard->known, key_of(guard->known, guesser, SCOPE_PAIR));
+        cache_forget(bans->known, key_of(bans->known, login_attempt, SCOPE_PAIR));
         return;
     }
     /* Only its first round counts against the source, so one broken phone cannot ban its office. */
-    if (count_guess(guard, guesser, SCOPE_PAIR, GUESSES_PER_PAIR) == 0)
-        count_guess(guard, guesser, SCOPE_SOURCE, GUESSES_PER_SOURCE);
+    if (count_guess(bans, login_attempt, SCOPE_PAIR, GUESSES_PER_PAIR) == 0)
+        count_guess(bans, login_attempt, SCOPE_SOURCE, GUESSES_PER_SOURCE);
 }
 
-void guard_note_success(struct guard *guard, const struct guesser *guesser)
+void bans_note_success(struct bans *bans, const struct login_attempt *login_attempt)
 {
     uint64_t *next_telling =
-        cache_keep(guard->known, key_of(guard->known, guesser, SCOPE_PAIR), DAY);
+        cache_keep(bans->known, key_of(bans->known, login_attempt, SCOPE_PAIR), DAY);
 
     /* Only a cluster's entries have a value. The other nodes need not hear of every refresh. */
-    if (guard->listener != NULL && *next_telling <= clock_now(guard->clock)) {
-        *next_telling = guesser->is_hearsay ? 0 : clock_now(guard->clock) + DAY / 4;
-        tell(guard, GUARD_SUCCESS, guesser);
+    if (bans->listener != NULL && *next_telling <= clock_now(bans->clock)) {
+        *next_telling = login_attempt->is_remote ? 0 : clock_now(bans->clock) + DAY / 4;
+        tell(bans, BAN_EVENT_SUCCESS, login_attempt);
     }
-    if (guesser->is_address_proven && !address_is_loopback(guesser->address))
-        cache_keep(guard->known, key_of(guard->known, guesser, SCOPE_SOURCE), DAY);
+    if (login_attempt->is_address_proven && !address_is_loopback(login_attempt->address))
+        cache_keep(bans->known, key_of(bans->known, login_attempt, SCOPE_SOURCE), DAY);
 }
 
-bool guard_knows(struct guard *guard, const struct address *address)
+bool bans_knows(struct bans *bans, const struct address *address)
 {
-    const struct guesser source = {.address = address};
+    const struct login_attempt source = {.address = address};
 
-    return address_is_loopback(address) || is_allowed(guard, address) ||
-           cache_find(guard->known, key_of(guard->known, &source, SCOPE_SOURCE)) != NULL;
+    return address_is_loopback(address) || is_allowed(bans, address) ||
+           cache_find(bans->known, key_of(bans->known, &source, SCOPE_SOURCE)) != NULL;
 }
 
-bool guard_may_answer(struct guard *guard, const struct flow *flow)
+bool bans_may_answer(struct bans *bans, const struct flow *flow)
 {
-    const struct guesser source = {.address = &flow->peer};
+    const struct login_attempt source = {.address = &flow->peer};
 
-    if (flow->transport != TRANSPORT_UDP || guard_knows(guard, &flow->peer))
+    if (flow->transport != TRANSPORT_UDP || bans_knows(bans, &flow->peer))
         return true;
-    uint64_t key = key_of(guard->answers, &source, SCOPE_SOURCE);
-    const uint64_t *busy_until = cache_find(guard->answers, key);
-    uint64_t now = clock_now(guard->clock);
+    uint64_t key = key_of(bans->answers, &source, SCOPE_SOURCE);
+    const uint64_t *busy_until = cache_find(bans->answers, key);
+    uint64_t now = clock_now(bans->clock);
     uint64_t debt = busy_until != NULL && *busy_until > now ? *busy_until - now : 0;
 
     if (debt >= (uint64_t)ANSWER_BURST * ANSWER_EVERY_MS)
         return false;
     /* It lasts as long as its debt, so other forged sources cannot push a victim's out. */
-    *(uint64_t *)cache_keep(guard->answers, key, debt + ANSWER_EVERY_MS) =
+    *(uint64_t *)cache_keep(bans->answers, key, debt + ANSWER_EVERY_MS) =
         now + debt + ANSWER_EVERY_MS;
     return true;
 }
@@ -319,14 +323,14 @@ static bool visit_record(void *value, void *context)
     return true;
 }
 
-void guard_visit_bans(struct guard *guard, void (*visit)(const struct ban *ban, void *context),
-                      void *context)
+void bans_visit(struct bans *bans, void (*visit)(const struct ban *ban, void *context),
+                void *context)
 {
-    cache_visit(guard->records, visit_record,
-                &(struct ban_walk){clock_now(guard->clock), visit, context});
+    cache_visit(bans->records, visit_record,
+                &(struct ban_walk){clock_now(bans->clock), visit, context});
 }
 
-struct pardon {
+struct unban {
     uint64_t now;
     const struct address *source;
     slice realm;
@@ -336,25 +340,25 @@ struct pardon {
 
 static bool keeps_record(void *value, void *context)
 {
-    struct pardon *pardon = context;
+    struct unban *unban = context;
     const struct ban *ban = &((const struct record *)value)->ban;
-    bool is_pardoned = pardon->source != NULL
-                           ? ban->has_source && address_same_ip(&ban->source, pardon->source)
-                           : slice_equal(sipauth_text(ban->login), pardon->login) &&
-                                 slice_equal(sipauth_text(ban->realm), pardon->realm);
+    bool is_unbanned = unban->source != NULL
+                           ? ban->has_source && address_same_ip(&ban->source, unban->source)
+                           : slice_equal(sipauth_text(ban->login), unban->login) &&
+                                 slice_equal(sipauth_text(ban->realm), unban->realm);
 
-    pardon->ended += is_pardoned && ban->until > pardon->now;
-    return !is_pardoned;
+    unban->ended += is_unbanned && ban->until > unban->now;
+    return !is_unbanned;
 }
 
-size_t guard_pardon(struct guard *guard, const struct guesser *guesser)
+size_t bans_unban(struct bans *bans, const struct login_attempt *login_attempt)
 {
     struct address network =
-        guesser->address != NULL ? source_of(guesser->address) : (struct address){0};
-    struct pardon pardon = {clock_now(guard->clock), guesser->address != NULL ? &network : NULL,
-                            guesser->realm, guesser->login, 0};
+        login_attempt->address != NULL ? source_of(login_attempt->address) : (struct address){0};
+    struct unban unban = {clock_now(bans->clock), login_attempt->address != NULL ? &network : NULL,
+                          login_attempt->realm, login_attempt->login, 0};
 
-    cache_visit(guard->records, keeps_record, &pardon);
-    tell(guard, GUARD_PARDON, guesser);
-    return pardon.ended;
+    cache_visit(bans->records, keeps_record, &unban);
+    tell(bans, BAN_EVENT_UNBAN, login_attempt);
+    return unban.ended;
 }

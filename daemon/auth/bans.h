@@ -1,4 +1,5 @@
-/* Limits on guessing passwords, and on answers to sources that may be forged. docs/guides/security.md. */
+/* Limits on guessing passwords, and on answers to sources that may be forged.
+ * docs/guides/security.md. */
 #ifndef AUTH_BANS_H
 #define AUTH_BANS_H
 
@@ -7,39 +8,39 @@
 #include "base/verdict.h"
 #include "config/config.h"
 
-struct guard;
+struct bans;
 
 /* The arguments must outlive it. Returns NULL on failure. */
-struct guard *guard_new(const struct config *config, const struct clock *clock,
-                        random_source *random);
-void guard_free(struct guard *guard);
+struct bans *bans_new(const struct config *config, const struct clock *clock,
+                      random_source *random);
+void bans_free(struct bans *bans);
 
 /* Someone who is about to have a password checked. The login need not exist. */
-struct guesser {
+struct login_attempt {
     const struct address *address;
     slice realm;
     slice login;
     bool is_address_proven; /* by a connection, or a nonce that was sent there */
-    bool is_hearsay;        /* from another node */
-    uint32_t age;           /* of hearsay, in seconds */
+    bool is_remote;         /* from another node */
+    uint32_t age;           /* of a remote one, in seconds */
 };
 
 /* A hint that the answers of these, at most RECEIVE_BATCH_MAX, are about to be judged. */
-void guard_expect(struct guard *guard, const struct guesser *guessers, size_t count);
+void bans_expect(struct bans *bans, const struct login_attempt *login_attempts, size_t count);
 
 /* Gives REASON_BANNED, with a detail, if the password must not even be looked at. */
-enum reason guard_admit(struct guard *guard, const struct guesser *guesser,
-                        struct verdict *verdict);
-void guard_note_guess(struct guard *guard, const struct guesser *guesser);
-void guard_note_success(struct guard *guard, const struct guesser *guesser);
+enum reason bans_admit(struct bans *bans, const struct login_attempt *login_attempt,
+                       struct verdict *verdict);
+void bans_note_guess(struct bans *bans, const struct login_attempt *login_attempt);
+void bans_note_success(struct bans *bans, const struct login_attempt *login_attempt);
 
-bool guard_denies(const struct guard *guard, const struct address *address);
+bool bans_denies(const struct bans *bans, const struct address *address);
 
 /* Whether it is loopback or in bans.allow, or has got in during the last day. */
-bool guard_knows(struct guard *guard, const struct address *address);
+bool bans_knows(struct bans *bans, const struct address *address);
 
 /* Counts one answer to a request that has not authenticated. False if it must not be sent. */
-bool guard_may_answer(struct guard *guard, const struct flow *flow);
+bool bans_may_answer(struct bans *bans, const struct flow *flow);
 
 /* Of a source, of an account, or of the two together. */
 struct ban {
@@ -52,16 +53,17 @@ struct ban {
 };
 
 /* Those that are in force. */
-void guard_visit_bans(struct guard *guard, void (*visit)(const struct ban *ban, void *context),
-                      void *context);
+void bans_visit(struct bans *bans, void (*visit)(const struct ban *ban, void *context),
+                void *context);
 
 /* Forgets the guesses from an address or, without one, at a login. Returns the bans that ended. */
-size_t guard_pardon(struct guard *guard, const struct guesser *guesser);
+size_t bans_unban(struct bans *bans, const struct login_attempt *login_attempt);
 
-enum guard_event { GUARD_GUESS, GUARD_SUCCESS, GUARD_PARDON };
+enum ban_event { BAN_EVENT_GUESS, BAN_EVENT_SUCCESS, BAN_EVENT_UNBAN };
 
-/* Told of what this node has seen or done itself. For a pardon, the address may be NULL. */
-typedef void guard_listener(void *context, enum guard_event event, const struct guesser *guesser);
-void guard_listen(struct guard *guard, guard_listener *listener, void *context);
+/* Told of what this node has seen or done itself. For an unban, the address may be NULL. */
+typedef void bans_listener(void *context, enum ban_event event,
+                           const struct login_attempt *login_attempt);
+void bans_listen(struct bans *bans, bans_listener *listener, void *context);
 
 #endif

@@ -2,7 +2,7 @@
 #include "auth/attempt.h"
 #include "text/encoding.h"
 
-enum sip_header_id gate_credentials_header(const struct sip_message *request)
+enum sip_header_id auth_credentials_header(const struct sip_message *request)
 {
     return request->method == SIP_REGISTER ? SIP_AUTHORIZATION : SIP_PROXY_AUTHORIZATION;
 }
@@ -24,9 +24,9 @@ static void look_up_login(struct attempt *attempt)
     if (!credentials->userhash) {
         attempt->form = login_split(&attempt->login, attempt->realm->name);
         attempt->account =
-            account_by_name(attempt->gate->accounts, attempt->realm->name, attempt->login);
+            account_by_name(attempt->auth->accounts, attempt->realm->name, attempt->login);
     } else if (attempt->realm->userhash && hex_decode(credentials->username, userhash, hash_size)) {
-        attempt->account = account_by_userhash(attempt->gate->accounts, attempt->realm->name,
+        attempt->account = account_by_userhash(attempt->auth->accounts, attempt->realm->name,
                                                userhash, &attempt->form);
         if (attempt->account != NULL)
             attempt->login = sipauth_text(attempt->account->name);
@@ -55,7 +55,7 @@ static enum reason note_unusable(struct attempt *attempt, enum reason so_far,
 enum reason attempt_read_login(struct attempt *attempt)
 {
     struct sip_cursor cursor =
-        sip_cursor(&attempt->request->sip, gate_credentials_header(&attempt->request->sip));
+        sip_cursor(&attempt->request->sip, auth_credentials_header(&attempt->request->sip));
     struct sipauth_credentials *credentials = &attempt->credentials;
     enum reason reason = REASON_NO_CREDENTIALS;
     const char *problem;
@@ -82,7 +82,7 @@ enum reason attempt_read_login(struct attempt *attempt)
 /* It looks in all of them, so that the time taken does not tell where the name is. */
 static const struct account *find_in_other_realms(const struct attempt *attempt, slice name)
 {
-    const struct config *config = attempt->gate->config;
+    const struct config *config = attempt->auth->config;
     const struct account *found = NULL;
 
     for (size_t i = 0; i < config->realms.count; i++) {
@@ -90,7 +90,7 @@ static const struct account *find_in_other_realms(const struct attempt *attempt,
         const struct account *account =
             realm == attempt->realm
                 ? NULL
-                : account_resembling(attempt->gate->accounts, realm->name, name);
+                : account_resembling(attempt->auth->accounts, realm->name, name);
 
         found = found != NULL ? found : account;
     }
@@ -101,7 +101,7 @@ void attempt_suggest_login(struct attempt *attempt)
 {
     slice name = slice_head(attempt->login, slice_find(attempt->login, '@'));
     const struct account *similar =
-        account_resembling(attempt->gate->accounts, attempt->realm->name, name);
+        account_resembling(attempt->auth->accounts, attempt->realm->name, name);
     const struct account *elsewhere = find_in_other_realms(attempt, name);
     const char *hint = "That is an alias, and not the login";
 

@@ -61,7 +61,7 @@ static struct sipauth_nonce_scope scope_of(const struct nonces *nonces, const st
 struct sipauth_nonce nonces_next(struct nonces *nonces)
 {
     return (struct sipauth_nonce){clock_unix(nonces->clock), ++nonces->issued,
-                                  nonces->cluster != NULL ? store_era(nonces->cluster)
+                                  nonces->cluster != NULL ? store_nonce_epoch(nonces->cluster)
                                                           : nonces->run};
 }
 

@@ -1,10 +1,10 @@
 /* Is the digest right for this account, and our own proof in return. */
 #include <openssl/crypto.h>
 
+#include "auth/attempt.h"
 #include "digest/mistakes.h"
 #include "digest/params.h"
 #include "digest/scheme.h"
-#include "auth/attempt.h"
 #include "text/encoding.h"
 
 /* What an account that lacks the secret is checked against, so that it takes the same time. */
@@ -26,7 +26,7 @@ static const struct sipauth_aka_keys *keys_of(const struct attempt *attempt)
 static bool compute_aka_ha1(struct attempt *attempt)
 {
     const struct sipauth_credentials *credentials = &attempt->credentials;
-    struct sipauth_hasher *hasher = attempt->gate->hasher;
+    struct sipauth_hasher *hasher = attempt->auth->hasher;
     char space[USER_NAME_MAX + 1 + REALM_NAME_MAX];
     struct writer unhashed = WRITER_ON(space);
     slice login = credentials->username;
@@ -66,7 +66,7 @@ static enum sipauth_match verify_auts(struct attempt *attempt)
 
     if (!base64_decode(&decoded, attempt->credentials.auts) || decoded.len != sizeof(auts))
         return SIPAUTH_MISMATCH;
-    return sipauth_aka_check_auts(attempt->gate->hasher, keys_of(attempt),
+    return sipauth_aka_check_auts(attempt->auth->hasher, keys_of(attempt),
                                   attempt->vector.challenge.rand, (const uint8_t *)auts,
                                   &attempt->sim_sqn);
 }
@@ -88,7 +88,7 @@ static const char *find_mistake(const struct attempt *attempt)
     const struct sip_message *request = &attempt->request->sip;
     const struct account *account = attempt->account;
 
-    return digest_mistake(attempt->gate->hasher, &attempt->credentials, attempt->ha1,
+    return digest_mistake(attempt->auth->hasher, &attempt->credentials, attempt->ha1,
                           account != NULL && account->has_cut_ha1 ? account->cut_ha1 : NO_CUT_HA1,
                           request->method_name, request->body);
 }
@@ -126,7 +126,7 @@ enum reason attempt_check_secret(struct attempt *attempt)
         (algorithms_under_pin(attempt->realm, account) & algorithm_bit(algorithm)) == 0;
     bool is_aka = algorithm_is_aka(algorithm);
     bool has_ha1 = is_aka ? compute_aka_ha1(attempt) : fetch_ha1(attempt);
-    enum sipauth_match match = sipauth_verify(attempt->gate->hasher, &attempt->credentials,
+    enum sipauth_match match = sipauth_verify(attempt->auth->hasher, &attempt->credentials,
                                               attempt->ha1, request->method_name, request->body);
     enum reason reason = REASON_ACCEPTED;
 
@@ -158,13 +158,13 @@ enum reason attempt_check_secret(struct attempt *attempt)
 
 enum reason attempt_settle_sim(struct attempt *attempt)
 {
-    struct centre *centre = &attempt->gate->centre;
+    struct auc *auc = &attempt->auth->auc;
 
     if (!is_resync(attempt)) {
-        centre_note_answer(centre, attempt->account);
+        auc_note_answer(auc, attempt->account);
         return REASON_ACCEPTED;
     }
-    return centre_resync(centre, attempt->account, attempt->sim_sqn, &attempt->vector.challenge)
+    return auc_resync(auc, attempt->account, attempt->sim_sqn, &attempt->vector.challenge)
                ? REASON_OUT_OF_SYNC
                : REASON_OVERLOADED;
 }
@@ -174,7 +174,7 @@ static bool write_rspauth(struct writer *out, struct attempt *attempt)
 {
     const struct sipauth_credentials *credentials = &attempt->credentials;
     struct sipauth_steps steps;
-    bool computed = sipauth_digest(attempt->gate->hasher, credentials, attempt->ha1, SLICE(""),
+    bool computed = sipauth_digest(attempt->auth->hasher, credentials, attempt->ha1, SLICE(""),
                                    SLICE(""), &steps);
 
     if (computed)
@@ -194,7 +194,7 @@ static bool write_nextnonce(struct writer *out, struct attempt *attempt)
     struct writer nonce = WRITER_ON(space);
 
     write_slice(&nonce, nonce_prefix(attempt->credentials.nonce));
-    if (!nonces_append(&attempt->gate->nonces, attempt->realm, &attempt->request->flow.peer,
+    if (!nonces_append(&attempt->auth->nonces, attempt->realm, &attempt->request->flow.peer,
                        &nonce))
         return false;
     write_quoted_param(out, "nextnonce", writer_text(&nonce));
@@ -205,7 +205,7 @@ static bool write_nextnonce(struct writer *out, struct attempt *attempt)
 bool write_authentication_info(struct writer *out, struct attempt *attempt)
 {
     bool is_aka = algorithm_is_aka(attempt->credentials.algorithm);
-    char space[GATE_HEADERS_MAX / 2];
+    char space[AUTH_HEADERS_MAX / 2];
     struct writer params = WRITER_ON(space);
 
     if ((is_aka || attempt->realm->authentication_info) && !write_rspauth(&params, attempt))

@@ -7,18 +7,19 @@
 
 #include "server.h"
 
-struct relay;
+struct forwarder;
 
 /* Copies the parts, whose sender is the network's. Returns NULL on failure. */
-struct relay *relay_new(const struct server_parts *parts);
-void relay_free(struct relay *relay);
+struct forwarder *forwarder_new(const struct server_parts *parts);
+void forwarder_free(struct forwarder *forwarder);
 
-/* A sender that takes the flows of every node. It borrows the relay. */
-struct sender relay_sender(struct relay *relay);
+/* A sender that takes the flows of every node. It borrows the forwarder. */
+struct sender forwarder_sender(struct forwarder *forwarder);
 
 /* Sends another node's message on a flow of ours. */
-void relay_send_for(struct relay *relay, uint32_t node, const struct flow *flow, slice bytes);
+void forwarder_send_for(struct forwarder *forwarder, uint32_t node, const struct flow *flow,
+                        slice bytes);
 /* Passes on a response to such a message. False if it is none. */
-bool relay_return(struct relay *relay, const struct message *response);
+bool forwarder_return(struct forwarder *forwarder, const struct message *response);
 
 #endif

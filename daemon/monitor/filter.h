@@ -5,7 +5,7 @@
 #include "base/address.h"
 #include "base/verdict.h"
 
-struct watched {
+struct filter {
     bool is_address;
     struct address address;
     struct verdict_text realm; /* empty for any */
@@ -13,8 +13,8 @@ struct watched {
 };
 
 /* Loosely, so that near misses are found: ignoring case, and any `@domain`. */
-bool watched_is_user(const struct watched *watched, slice user);
+bool filter_matches_user(const struct filter *filter, slice user);
 /* A request that was refused before it had a realm could have been meant for any. */
-bool watched_is_realm(const struct watched *watched, slice realm);
+bool filter_matches_realm(const struct filter *filter, slice realm);
 
 #endif

@@ -14,28 +14,29 @@ void history_add(struct history *history, uint32_t now, const struct message *re
                  const struct verdict *verdict, unsigned status)
 {
     enum history_kind kind = kind_of(verdict);
-    struct episode *episode = &history->rings[kind][history->counts[kind]++ % HISTORY_LENGTH];
+    struct history_entry *entry = &history->rings[kind][history->counts[kind]++ % HISTORY_LENGTH];
     char space[VERDICT_TEXT_MAX];
 
-    episode->serial = ++history->serial;
-    episode->time = now;
-    episode->flow = request->flow;
-    episode->method = request->sip.method;
-    episode->status = status;
-    verdict_copy(&episode->verdict, verdict);
-    verdict_text_set(&episode->address, sip_claimed_user(&request->sip, space, sizeof(space)));
-    verdict_text_set(&episode->client, sip_header_value(&request->sip, SIP_USER_AGENT));
+    entry->serial = ++history->serial;
+    entry->time = now;
+    entry->flow = request->flow;
+    entry->method = request->sip.method;
+    entry->status = status;
+    verdict_copy(&entry->verdict, verdict);
+    verdict_text_set(&entry->address, sip_claimed_user(&request->sip, space, sizeof(space)));
+    verdict_text_set(&entry->client, sip_header_value(&request->sip, SIP_USER_AGENT));
 }
 
-const struct episode *history_next(const struct history *history, struct history_cursor *cursor)
+const struct history_entry *history_next(const struct history *history,
+                                         struct history_cursor *cursor)
 {
-    const struct episode *newest = NULL;
+    const struct history_entry *newest = NULL;
     size_t its_kind = 0;
 
     for (size_t kind = 0; kind < HISTORY_KINDS; kind++) {
         if (cursor->taken[kind] >= history->counts[kind] || cursor->taken[kind] >= HISTORY_LENGTH)
             continue;
-        const struct episode *next =
+        const struct history_entry *next =
             &history
                  ->rings[kind][(history->counts[kind] - 1 - cursor->taken[kind]) % HISTORY_LENGTH];
         if (newest == NULL || next->serial > newest->serial) {

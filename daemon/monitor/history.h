@@ -10,7 +10,7 @@ enum { HISTORY_LENGTH = 1024 };
 /* Each has its own ring, so that neither junk nor ordinary traffic pushes the telling ones out. */
 enum history_kind { HISTORY_ACCEPTED, HISTORY_NAMED, HISTORY_JUNK, HISTORY_KINDS };
 
-struct episode {
+struct history_entry {
     uint64_t serial; /* from 1, over all the rings */
     uint32_t time;   /* Unix time */
     struct flow flow;
@@ -25,7 +25,7 @@ struct episode {
 struct history {
     uint64_t serial;
     uint64_t counts[HISTORY_KINDS];
-    struct episode rings[HISTORY_KINDS][HISTORY_LENGTH];
+    struct history_entry rings[HISTORY_KINDS][HISTORY_LENGTH];
 };
 
 void history_add(struct history *history, uint32_t now, const struct message *request,
@@ -37,6 +37,7 @@ struct history_cursor {
 };
 
 /* NULL after the last. */
-const struct episode *history_next(const struct history *history, struct history_cursor *cursor);
+const struct history_entry *history_next(const struct history *history,
+                                         struct history_cursor *cursor);
 
 #endif

@@ -2,38 +2,38 @@
 
 #include "base/pages.h"
 
-struct watch *watch_new(const struct config *config, const struct clock *clock,
-                        random_source *random)
+struct monitor *monitor_new(const struct config *config, const struct clock *clock,
+                            random_source *random)
 {
-    struct watch *watch = pages_new(sizeof(*watch));
+    struct monitor *monitor = pages_new(sizeof(*monitor));
 
-    if (watch == NULL)
+    if (monitor == NULL)
         return NULL;
-    watch->clock = watch->stats.clock = watch->traces.clock = clock;
-    watch->guard = guard_new(config, clock, random);
-    if (silence_init(&watch->silence, clock, random) && watch->guard != NULL)
-        return watch;
-    watch_free(watch);
+    monitor->clock = monitor->stats.clock = monitor->traces.clock = clock;
+    monitor->bans = bans_new(config, clock, random);
+    if (unanswered_init(&monitor->unanswered, clock, random) && monitor->bans != NULL)
+        return monitor;
+    monitor_free(monitor);
     return NULL;
 }
 
-void watch_free(struct watch *watch)
+void monitor_free(struct monitor *monitor)
 {
-    if (watch == NULL)
+    if (monitor == NULL)
         return;
-    silence_release(&watch->silence);
-    guard_free(watch->guard);
-    pages_free(watch, sizeof(*watch));
+    unanswered_release(&monitor->unanswered);
+    bans_free(monitor->bans);
+    pages_free(monitor, sizeof(*monitor));
 }
 
-void watch_note(struct watch *watch, const struct message *request, const struct verdict *verdict,
-                unsigned status)
+void monitor_note(struct monitor *monitor, const struct message *request,
+                  const struct verdict *verdict, unsigned status)
 {
     if (verdict->reason != REASON_ACCEPTED)
-        stats_count_refusal(&watch->stats, verdict->reason);
+        stats_count_refusal(&monitor->stats, verdict->reason);
     if (verdict->reason == REASON_NO_CREDENTIALS)
         return;
-    history_add(&watch->history, clock_unix(watch->clock), request, verdict, status);
+    history_add(&monitor->history, clock_unix(monitor->clock), request, verdict, status);
     if (verdict->reason != REASON_ACCEPTED)
-        traces_note_refusal(&watch->traces, request, verdict);
+        traces_note_refusal(&monitor->traces, request, verdict);
 }

@@ -1,8 +1,8 @@
 #include "monitor/trace.h"
 
 #include "base/escape.h"
-#include "text/encoding.h"
 #include "monitor/redact.h"
+#include "text/encoding.h"
 
 enum { LEASE_MS = 5000, SHOWN_MAX = 16384 };
 
@@ -17,13 +17,13 @@ static struct trace *lease(struct traces *traces, struct trace *trace)
     return trace;
 }
 
-struct trace *traces_begin(struct traces *traces, const struct watched *watched)
+struct trace *traces_begin(struct traces *traces, const struct filter *filter)
 {
     for (struct trace *trace = traces->slots; trace < traces->slots + TRACES_MAX; trace++) {
         if (trace->expires > clock_now(traces->clock))
             continue;
         trace->id = ++traces->last_id;
-        trace->watched = *watched;
+        trace->filter = *filter;
         trace->events = WRITER_ON(trace->space);
         trace->lost = 0;
         return lease(traces, trace);
@@ -51,14 +51,14 @@ static bool names_user(const struct trace *trace, const struct sip_uri *uri)
         if (slice_equal(slice_split(&aliases, '\n'), writer_text(&user)))
             return true;
     }
-    return watched_is_user(&trace->watched, writer_text(&user));
+    return filter_matches_user(&trace->filter, writer_text(&user));
 }
 
 static bool concerns(const struct trace *trace, const struct flow *flow,
                      const struct sip_message *message)
 {
-    if (trace->watched.is_address)
-        return address_same_ip(&trace->watched.address, &flow->peer);
+    if (trace->filter.is_address)
+        return address_same_ip(&trace->filter.address, &flow->peer);
     return names_user(trace, &message->from.uri) || names_user(trace, &message->to.uri);
 }
 

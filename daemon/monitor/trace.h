@@ -6,14 +6,14 @@
 #define MONITOR_TRACE_H
 
 #include "base/clock.h"
-#include "net/message.h"
 #include "monitor/filter.h"
+#include "net/message.h"
 
 enum { TRACES_MAX = 4, TRACE_BUFFER_SIZE = 256 * 1024, TRACE_ALIASES_SIZE = 9 * 1024 };
 
 struct trace {
     uint64_t id; /* from 1; the slot is free once `expires` has passed */
-    struct watched watched;
+    struct filter filter;
     char aliases[TRACE_ALIASES_SIZE]; /* of the user, one on a line; the follower fills it in */
     uint64_t expires;
     struct writer events; /* JSON objects, each followed by a comma */
@@ -30,7 +30,7 @@ struct traces {
 };
 
 /* NULL if all are in use. */
-struct trace *traces_begin(struct traces *traces, const struct watched *watched);
+struct trace *traces_begin(struct traces *traces, const struct filter *filter);
 /* Finds it and keeps it alive, or returns NULL. The caller then empties `events` and `lost`. */
 struct trace *traces_renew(struct traces *traces, uint64_t id);
 

@@ -59,9 +59,10 @@ void write_own_address(struct writer *out, const struct config *config, const st
                           : flow->local.port);
 }
 
-slice own_face(const struct config *config, const struct flow *flow, char space[FACE_SIZE])
+slice own_route_address(const struct config *config, const struct flow *flow,
+                        char space[ROUTE_ADDRESS_SIZE])
 {
-    struct writer out = {.data = space, .capacity = FACE_SIZE};
+    struct writer out = {.data = space, .capacity = ROUTE_ADDRESS_SIZE};
 
     write_own_address(&out, config, flow);
     if (flow->transport != TRANSPORT_UDP) {

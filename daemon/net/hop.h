@@ -5,7 +5,7 @@
 #include "config/config.h"
 #include "net/ports.h"
 
-enum { FACE_SIZE = 300 };
+enum { ROUTE_ADDRESS_SIZE = 300 };
 
 struct hop {
     struct flow flow;         /* that the peer used; its local end is how the peer knows us */
@@ -23,7 +23,8 @@ struct flow hop_flow(const struct hop *hop, const struct sender *sender);
 void write_own_address(struct writer *out, const struct config *config, const struct flow *flow);
 
 /* The same with the URI parameters of a Record-Route or Path. It lasts as long as `space`. */
-slice own_face(const struct config *config, const struct flow *flow, char space[FACE_SIZE]);
+slice own_route_address(const struct config *config, const struct flow *flow,
+                        char space[ROUTE_ADDRESS_SIZE]);
 
 /* `Via: ` up to `branch=`, for a request on this flow. */
 void write_via_start(struct writer *out, const struct config *config, const struct flow *flow);

@@ -9,7 +9,7 @@
 #include "net/ports.h"
 
 /* One socket's. Zero it to begin. */
-struct triage {
+struct overload {
     bool is_behind; /* each read since `behind_since` has been a full batch */
     uint64_t behind_since;
     uint64_t next_look;
@@ -22,10 +22,10 @@ struct triage {
 };
 
 /* Call it after reading `count` datagrams from `fd`, at `now` in milliseconds. */
-void triage_begin_batch(struct triage *triage, int fd, uint64_t now, size_t count);
+void overload_begin_batch(struct overload *overload, int fd, uint64_t now, size_t count);
 
 /* Then call this for each of them, before it is parsed. */
-bool triage_drops(struct triage *triage, const struct receiver *receiver, const struct flow *flow,
-                  slice datagram);
+bool overload_drops(struct overload *overload, const struct receiver *receiver,
+                    const struct flow *flow, slice datagram);
 
 #endif

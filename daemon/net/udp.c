@@ -7,9 +7,9 @@
 #include "base/log.h"
 #include "base/pages.h"
 #include "base/prefetch.h"
+#include "net/overload.h"
 #include "net/reading.h"
 #include "net/stun.h"
-#include "net/overload.h"
 
 enum {
     BATCH = RECEIVE_BATCH_MAX,
@@ -36,7 +36,7 @@ struct udp_socket {
     bool is_wildcard;
     const struct clock *clock;
     struct reading *reading;
-    struct triage triage;
+    struct overload overload;
     const struct receiver *receiver;
     size_t message_size;
     struct batch in;
@@ -143,7 +143,7 @@ static struct message *read_slot(struct udp_socket *udp, size_t slot)
         answer_stun(udp, &flow, bytes);
         return NULL;
     }
-    if (triage_drops(&udp->triage, udp->receiver, &flow, bytes))
+    if (overload_drops(&udp->overload, udp->receiver, &flow, bytes))
         return NULL;
     return message_received(&flow, bytes,
                             (header->msg_flags & MSG_TRUNC) != 0 ? SIP_TOO_LARGE : SIP_WELL_FORMED);
@@ -157,7 +157,7 @@ static size_t read_batch(void *context)
     struct message *messages[BATCH];
     size_t parsed = 0;
 
-    triage_begin_batch(&udp->triage, udp->fd, clock_now(udp->clock), count);
+    overload_begin_batch(&udp->overload, udp->fd, clock_now(udp->clock), count);
     for (size_t slot = 0; slot < count; slot++) {
         messages[parsed] = read_slot(udp, slot);
         parsed += messages[parsed] != NULL;

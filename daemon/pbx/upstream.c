@@ -313,7 +313,7 @@ const char *upstream_tls_name(const struct upstream *upstream, const struct addr
     return NULL;
 }
 
-void upstream_note_silence(struct upstream *upstream, const struct address *address)
+void upstream_note_timeout(struct upstream *upstream, const struct address *address)
 {
     for (size_t i = 0; i < peer_count(upstream); i++) {
         if (is_at(&upstream->peers[i], address))

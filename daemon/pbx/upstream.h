@@ -50,6 +50,6 @@ bool upstream_has_flow(const struct upstream *upstream, const struct flow *flow)
 const char *upstream_tls_name(const struct upstream *upstream, const struct address *address);
 
 /* A request got no response from there. That may be the request's fault, so it is probed now. */
-void upstream_note_silence(struct upstream *upstream, const struct address *address);
+void upstream_note_timeout(struct upstream *upstream, const struct address *address);
 
 #endif

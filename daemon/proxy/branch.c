@@ -31,9 +31,10 @@ static bool try_next_flow(const struct branch *branch)
 }
 
 /* RFC 5626 sections 5.3.1 and 11.5: 430 is for a registrar with other flows, never for a phone. */
-static unsigned status_for_dead_flow(const struct context *context)
+static unsigned status_for_dead_flow(const struct response_context *context)
 {
-    return context->passage.has_token && (context->passage.token.flags & TOKEN_IS_OUTBOUND) != 0
+    return context->route_auth.has_token &&
+                   (context->route_auth.token.flags & TOKEN_IS_OUTBOUND) != 0
                ? 430
                : 480;
 }
@@ -41,19 +42,19 @@ static unsigned status_for_dead_flow(const struct context *context)
 /* The next server or flow may do better. Only if there is none does the caller hear of it. */
 static void fail_branch(struct branch *branch, unsigned status, struct message *response)
 {
-    struct context *context = branch->context;
+    struct response_context *context = branch->context;
 
     branch->is_pending = false;
-    timer_stop(context->proxy->parts.clock, &branch->patience);
+    timer_stop(context->proxy->parts.clock, &branch->failover_timer);
     if (context->upstream != NULL && response == NULL)
-        upstream_note_silence(context->upstream, &branch->flow.peer);
+        upstream_note_timeout(context->upstream, &branch->flow.peer);
     if (!context_next_server(context) && !try_next_flow(branch))
         context_consider(context, status, response);
 }
 
 static void take_failure(struct branch *branch, struct message *response)
 {
-    struct context *context = branch->context;
+    struct response_context *context = branch->context;
     unsigned status = response->sip.status;
 
     server_txn_charge(context->txn,
@@ -85,25 +86,25 @@ static void take_failure(struct branch *branch, struct message *response)
 /* If memory runs out, the callee will send it again. */
 static void take_success(struct branch *branch, const struct message *response)
 {
-    struct context *context = branch->context;
+    struct response_context *context = branch->context;
 
-    if (!context_unshelve(context))
+    if (!context_unpack(context))
         return;
     if (!branch->has_succeeded)
         note_outcome(branch, &response->sip);
     branch->has_succeeded = true;
     branch->is_pending = false;
     context_relay(context, branch, response);
-    context_shelve(context);
+    context_pack(context);
 }
 
 static void on_response(void *owner, struct message *response)
 {
     struct branch *branch = owner;
-    struct context *context = branch->context;
+    struct response_context *context = branch->context;
     unsigned status = response->sip.status;
 
-    timer_stop(context->proxy->parts.clock, &branch->patience);
+    timer_stop(context->proxy->parts.clock, &branch->failover_timer);
     branch->has_responded = true;
     if (status / 100 == 2)
         take_success(branch, response);
@@ -116,7 +117,7 @@ static void on_response(void *owner, struct message *response)
 static void on_ended(void *owner, enum client_end end)
 {
     struct branch *branch = owner;
-    struct context *context = branch->context;
+    struct response_context *context = branch->context;
 
     branch->txn = NULL;
     /* Section 18.1.1: a peer that refuses TCP gets the large request over UDP after all. */
@@ -133,9 +134,9 @@ static void on_ended(void *owner, enum client_end end)
 }
 
 /* The branch stays, so that a late 2xx is still relayed and anything else is cancelled. */
-static void on_patience(struct timer *timer)
+static void on_failover_timer(struct timer *timer)
 {
-    struct branch *branch = CONTAINER_OF(timer, struct branch, patience);
+    struct branch *branch = CONTAINER_OF(timer, struct branch, failover_timer);
 
     client_txn_abandon(branch->txn);
     fail_branch(branch, 408, NULL);
@@ -144,7 +145,7 @@ static void on_patience(struct timer *timer)
 
 static bool send_branch(struct branch *branch)
 {
-    struct context *context = branch->context;
+    struct response_context *context = branch->context;
     const struct proxy_parts *parts = &context->proxy->parts;
     struct writer out = WRITER_ON(context->proxy->scratch);
     struct branch_id id;
@@ -188,19 +189,21 @@ static bool send_branch(struct branch *branch)
                                 DIALED_KEEP_S);
     if (context->upstream != NULL ? upstream_has_next(context->upstream, context->tried)
                                   : spare_of(branch) != NULL)
-        timer_start(parts->clock, &branch->patience, UINT64_C(1000) * parts->config->pbx.timeout);
+        timer_start(parts->clock, &branch->failover_timer,
+                    UINT64_C(1000) * parts->config->pbx.timeout);
     return true;
 }
 
 /* Returns NULL if no branch may start, or memory runs out. */
-static struct branch *new_branch(struct context *context, const struct target *target)
+static struct branch *new_branch(struct response_context *context, const struct target *target)
 {
     struct branch *branch =
         context->is_closed ? NULL : malloc(sizeof(*branch) + target->uri.len + target->path.len);
 
     if (branch == NULL)
         return NULL;
-    *branch = (struct branch){.context = context, .target = *target, .patience.fire = on_patience};
+    *branch = (struct branch){
+        .context = context, .target = *target, .failover_timer.fire = on_failover_timer};
     const struct sender *sender = &context->proxy->parts.sender;
     if (sender->take_over != NULL)
         sender->take_over(sender->context, &branch->target.hop.flow);
@@ -211,7 +214,7 @@ static struct branch *new_branch(struct context *context, const struct target *t
     return branch;
 }
 
-void context_fork(struct context *context, const struct target *targets, size_t count)
+void context_fork(struct response_context *context, const struct target *targets, size_t count)
 {
     struct branch *first = NULL;
     uint64_t instances = 0;
@@ -233,7 +236,7 @@ void context_fork(struct context *context, const struct target *targets, size_t 
     }
 }
 
-bool context_next_server(struct context *context)
+bool context_next_server(struct response_context *context)
 {
     struct target target = {0};
 

@@ -1,7 +1,7 @@
 /* Finding a request's targets (RFC 3261 section 16.5). */
 #include "base/container.h"
-#include "proxy/response_context.h"
 #include "proxy/dialogs.h"
+#include "proxy/response_context.h"
 #include "sip/outbound.h"
 #include "sip/scan.h"
 #include "text/encoding.h"
@@ -21,7 +21,7 @@ static const struct realm *find_realm(const struct proxy *proxy, const struct ad
     if (realm != NULL)
         return realm;
     if (!config_has_address(config, &request->flow, request->sip.uri.host) &&
-        !(admitted->passage->is_from_pbx &&
+        !(admitted->route_auth->is_from_pbx &&
           address_is_host(&request->flow.peer, request->sip.uri.host)))
         return NULL;
     if (admitted->caller != NULL)
@@ -33,7 +33,7 @@ static struct upstream *find_upstream(const struct proxy *proxy, const struct ad
 {
     const struct proxy_config *config = &proxy->parts.config->proxy;
 
-    if (proxy->pbx != NULL && !admitted->passage->is_from_pbx)
+    if (proxy->pbx != NULL && !admitted->route_auth->is_from_pbx)
         return proxy->pbx;
     for (size_t i = 0; i < config->routes.count; i++) {
         if (sip_host_equal(config->routes.items[i].domain, admitted->request->sip.uri.host))
@@ -71,37 +71,38 @@ static slice next_name(struct callee *callee, const struct account *owner)
     return name;
 }
 
-static void forward_by_token(struct context *context, const struct hop *hop)
+static void forward_by_token(struct response_context *context, const struct hop *hop)
 {
     context_fork(context, &(struct target){.hop = *hop}, 1);
 }
 
-static void look_up_next_name(struct context *context)
+static void look_up_next_name(struct response_context *context)
 {
-    const struct account *owner = owner_of(context->proxy, &context->casework->callee);
-    slice name = owner != NULL ? next_name(&context->casework->callee, owner) : SLICE("");
+    const struct account *owner = owner_of(context->proxy, &context->pending->callee);
+    slice name = owner != NULL ? next_name(&context->pending->callee, owner) : SLICE("");
 
     if (name.len > 0) {
         context->is_locating = true;
         store_bindings(
             context->proxy->parts.store,
-            &(struct aor){verdict_text(&context->casework->callee.realm), name, owner->epoch},
+            &(struct aor){verdict_text(&context->pending->callee.realm), name, owner->epoch},
             &context->lookup);
         return;
     }
-    if (context->passage.has_token)
-        forward_by_token(context, &context->passage.token.hop);
+    if (context->route_auth.has_token)
+        forward_by_token(context, &context->route_auth.token.hop);
     else
         context_refuse(context, REASON_NOT_REGISTERED);
     context_settle(context);
 }
 
 /* False for a binding that cannot take the request. */
-static bool target_of(struct context *context, const struct binding *binding, struct target *target)
+static bool target_of(struct response_context *context, const struct binding *binding,
+                      struct target *target)
 {
     const struct proxy_parts *parts = &context->proxy->parts;
     const struct realm *realm =
-        realm_by_name(parts->config, verdict_text(&context->casework->callee.realm));
+        realm_by_name(parts->config, verdict_text(&context->pending->callee.realm));
     slice path = binding->path;
     struct sip_name_addr next;
 
@@ -139,7 +140,7 @@ static uint8_t number_instance(const slice *instances, size_t last)
 }
 
 /* Each of these two returns whether the bindings held what it was looking for. */
-static bool fork_to_bindings(struct context *context, slice bindings)
+static bool fork_to_bindings(struct response_context *context, slice bindings)
 {
     uint32_t now = clock_unix(context->proxy->parts.clock);
     struct target targets[BREADTH_MAX];
@@ -178,10 +179,10 @@ static bool fork_to_bindings(struct context *context, slice bindings)
  * The phone's connection has closed. Its new one is the newest open one from the same IP address,
  * or better, the one that registered the very Contact that the request is for.
  */
-static bool follow_to_new_connection(struct context *context, slice bindings)
+static bool follow_to_new_connection(struct response_context *context, slice bindings)
 {
     const struct proxy_parts *parts = &context->proxy->parts;
-    const struct flow *old = &context->passage.token.hop.flow;
+    const struct flow *old = &context->route_auth.token.hop.flow;
     struct binding binding;
     struct hop newest;
     struct sip_uri uri;
@@ -204,13 +205,13 @@ static bool follow_to_new_connection(struct context *context, slice bindings)
 
 static void on_bindings(struct store_request *lookup, enum store_result result, slice bindings)
 {
-    struct context *context = CONTAINER_OF(lookup, struct context, lookup);
+    struct response_context *context = CONTAINER_OF(lookup, struct response_context, lookup);
 
     context->is_locating = false;
-    if (result != STORE_DONE && !context->passage.has_token) {
+    if (result != STORE_DONE && !context->route_auth.has_token) {
         context_refuse(context, REASON_STORE_UNAVAILABLE);
-    } else if (!(context->passage.has_token ? follow_to_new_connection(context, bindings)
-                                            : fork_to_bindings(context, bindings))) {
+    } else if (!(context->route_auth.has_token ? follow_to_new_connection(context, bindings)
+                                               : fork_to_bindings(context, bindings))) {
         look_up_next_name(context);
         return;
     }
@@ -219,7 +220,7 @@ static void on_bindings(struct store_request *lookup, enum store_result result, 
 
 static void start_on_upstream(struct timer *retry)
 {
-    struct context *context = CONTAINER_OF(retry, struct context, retry);
+    struct response_context *context = CONTAINER_OF(retry, struct response_context, retry);
 
     context->is_locating = false;
     if (!context->is_closed && !context_next_server(context)) {
@@ -233,14 +234,14 @@ static void start_on_upstream(struct timer *retry)
     context_settle(context);
 }
 
-static void start_on_token(struct context *context)
+static void start_on_token(struct response_context *context)
 {
     const struct proxy_parts *parts = &context->proxy->parts;
     const struct sip_message *request = &context->request->sip;
-    const struct hop *hop = &context->passage.token.hop;
+    const struct hop *hop = &context->route_auth.token.hop;
 
     if (!parts->sender.is_usable(parts->sender.context, &hop->flow))
-        set_callee(&context->casework->callee, proxy_realm_of(context->proxy, &request->to.uri),
+        set_callee(&context->pending->callee, proxy_realm_of(context->proxy, &request->to.uri),
                    request->to.uri.user);
     look_up_next_name(context);
 }
@@ -264,7 +265,7 @@ static void keep_connection(const struct proxy *proxy, const struct admitted *ad
 {
     const struct sender *sender = &proxy->parts.sender;
 
-    if (admitted->passage->is_from_pbx ||
+    if (admitted->route_auth->is_from_pbx ||
         (admitted->caller != NULL && admitted->request->sip.method == SIP_INVITE))
         sender->keep_open(sender->context, &admitted->request->flow,
                           admitted->caller != NULL ? admitted->caller->epoch : 0,
@@ -273,29 +274,29 @@ static void keep_connection(const struct proxy *proxy, const struct admitted *ad
 
 enum reason proxy_forward(struct proxy *proxy, const struct admitted *admitted)
 {
-    bool has_token = admitted->passage->has_token;
+    bool has_token = admitted->route_auth->has_token;
     struct upstream *upstream = has_token ? NULL : find_upstream(proxy, admitted);
     struct callee callee = {0};
     const struct dialog_id dialog = dialog_of(&admitted->request->sip);
 
     /* Every proxied request passes here, so this is the last place to notice a caller's mistake. */
-    if (admitted->caller == NULL && !admitted->passage->is_free)
+    if (admitted->caller == NULL && !admitted->route_auth->is_exempt)
         return REASON_INTERNAL_ERROR;
     enum reason reason =
         has_token || upstream != NULL ? REASON_ACCEPTED : find_callee(proxy, admitted, &callee);
     if (reason != REASON_ACCEPTED)
         return reason;
-    struct context *context = context_new(proxy, admitted);
+    struct response_context *context = context_new(proxy, admitted);
     if (context == NULL)
         return verdict_explain(admitted->verdict, REASON_OVERLOADED,
                                "see limits.transaction_memory");
     if (admitted->request->sip.method == SIP_BYE)
         dialogs_end(proxy->dialogs, &dialog);
     keep_connection(proxy, admitted);
-    context->casework->verdict.reason = REASON_ACCEPTED;
+    context->pending->verdict.reason = REASON_ACCEPTED;
     context->upstream = upstream != NULL ? upstream_hold(upstream) : NULL;
     context->is_to_route = upstream != NULL && upstream != proxy->pbx;
-    context->casework->callee = callee;
+    context->pending->callee = callee;
     context->lookup.done = on_bindings;
     context->retry.fire = start_on_upstream;
     if (has_token)

@@ -1,6 +1,6 @@
 /* What a final response means for the dialog or the registration that it belongs to. */
-#include "proxy/response_context.h"
 #include "proxy/dialogs.h"
+#include "proxy/response_context.h"
 #include "sip/scan.h"
 
 enum { DEFAULT_EXPIRY = 3600, EXPIRY_MAX = 30 * 24 * 3600 };
@@ -29,7 +29,7 @@ static uint32_t longest_expiry(const struct sip_message *response)
 /* RFC 3261 section 12.2: either end may have moved, and the next ACK cannot be challenged. */
 static void allow_new_targets(const struct branch *branch, const struct sip_message *response)
 {
-    const struct context *context = branch->context;
+    const struct response_context *context = branch->context;
     const struct sip_message *request = &context->request->sip;
     const struct dialog_id senders = dialog_of(request);
     const struct dialog_id recipients = {
@@ -47,9 +47,9 @@ static void allow_new_targets(const struct branch *branch, const struct sip_mess
 
 void note_outcome(const struct branch *branch, const struct sip_message *response)
 {
-    const struct context *context = branch->context;
+    const struct response_context *context = branch->context;
     const struct message *request = context->request;
-    const struct passage *passage = &context->passage;
+    const struct route_auth *route_auth = &context->route_auth;
     enum sip_method method = request->sip.method;
     struct proxy *proxy = context->proxy;
     struct sip_name_addr callee;
@@ -64,7 +64,7 @@ void note_outcome(const struct branch *branch, const struct sip_message *respons
         proxy->parts.sender.keep_open(proxy->parts.sender.context, &request->flow,
                                       context->caller_epoch, longest_expiry(response));
     /* A re-INVITE that passed on its token must not bring back a call that a BYE has just ended. */
-    if (method == SIP_INVITE && (!passage->is_free || passage->is_from_pbx))
+    if (method == SIP_INVITE && (!route_auth->is_exempt || route_auth->is_from_pbx))
         dialogs_begin(proxy->dialogs, &dialog);
     if (is_in_dialog && (method == SIP_INVITE || method == SIP_UPDATE))
         allow_new_targets(branch, response);

@@ -1,8 +1,8 @@
 /* The proxy's life, and the servers that it knows and trusts. */
 #include <stdlib.h>
 
-#include "proxy/response_context.h"
 #include "proxy/dialogs.h"
+#include "proxy/response_context.h"
 
 /* An upstream that has not changed is kept, with its addresses and their health. */
 static struct upstream *renew(struct proxy *proxy, struct upstream *old, const server_list *servers,
@@ -94,7 +94,7 @@ void proxy_free(struct proxy *proxy)
 {
     if (proxy == NULL)
         return;
-    for (struct context *context = LIST_FIRST(&proxy->contexts), *next; context != NULL;
+    for (struct response_context *context = LIST_FIRST(&proxy->contexts), *next; context != NULL;
          context = next) {
         next = LIST_NEXT(context, link);
         context_free(context);
@@ -112,7 +112,7 @@ void proxy_free(struct proxy *proxy)
 
 bool proxy_is_idle(const struct proxy *proxy)
 {
-    const struct context *context;
+    const struct response_context *context;
 
     LIST_FOREACH (context, &proxy->contexts, link) {
         if (!context->is_answered)
@@ -123,7 +123,7 @@ bool proxy_is_idle(const struct proxy *proxy)
 
 void proxy_abort(struct proxy *proxy)
 {
-    struct context *context;
+    struct response_context *context;
 
     LIST_FOREACH (context, &proxy->contexts, link)
         context_abort(context);

@@ -1,6 +1,6 @@
 /*
- * The stateful proxy of RFC 3261 section 16. docs/reference/proxy.md says where requests go, and why. It owns
- * its keys, its upstreams, and each request that it has taken.
+ * The stateful proxy of RFC 3261 section 16. docs/reference/proxy.md says where requests go, and
+ * why. It owns its keys, its upstreams, and each request that it has taken.
  */
 #ifndef PROXY_PROXY_H
 #define PROXY_PROXY_H
@@ -59,28 +59,29 @@ const char *proxy_server_name(const struct proxy *proxy, const struct address *a
 bool proxy_is_pbx(const struct proxy *proxy, const struct flow *flow);
 
 /* What a request may do, going by its source and its Route alone. */
-struct passage {
+struct route_auth {
     bool is_from_pbx;
     bool has_token; /* a genuine one, which decides where the request goes */
-    bool is_free;   /* it needs no credentials */
+    bool is_exempt; /* it needs no credentials */
     bool is_up;     /* with a token: its call is known to be up */
     struct token token;
     size_t own_routes; /* with a token: how many Route elements are ours */
 };
 
-void proxy_inspect(struct proxy *proxy, const struct message *request, struct passage *passage);
+void proxy_inspect(struct proxy *proxy, const struct message *request,
+                   struct route_auth *route_auth);
 
 /* False for methods that mean nothing to a peer that has forgotten their dialog. */
 bool method_may_start_something(enum sip_method method);
 
 /* Section 16.3, steps 2 to 4. It may set the verdict's detail. */
 enum reason proxy_validate(struct proxy *proxy, const struct message *request,
-                           const struct passage *passage, struct verdict *verdict);
+                           const struct route_auth *route_auth, struct verdict *verdict);
 
 /* A request that has been let in. Everything is borrowed for the call. */
 struct admitted {
     struct message *request;
-    const struct passage *passage;
+    const struct route_auth *route_auth;
     const struct aor *caller; /* NULL if it has not authenticated */
     slice proof;              /* headers for a 2xx */
     struct verdict *verdict;

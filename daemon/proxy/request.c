@@ -1,13 +1,13 @@
 /* The copy of a request that goes out on one branch. */
+#include "sip/request.h"
 #include "net/origin.h"
 #include "proxy/response_context.h"
 #include "sip/outbound.h"
-#include "sip/request.h"
 #include "sip/scan.h"
 #include "txn/client.h"
 
 /* RFC 6665 section 4.3: a NOTIFY may be what sets up the subscriber's route set. */
-bool context_records_route(const struct context *context)
+bool context_records_route(const struct response_context *context)
 {
     enum sip_method method = context->request->sip.method;
 
@@ -43,18 +43,18 @@ bool identity_may_pass(const struct proxy *proxy, const struct message *message,
     return !is_private || proxy_is_pbx(proxy, next);
 }
 
-bool context_is_sips(const struct context *context)
+bool context_is_sips(const struct response_context *context)
 {
     const struct sip_message *request = &context->request->sip;
     struct sip_name_addr route;
 
     return request->uri.scheme == SIP_SCHEME_SIPS ||
-           (context->passage.has_token && sip_first_address(request, SIP_ROUTE, &route) &&
+           (context->route_auth.has_token && sip_first_address(request, SIP_ROUTE, &route) &&
             route.uri.scheme == SIP_SCHEME_SIPS);
 }
 
-void write_own_route(struct writer *out, const struct context *context, const char *name,
-                     const struct token *token, slice face)
+void write_own_route(struct writer *out, const struct response_context *context, const char *name,
+                     const struct token *token, slice address)
 {
     write_string(out, name);
     write_string(out, context_is_sips(context) ? ": <sips:" : ": <sip:");
@@ -62,12 +62,12 @@ void write_own_route(struct writer *out, const struct context *context, const ch
         write_token(out, token);
         write_char(out, '@');
     }
-    write_slice(out, face);
+    write_slice(out, address);
     write_literal(out, ">\r\n");
 }
 
 /* The sender is known by the first URI in `list`, a proxy before us, or else by its Contact. */
-static struct hop hop_to_sender(const struct context *context, enum sip_header_id list)
+static struct hop hop_to_sender(const struct response_context *context, enum sip_header_id list)
 {
     const struct message *request = context->request;
     struct sip_name_addr own;
@@ -85,12 +85,12 @@ static struct hop hop_to_sender(const struct context *context, enum sip_header_i
 /* This is the callee's token. The caller's takes its place in the responses. */
 static void write_record_route(struct writer *out, struct branch *branch)
 {
-    const struct context *context = branch->context;
+    const struct response_context *context = branch->context;
     const struct sip_message *request = &context->request->sip;
     struct proxy *proxy = context->proxy;
-    char spaces[2][FACE_SIZE];
-    slice outer = own_face(proxy->parts.config, &branch->target.hop.flow, spaces[0]);
-    slice inner = own_face(proxy->parts.config, &context->request->flow, spaces[1]);
+    char spaces[2][ROUTE_ADDRESS_SIZE];
+    slice outer = own_route_address(proxy->parts.config, &branch->target.hop.flow, spaces[0]);
+    slice inner = own_route_address(proxy->parts.config, &context->request->flow, spaces[1]);
     struct token token = proxy_token_for(proxy, &branch->target.hop.flow, &request->to.uri);
     const struct dialog_id dialog = {request->call_id, &request->to, &request->from,
                                      route_sum_of(proxy->token_key, request, SIP_RECORD_ROUTE, 0)};
@@ -131,24 +131,25 @@ static bool has_outbound_contact(const struct sip_message *request)
 /* RFC 3327 section 5.2. Asterisk refuses Path without Supported, whatever the phone knows of it. */
 static void write_path(struct writer *out, const struct branch *branch)
 {
-    const struct context *context = branch->context;
+    const struct response_context *context = branch->context;
     struct token token = {.flags = TOKEN_IS_PATH | TOKEN_FOR_PBX,
                           .hop = hop_to_sender(context, SIP_PATH)};
     const struct sip_message *request = &context->request->sip;
     const struct dialog_id unused = dialog_of(request);
-    char spaces[2][FACE_SIZE + sizeof(";ob")];
-    struct writer face = WRITER_ON(spaces[0]);
+    char spaces[2][ROUTE_ADDRESS_SIZE + sizeof(";ob")];
+    struct writer address = WRITER_ON(spaces[0]);
 
-    write_slice(&face, own_face(context->proxy->parts.config, &branch->target.hop.flow, spaces[1]));
+    write_slice(&address, own_route_address(context->proxy->parts.config, &branch->target.hop.flow,
+                                            spaces[1]));
     /* RFC 5626 section 5.1. */
     if (sip_is_first_hop(request) && has_outbound_contact(request)) {
         token.flags |= TOKEN_IS_OUTBOUND;
         token.hop.port = 0;
-        write_literal(&face, ";ob");
+        write_literal(&address, ";ob");
     }
     if (!token_sign(context->proxy->token_key, &token, &unused))
         out->overflowed = true;
-    write_own_route(out, context, "Path", &token, writer_text(&face));
+    write_own_route(out, context, "Path", &token, writer_text(&address));
 }
 
 /* In one header, for registrars that read only the first. */
@@ -170,19 +171,19 @@ static void write_supported_with_path(struct writer *out, const struct sip_messa
 /* Without a token, every Route is the sender's own idea, and none is followed. */
 static void write_routes(struct writer *out, const struct branch *branch)
 {
-    const struct context *context = branch->context;
+    const struct response_context *context = branch->context;
     struct sip_cursor routes = sip_cursor(&context->request->sip, SIP_ROUTE);
     slice element;
 
     if (branch->target.path.len > 0)
         write_header(out, "Route", branch->target.path);
-    for (size_t i = 0; context->passage.has_token && sip_next_element(&routes, &element); i++) {
-        if (i >= context->passage.own_routes)
+    for (size_t i = 0; context->route_auth.has_token && sip_next_element(&routes, &element); i++) {
+        if (i >= context->route_auth.own_routes)
             write_header(out, "Route", element);
     }
 }
 
-static void write_origin_for_pbx(struct writer *out, const struct context *context)
+static void write_origin_for_pbx(struct writer *out, const struct response_context *context)
 {
     const struct flow *source = &context->request->flow;
 
@@ -220,7 +221,7 @@ static bool are_credentials_for_us(const struct config *config, slice value)
 
 static bool is_copied(const struct branch *branch, const struct sip_header *header)
 {
-    const struct context *context = branch->context;
+    const struct response_context *context = branch->context;
 
     switch (header->id) {
     case SIP_VIA:
@@ -248,7 +249,7 @@ static bool is_copied(const struct branch *branch, const struct sip_header *head
 static void write_essentials(struct writer *out, const struct branch *branch,
                              const struct branch_id *id)
 {
-    const struct context *context = branch->context;
+    const struct response_context *context = branch->context;
     const struct sip_message *request = &context->request->sip;
     struct sip_uri uri = request->uri;
     char mark[LOOP_MARK_LENGTH];
@@ -258,7 +259,7 @@ static void write_essentials(struct writer *out, const struct branch *branch,
         out->overflowed = true;
     write_request_line(out, request->method_name, &uri);
     write_via_start(out, context->proxy->parts.config, &branch->flow);
-    write_branch(out, proxy_loop_mark(context->proxy, context->request, &context->passage, mark),
+    write_branch(out, proxy_loop_mark(context->proxy, context->request, &context->route_auth, mark),
                  id);
     write_literal(out, "\r\n");
     origin_of(context->request, &origin);
@@ -272,7 +273,7 @@ static void write_essentials(struct writer *out, const struct branch *branch,
 
 void write_forwarded(struct writer *out, struct branch *branch, const struct branch_id *id)
 {
-    const struct context *context = branch->context;
+    const struct response_context *context = branch->context;
     const struct sip_message *request = &context->request->sip;
 
     write_essentials(out, branch, id);
@@ -288,8 +289,9 @@ void write_forwarded(struct writer *out, struct branch *branch, const struct bra
         write_supported_with_path(out, request);
     }
     /* A reload may have replaced the PBX that this request is failing over within. */
-    if (!context->passage.is_from_pbx && ((context->upstream != NULL && !context->is_to_route) ||
-                                          proxy_is_pbx(context->proxy, &branch->target.hop.flow)))
+    if (!context->route_auth.is_from_pbx &&
+        ((context->upstream != NULL && !context->is_to_route) ||
+         proxy_is_pbx(context->proxy, &branch->target.hop.flow)))
         write_origin_for_pbx(out, context);
     for (size_t i = 0; i < request->header_count; i++) {
         struct sip_header header = sip_header_at(request, i);

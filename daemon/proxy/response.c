@@ -3,8 +3,8 @@
 #include "proxy/response_context.h"
 
 /* The tag is the response's, but the callee has no say in the rest. */
-struct dialog_id callers_dialog(const struct context *context, const struct sip_message *response,
-                                struct sip_name_addr *callee)
+struct dialog_id callers_dialog(const struct response_context *context,
+                                const struct sip_message *response, struct sip_name_addr *callee)
 {
     struct dialog_id dialog = dialog_of(&context->request->sip);
 
@@ -14,7 +14,7 @@ struct dialog_id callers_dialog(const struct context *context, const struct sip_
     return dialog;
 }
 
-bool callers_terms(const struct context *context, const struct sip_message *response,
+bool callers_terms(const struct response_context *context, const struct sip_message *response,
                    struct terms *terms)
 {
     const struct message *request = context->request;
@@ -30,13 +30,13 @@ bool callers_terms(const struct context *context, const struct sip_message *resp
 static size_t write_callers_route(struct writer *out, const struct branch *branch,
                                   const struct sip_message *response, struct route_sum beyond)
 {
-    const struct context *context = branch->context;
+    const struct response_context *context = branch->context;
     const struct config *config = context->proxy->parts.config;
     struct sip_name_addr callee;
     struct dialog_id dialog = callers_dialog(context, response, &callee);
-    char spaces[2][FACE_SIZE];
-    slice outer = own_face(config, &branch->target.hop.flow, spaces[0]);
-    slice inner = own_face(config, &context->request->flow, spaces[1]);
+    char spaces[2][ROUTE_ADDRESS_SIZE];
+    slice outer = own_route_address(config, &branch->target.hop.flow, spaces[0]);
+    slice inner = own_route_address(config, &context->request->flow, spaces[1]);
     bool has_twin = !slice_equal(outer, inner);
     struct token token = proxy_token_for(context->proxy, &context->request->flow, &dialog.own->uri);
 
@@ -79,7 +79,7 @@ static void write_record_routes(struct writer *out, const struct branch *branch,
 }
 
 /* Step 7, and RFC 8760 section 2.5: each branch's challenges stay in their own order. */
-static void write_other_challenges(struct writer *out, const struct context *context,
+static void write_other_challenges(struct writer *out, const struct response_context *context,
                                    const struct message *chosen)
 {
     const struct branch *branch;
@@ -97,8 +97,8 @@ static void write_other_challenges(struct writer *out, const struct context *con
 }
 
 /* What ties it to the request is taken from the request, so a callee cannot aim it at another. */
-void write_relayed(struct writer *out, const struct context *context, const struct branch *branch,
-                   const struct message *response)
+void write_relayed(struct writer *out, const struct response_context *context,
+                   const struct branch *branch, const struct message *response)
 {
     const struct sip_message *request = &context->request->sip;
     const struct sip_message *sip = &response->sip;

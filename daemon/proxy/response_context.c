@@ -7,13 +7,13 @@
 #include "txn/client.h"
 #include "txn/server.h"
 
-void context_close(struct context *context)
+void context_close(struct response_context *context)
 {
     struct branch *branch;
 
     context->is_closed = true;
     STAILQ_FOREACH (branch, &context->branches, link) {
-        timer_stop(context->proxy->parts.clock, &branch->patience);
+        timer_stop(context->proxy->parts.clock, &branch->failover_timer);
         if (branch->txn != NULL)
             client_txn_cancel(branch->txn);
     }
@@ -21,7 +21,7 @@ void context_close(struct context *context)
 
 static void on_cancelled(void *owner)
 {
-    struct context *context = owner;
+    struct response_context *context = owner;
 
     context->is_cancelled = true;
     context_close(context);
@@ -31,17 +31,17 @@ static void on_cancelled(void *owner)
 static struct txn_quota quota_of(const struct admitted *admitted)
 {
     enum { SHARE_OF_PBX, SHARE_OF_OLD_TOKENS };
-    const struct passage *passage = admitted->passage;
+    const struct route_auth *route_auth = admitted->route_auth;
     const struct message *request = admitted->request;
 
-    if (passage->is_up && request->sip.method == SIP_BYE)
+    if (route_auth->is_up && request->sip.method == SIP_BYE)
         return (struct txn_quota){.share = SHARE_OF_PBX, .eighths = 8, .may_use_reserve = true};
-    if (passage->is_from_pbx)
+    if (route_auth->is_from_pbx)
         return (struct txn_quota){.share = SHARE_OF_PBX, .eighths = 8};
     if (admitted->caller != NULL)
         return (struct txn_quota){.share = 2 + admitted->caller->epoch % (TXN_SHARES - 2),
                                   .eighths = 4};
-    if (!passage->is_up)
+    if (!route_auth->is_up)
         return (struct txn_quota){.share = SHARE_OF_OLD_TOKENS, .eighths = 1};
     return (struct txn_quota){.share =
                                   2 + table_hash_bytes(SLICE(""), address_ip(&request->flow.peer)) %
@@ -58,27 +58,27 @@ static slice domain_of(const struct config *config, const struct aor *caller)
     return realm_has_domain(realm, realm->name) ? realm->name : realm->domains.items[0];
 }
 
-struct context *context_new(struct proxy *proxy, const struct admitted *admitted)
+struct response_context *context_new(struct proxy *proxy, const struct admitted *admitted)
 {
     slice caller = admitted->caller != NULL ? admitted->caller->user : SLICE_ABSENT;
     slice domain = domain_of(proxy->parts.config, admitted->caller);
-    size_t size = sizeof(struct context) + caller.len + domain.len + admitted->proof.len;
+    size_t size = sizeof(struct response_context) + caller.len + domain.len + admitted->proof.len;
     struct txn_quota quota = quota_of(admitted);
     bool has_room =
         admitted->request->sip.method == SIP_ACK || txn_has_room(proxy->parts.txns, &quota);
-    struct context *context = has_room ? malloc(size) : NULL;
-    struct casework *casework = context != NULL ? malloc(sizeof(*casework)) : NULL;
+    struct response_context *context = has_room ? malloc(size) : NULL;
+    struct pending_state *pending = context != NULL ? malloc(sizeof(*pending)) : NULL;
 
-    if (casework == NULL) {
+    if (pending == NULL) {
         free(context);
         return NULL;
     }
-    verdict_copy(&casework->verdict, admitted->verdict);
-    *context = (struct context){
+    verdict_copy(&pending->verdict, admitted->verdict);
+    *context = (struct response_context){
         .proxy = proxy,
         .request = message_hold(admitted->request),
-        .passage = *admitted->passage,
-        .casework = casework,
+        .route_auth = *admitted->route_auth,
+        .pending = pending,
         .caller_epoch = admitted->caller != NULL ? admitted->caller->epoch : 0,
         .share = quota.share,
         .breadth = request_breadth(&admitted->request->sip),
@@ -97,11 +97,11 @@ struct context *context_new(struct proxy *proxy, const struct admitted *admitted
         return NULL;
     }
     server_txn_proceed(context->txn, on_cancelled, context, quota.share);
-    server_txn_charge(context->txn, size + sizeof(*casework) + sizeof(struct branch));
+    server_txn_charge(context->txn, size + sizeof(*pending) + sizeof(struct branch));
     return context;
 }
 
-void context_free(struct context *context)
+void context_free(struct response_context *context)
 {
     struct clock *clock = context->proxy->parts.clock;
     struct branch *branch;
@@ -110,7 +110,7 @@ void context_free(struct context *context)
         STAILQ_REMOVE_HEAD(&context->branches, link);
         if (branch->txn != NULL)
             client_txn_drop(branch->txn);
-        timer_stop(clock, &branch->patience);
+        timer_stop(clock, &branch->failover_timer);
         message_release(branch->challenge);
         free(branch);
     }
@@ -121,22 +121,22 @@ void context_free(struct context *context)
     upstream_release(context->upstream);
     message_release(context->best);
     message_release(context->request);
-    free(context->casework);
-    free(context->shelved);
+    free(context->pending);
+    free(context->packed);
     free(context);
 }
 
-static void note_answered(struct context *context, unsigned status)
+static void note_answered(struct response_context *context, unsigned status)
 {
     if (context->is_answered)
         return;
     context->is_answered = true;
     context->proxy->parts.report(context->proxy->parts.report_context, context->request,
-                                 &context->casework->verdict, status);
+                                 &context->pending->verdict, status);
     context_close(context);
 }
 
-static void reply(struct context *context, unsigned status)
+static void reply(struct response_context *context, unsigned status)
 {
     server_txn_reply(
         context->txn,
@@ -144,21 +144,21 @@ static void reply(struct context *context, unsigned status)
     note_answered(context, status);
 }
 
-void context_abort(struct context *context)
+void context_abort(struct response_context *context)
 {
     if (!context->is_answered)
-        context_refuse(context, verdict_explain(&context->casework->verdict, REASON_OVERLOADED,
+        context_refuse(context, verdict_explain(&context->pending->verdict, REASON_OVERLOADED,
                                                 "the daemon is stopping"));
 }
 
-void context_refuse(struct context *context, enum reason reason)
+void context_refuse(struct response_context *context, enum reason reason)
 {
-    context->casework->verdict.reason = reason;
+    context->pending->verdict.reason = reason;
     if (context->txn != NULL)
         reply(context, reason_info(reason)->status);
 }
 
-void context_relay(struct context *context, const struct branch *branch,
+void context_relay(struct response_context *context, const struct branch *branch,
                    const struct message *response)
 {
     struct writer out = WRITER_ON(context->proxy->scratch);
@@ -174,7 +174,7 @@ void context_relay(struct context *context, const struct branch *branch,
 }
 
 /* Section 16.7, step 6. Lower is better. Within a class, a failure that we made up says least. */
-static unsigned rank(const struct context *context, unsigned status, bool is_received)
+static unsigned rank(const struct response_context *context, unsigned status, bool is_received)
 {
     bool helps_to_retry =
         status == 401 || status == 407 || status == 415 || status == 420 || status == 484;
@@ -185,7 +185,7 @@ static unsigned rank(const struct context *context, unsigned status, bool is_rec
     return 4 * class + (helps_to_retry ? 0 : is_received && status != 503 && status != 408 ? 1 : 2);
 }
 
-void context_consider(struct context *context, unsigned status, struct message *response)
+void context_consider(struct response_context *context, unsigned status, struct message *response)
 {
     if (context->best_status != 0 && rank(context, status, response != NULL) >=
                                          rank(context, context->best_status, context->best != NULL))
@@ -195,7 +195,7 @@ void context_consider(struct context *context, unsigned status, struct message *
     context->best_status = status;
 }
 
-static void send_best(struct context *context)
+static void send_best(struct response_context *context)
 {
     unsigned status = context->best_status;
 
@@ -213,7 +213,7 @@ static void send_best(struct context *context)
         context_relay(context, NULL, context->best);
 }
 
-static bool is_pending(const struct context *context)
+static bool is_pending(const struct response_context *context)
 {
     const struct branch *branch;
 
@@ -224,7 +224,7 @@ static bool is_pending(const struct context *context)
     return context->is_locating;
 }
 
-void context_settle(struct context *context)
+void context_settle(struct response_context *context)
 {
     bool is_needed = context->is_locating;
     const struct branch *branch;
@@ -234,27 +234,27 @@ void context_settle(struct context *context)
     if (!is_pending(context) && !context->is_answered && context->txn != NULL)
         send_best(context);
     if (is_needed)
-        context_shelve(context);
+        context_pack(context);
     else
         context_free(context);
 }
 
-void context_shelve(struct context *context)
+void context_pack(struct response_context *context)
 {
     if (context->request == NULL || !context_is_invite(context) || !context->is_answered ||
         is_pending(context))
         return;
-    if (context->shelved == NULL && (context->shelved = message_pack(context->request)) == NULL)
+    if (context->packed == NULL && (context->packed = message_pack(context->request)) == NULL)
         return;
     message_release(context->request);
     context->request = NULL;
-    free(context->casework);
-    context->casework = NULL;
+    free(context->pending);
+    context->pending = NULL;
 }
 
-bool context_unshelve(struct context *context)
+bool context_unpack(struct response_context *context)
 {
     if (context->request == NULL)
-        context->request = message_unpack(context->shelved);
+        context->request = message_unpack(context->packed);
     return context->request != NULL;
 }

@@ -19,15 +19,15 @@ struct target {
 
 struct branch {
     STAILQ_ENTRY(branch) link;
-    struct context *context;
+    struct response_context *context;
     struct target target; /* its text follows this struct */
     struct flow flow;
     struct client_txn *txn;
-    struct timer patience; /* for a first response, if another server or flow is waiting */
-    bool is_pending;       /* its final response is still awaited */
-    bool is_spare;         /* it waits for another flow of its instance to fail */
-    bool is_first_choice;  /* it was never a spare */
-    bool is_tried_on_tcp;  /* because of its size, with UDP to fall back on */
+    struct timer failover_timer; /* for a first response, if another server or flow is waiting */
+    bool is_pending;             /* its final response is still awaited */
+    bool is_spare;               /* it waits for another flow of its instance to fail */
+    bool is_first_choice;        /* it was never a spare */
+    bool is_tried_on_tcp;        /* because of its size, with UDP to fall back on */
     bool has_responded;
     bool has_succeeded;
     struct message *challenge;         /* its 401 or 407 */
@@ -44,24 +44,24 @@ struct callee {
 };
 
 /* What is needed only until the request has been answered. */
-struct casework {
+struct pending_state {
     struct verdict verdict;
     struct callee callee;
 };
 
 /*
  * An INVITE's context outlives its 2xx by 32 seconds, in case another comes (RFC 6026). Most
- * contexts are in that state, so they are shelved: `request` and `casework` give way to
- * `shelved`.
+ * contexts are in that state, so they are packed: `request` and `pending` give way to
+ * `packed`.
  */
-struct context {
-    LIST_ENTRY(context) link;
+struct response_context {
+    LIST_ENTRY(response_context) link;
     struct proxy *proxy;
     struct message *request;
-    struct casework *casework;
-    struct packed_message *shelved; /* the request */
-    struct server_txn *txn;         /* NULL for an ACK */
-    struct passage passage;
+    struct pending_state *pending;
+    struct packed_message *packed; /* the request */
+    struct server_txn *txn;        /* NULL for an ACK */
+    struct route_auth route_auth;
     slice caller;        /* the verified user, or absent; in `text` */
     slice caller_domain; /* likewise */
     uint64_t caller_epoch;
@@ -87,15 +87,15 @@ struct context {
     char text[];
 };
 
-static inline bool context_is_invite(const struct context *context)
+static inline bool context_is_invite(const struct response_context *context)
 {
     return context->request->sip.method == SIP_INVITE;
 }
 
 /* Whether the request came with the token of a dialog, and not with none or that of a Path. */
-static inline bool context_is_in_dialog(const struct context *context)
+static inline bool context_is_in_dialog(const struct response_context *context)
 {
-    return context->passage.has_token && (context->passage.token.flags & TOKEN_IS_PATH) == 0;
+    return context->route_auth.has_token && (context->route_auth.token.flags & TOKEN_IS_PATH) == 0;
 }
 
 /* Copies `text` to `*space`, and moves that along. Absent stays absent. */
@@ -112,59 +112,59 @@ static inline slice copy_text(char **space, slice text)
 
 /* context.c */
 /* Returns NULL if there is no room for it. */
-struct context *context_new(struct proxy *proxy, const struct admitted *admitted);
-void context_free(struct context *context);
-void context_refuse(struct context *context, enum reason reason);
+struct response_context *context_new(struct proxy *proxy, const struct admitted *admitted);
+void context_free(struct response_context *context);
+void context_refuse(struct response_context *context, enum reason reason);
 /* Refuses it, and cancels its branches, unless it has been answered. */
-void context_abort(struct context *context);
+void context_abort(struct response_context *context);
 /* Cancels its branches, and lets no new one start. */
-void context_close(struct context *context);
+void context_close(struct response_context *context);
 
 /* Passes a response on to the caller now. `branch` is NULL for a failure. */
-void context_relay(struct context *context, const struct branch *branch,
+void context_relay(struct response_context *context, const struct branch *branch,
                    const struct message *response);
 
 /* Holds on to a failure if it is the best so far. `response` is NULL for one of our own. */
-void context_consider(struct context *context, unsigned status, struct message *response);
+void context_consider(struct response_context *context, unsigned status, struct message *response);
 
 /* Call it last after any change: it sends the final response if that is due, and may free. */
-void context_settle(struct context *context);
+void context_settle(struct response_context *context);
 
-/* Shelves it if it has been answered, and no branch is pending. */
-void context_shelve(struct context *context);
-/* Brings back `request`, though not `casework`. False if memory runs out. */
-bool context_unshelve(struct context *context);
+/* Packs it if it has been answered, and no branch is pending. */
+void context_pack(struct response_context *context);
+/* Brings back `request`, though not `pending`. False if memory runs out. */
+bool context_unpack(struct response_context *context);
 
 /* branch.c */
 
 /* At most BREADTH_MAX targets, the preferred flow of an instance first. */
-void context_fork(struct context *context, const struct target *targets, size_t count);
+void context_fork(struct response_context *context, const struct target *targets, size_t count);
 /* Tries the upstream's next server. False if there is none. */
-bool context_next_server(struct context *context);
+bool context_next_server(struct response_context *context);
 
 /* forward.c: section 16.6. `branch->flow` is set, and it sets `token_tag`. */
 struct branch_id;
 void write_forwarded(struct writer *out, struct branch *branch, const struct branch_id *id);
 /* Whether our Record-Route goes on the request. */
-bool context_records_route(const struct context *context);
+bool context_records_route(const struct response_context *context);
 /* False for a header that tells who someone is, if its sender or `next` is not trusted with it. */
 bool identity_may_pass(const struct proxy *proxy, const struct message *message,
                        enum sip_header_id id, const struct flow *next);
 /* Whether the Request-URI, or the route that it takes, is a sips: URI. */
-bool context_is_sips(const struct context *context);
+bool context_is_sips(const struct response_context *context);
 /* One line of Record-Route or Path. `token` may be NULL. */
-void write_own_route(struct writer *out, const struct context *context, const char *name,
-                     const struct token *token, slice face);
+void write_own_route(struct writer *out, const struct response_context *context, const char *name,
+                     const struct token *token, slice address);
 
 /* relay.c: section 16.7, steps 3 and 7 to 9. `branch` is NULL for a failure. */
-void write_relayed(struct writer *out, const struct context *context, const struct branch *branch,
-                   const struct message *response);
+void write_relayed(struct writer *out, const struct response_context *context,
+                   const struct branch *branch, const struct message *response);
 /* The dialog as the caller will see it after this response. The result points to `callee`. */
-struct dialog_id callers_dialog(const struct context *context, const struct sip_message *response,
-                                struct sip_name_addr *callee);
+struct dialog_id callers_dialog(const struct response_context *context,
+                                const struct sip_message *response, struct sip_name_addr *callee);
 
 /* What the caller's next request will look like. False if that cannot be computed. */
-bool callers_terms(const struct context *context, const struct sip_message *response,
+bool callers_terms(const struct response_context *context, const struct sip_message *response,
                    struct terms *terms);
 
 /* outcome.c: notes what a branch's first final response means for its dialog or registration. */

@@ -44,17 +44,18 @@ struct token proxy_token_for(const struct proxy *proxy, const struct flow *flow,
     return token;
 }
 
-static bool find_token(struct proxy *proxy, const struct message *message, struct passage *passage)
+static bool find_token(struct proxy *proxy, const struct message *message,
+                       struct route_auth *route_auth)
 {
     const struct sip_message *request = &message->sip;
     struct sip_cursor routes = sip_cursor(request, SIP_ROUTE);
     struct dialog_id dialog = dialog_of(request);
-    struct token *token = &passage->token;
+    struct token *token = &route_auth->token;
     struct sip_name_addr route;
     slice element;
 
     do {
-        if (passage->own_routes++ > ROUTES_BEFORE_TOKEN_MAX ||
+        if (route_auth->own_routes++ > ROUTES_BEFORE_TOKEN_MAX ||
             !sip_next_element(&routes, &element) || !sip_name_addr_parse(element, &route))
             return false;
     } while (route.uri.user.len == 0);
@@ -62,13 +63,13 @@ static bool find_token(struct proxy *proxy, const struct message *message, struc
         return false;
     /* Where the PBX records its route, a phone sees the PBX's tokens too. */
     bool is_for_dialog = (token->flags & TOKEN_IS_PATH) == 0;
-    if (((token->flags & TOKEN_FOR_PBX) != 0 && !passage->is_from_pbx &&
+    if (((token->flags & TOKEN_FOR_PBX) != 0 && !route_auth->is_from_pbx &&
          !(is_for_dialog && proxy_was_pbx(proxy, &message->flow))) ||
         (is_for_dialog && request->to.tag.ptr == NULL))
         return false;
     if ((token->flags & TOKEN_HAS_TWIN) != 0)
-        passage->own_routes++;
-    dialog.routes = route_sum_of(proxy->token_key, request, SIP_ROUTE, passage->own_routes);
+        route_auth->own_routes++;
+    dialog.routes = route_sum_of(proxy->token_key, request, SIP_ROUTE, route_auth->own_routes);
     return token_verify(proxy->token_key, token, &dialog);
 }
 
@@ -90,32 +91,33 @@ static bool keeps_to_terms(struct proxy *proxy, const struct message *request,
 }
 
 static bool stands_for_password(const struct proxy *proxy, const struct sip_message *request,
-                                const struct passage *passage)
+                                const struct route_auth *route_auth)
 {
-    const struct token *token = &passage->token;
+    const struct token *token = &route_auth->token;
 
     if (clock_unix(proxy->parts.clock) > (uint64_t)token->issued + CALL_TRUSTED_S)
         return false;
     if ((token->flags & TOKEN_FOR_ROUTE) != 0)
         return true;
-    return passage->is_up && ((token->flags & TOKEN_FOR_ACCOUNT) == 0 ||
-                              is_enabled_account(proxy, &request->from.uri));
+    return route_auth->is_up && ((token->flags & TOKEN_FOR_ACCOUNT) == 0 ||
+                                 is_enabled_account(proxy, &request->from.uri));
 }
 
-void proxy_inspect(struct proxy *proxy, const struct message *request, struct passage *passage)
+void proxy_inspect(struct proxy *proxy, const struct message *request,
+                   struct route_auth *route_auth)
 {
     const struct sip_message *sip = &request->sip;
     const struct dialog_id dialog = dialog_of(sip);
     bool may_start = method_may_start_something(sip->method);
 
-    *passage = (struct passage){.is_from_pbx = proxy_is_pbx(proxy, &request->flow)};
-    passage->has_token = find_token(proxy, request, passage);
-    passage->is_up = passage->has_token && dialogs_is_up(proxy->dialogs, &dialog);
-    if (passage->is_from_pbx) {
-        passage->is_free = passage->has_token || sip->method != SIP_ACK;
-    } else if (passage->has_token && keeps_to_terms(proxy, request, &passage->token)) {
-        passage->is_free = !may_start || stands_for_password(proxy, sip, passage);
-    } else if (may_start && !passage->is_up) {
-        passage->has_token = false; /* another target, and no call: it is a new request */
+    *route_auth = (struct route_auth){.is_from_pbx = proxy_is_pbx(proxy, &request->flow)};
+    route_auth->has_token = find_token(proxy, request, route_auth);
+    route_auth->is_up = route_auth->has_token && dialogs_is_up(proxy->dialogs, &dialog);
+    if (route_auth->is_from_pbx) {
+        route_auth->is_exempt = route_auth->has_token || sip->method != SIP_ACK;
+    } else if (route_auth->has_token && keeps_to_terms(proxy, request, &route_auth->token)) {
+        route_auth->is_exempt = !may_start || stands_for_password(proxy, sip, route_auth);
+    } else if (may_start && !route_auth->is_up) {
+        route_auth->has_token = false; /* another target, and no call: it is a new request */
     }
 }

@@ -4,8 +4,8 @@
 
 #include <sys/queue.h>
 
-#include "proxy/proxy.h"
 #include "pbx/upstream.h"
+#include "proxy/proxy.h"
 
 enum { LOOP_MARK_LENGTH = 8, BREADTH_MAX = 60, FORMER_PBXES_MAX = 8 };
 
@@ -17,7 +17,7 @@ struct proxy {
     struct upstream *pbx;                            /* NULL if there is none */
     struct upstream *former_pbxes[FORMER_PBXES_MAX]; /* that reloads replaced, newest first */
     struct upstream *routes[ROUTES_MAX]; /* as in the configuration; NULL after the last */
-    LIST_HEAD(, context) contexts;
+    LIST_HEAD(, response_context) contexts;
     char scratch[2 * SIP_MESSAGE_MAX]; /* for one message, until it is sent */
 };
 
@@ -37,7 +37,7 @@ const struct realm *proxy_realm_of(const struct proxy *proxy, const struct sip_u
 
 /* RFC 5393 section 4.2.1: the part of a branch that is the same when a request has looped. */
 slice proxy_loop_mark(struct proxy *proxy, const struct message *request,
-                      const struct passage *passage, char mark[LOOP_MARK_LENGTH]);
+                      const struct route_auth *route_auth, char mark[LOOP_MARK_LENGTH]);
 
 /* The request's Max-Breadth, or the most that we allow. 0 if it is not a positive number. */
 uint32_t request_breadth(const struct sip_message *request);

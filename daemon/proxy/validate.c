@@ -6,14 +6,14 @@
 
 /* Who sent it counts, because the PBX may hand a request straight back to be delivered. */
 slice proxy_loop_mark(struct proxy *proxy, const struct message *request,
-                      const struct passage *passage, char mark[LOOP_MARK_LENGTH])
+                      const struct route_auth *route_auth, char mark[LOOP_MARK_LENGTH])
 {
     const struct sip_message *sip = &request->sip;
     uint8_t hash[KEYED_HASH_SIZE];
     const slice fields[] = {
-        passage->is_from_pbx ? SLICE("pbx") : SLICE("phone"),
+        route_auth->is_from_pbx ? SLICE("pbx") : SLICE("phone"),
         sip->uri.text,
-        {(const char *)passage->token.tag, passage->has_token ? TOKEN_TAG_SIZE : 0},
+        {(const char *)route_auth->token.tag, route_auth->has_token ? TOKEN_TAG_SIZE : 0},
         sip->call_id,
     };
 
@@ -23,11 +23,11 @@ slice proxy_loop_mark(struct proxy *proxy, const struct message *request,
 }
 
 static bool has_looped(struct proxy *proxy, const struct message *request,
-                       const struct passage *passage)
+                       const struct route_auth *route_auth)
 {
     struct sip_cursor vias = sip_cursor(&request->sip, SIP_VIA);
     char space[LOOP_MARK_LENGTH];
-    slice mark = proxy_loop_mark(proxy, request, passage, space);
+    slice mark = proxy_loop_mark(proxy, request, route_auth, space);
     struct sip_via via;
     slice element;
 
@@ -49,11 +49,11 @@ uint32_t request_breadth(const struct sip_message *request)
 }
 
 enum reason proxy_validate(struct proxy *proxy, const struct message *request,
-                           const struct passage *passage, struct verdict *verdict)
+                           const struct route_auth *route_auth, struct verdict *verdict)
 {
     struct sip_name_addr route;
 
-    if (passage->has_token && !passage->is_from_pbx &&
+    if (route_auth->has_token && !route_auth->is_from_pbx &&
         !transport_is_secure(request->flow.transport) &&
         sip_first_address(&request->sip, SIP_ROUTE, &route) && route.uri.scheme == SIP_SCHEME_SIPS)
         return verdict_explain(verdict, REASON_TLS_REQUIRED, "its dialog began with a sips: URI");
@@ -61,5 +61,5 @@ enum reason proxy_validate(struct proxy *proxy, const struct message *request,
         return verdict_explain(verdict, REASON_MALFORMED_REQUEST, "bad Max-Breadth");
     if (request->sip.max_forwards == 0)
         return REASON_TOO_MANY_HOPS;
-    return has_looped(proxy, request, passage) ? REASON_LOOP_DETECTED : REASON_ACCEPTED;
+    return has_looped(proxy, request, route_auth) ? REASON_LOOP_DETECTED : REASON_ACCEPTED;
 }

@@ -6,7 +6,7 @@ void server_expect(struct server *server, struct message *const *messages, size_
     struct message *requests[RECEIVE_BATCH_MAX];
     uint32_t accounts[RECEIVE_BATCH_MAX];
     uint32_t addresses[RECEIVE_BATCH_MAX];
-    struct guesser guessers[RECEIVE_BATCH_MAX];
+    struct login_attempt login_attempts[RECEIVE_BATCH_MAX];
     size_t request_count = 0;
     size_t account_count = 0;
     size_t answer_count = 0;
@@ -22,11 +22,11 @@ void server_expect(struct server *server, struct message *const *messages, size_
         if (realm == NULL)
             continue;
         uint32_t hash = accounts[account_count++] = table_hash_name(realm->name, claimed->user);
-        if (sip_header_value(sip, gate_credentials_header(sip)).ptr == NULL)
+        if (sip_header_value(sip, auth_credentials_header(sip)).ptr == NULL)
             continue;
         addresses[answer_count] =
             claimed == &sip->to.uri ? hash : table_hash_name(realm->name, sip->to.uri.user);
-        guessers[answer_count++] = (struct guesser){
+        login_attempts[answer_count++] = (struct login_attempt){
             .address = &messages[i]->flow.peer, .realm = realm->name, .login = claimed->user};
     }
     txn_expect_requests(server->txns, requests, request_count);
@@ -34,6 +34,6 @@ void server_expect(struct server *server, struct message *const *messages, size_
         account_table_prefetch(store_accounts(server->parts.store), accounts, account_count);
     if (answer_count > 0) {
         store_expect(server->parts.store, addresses, answer_count);
-        guard_expect(server->watch->guard, guessers, answer_count);
+        bans_expect(server->monitor->bans, login_attempts, answer_count);
     }
 }

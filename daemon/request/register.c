@@ -1,9 +1,9 @@
 /* A REGISTER, from its realm to its answer. */
 #include "base/container.h"
 #include "base/spares.h"
-#include "request/request.h"
-#include "request/report.h"
 #include "registrar/registrar.h"
+#include "request/report.h"
+#include "request/request.h"
 #include "txn/server.h"
 
 struct pending_register {
@@ -49,7 +49,7 @@ static void on_registered(struct registration *registration, slice registrar_hea
         CONTAINER_OF(registration, struct pending_register, registration);
     const struct sender *sender = &pending->server->parts.sender;
     const struct message *request = registration->request;
-    char space[REGISTRAR_HEADERS_MAX + GATE_HEADERS_MAX];
+    char space[REGISTRAR_HEADERS_MAX + AUTH_HEADERS_MAX];
     struct writer headers = WRITER_ON(space);
 
     write_slice(&headers, registrar_headers);
@@ -58,12 +58,12 @@ static void on_registered(struct registration *registration, slice registrar_hea
         write_literal(&headers, RETRY_AFTER_HEADER);
     if (registration->verdict.reason == REASON_ACCEPTED) {
         write_slice(&headers, (slice){pending->proof, pending->proof_len});
-        report_registration(pending->server->watch, request, &registration->verdict,
+        report_registration(pending->server->monitor, request, &registration->verdict,
                             &registration->summary);
         sender->keep_open(sender->context, &request->flow, pending->identity.aor.epoch,
                           registration->summary.longest);
     } else {
-        report_refusal(pending->server->watch, request, &registration->verdict, status);
+        report_refusal(pending->server->monitor, request, &registration->verdict, status);
     }
     server_txn_answer(pending->txn, &(struct sip_answer){status, writer_text(&headers)});
     spares_give(&spares, pending, sizeof(*pending) + pending->proof_len);
@@ -106,8 +106,8 @@ void server_start_registrations(struct server *server)
     }
 }
 
-/* With `passage`, the PBX is the registrar, and Require and Path are for it to judge. */
-static enum reason admit(struct exchange *exchange, const struct passage *passage)
+/* With `route_auth`, the PBX is the registrar, and Require and Path are for it to judge. */
+static enum reason admit(struct exchange *exchange, const struct route_auth *route_auth)
 {
     const struct sip_message *sip = &exchange->request->sip;
     const struct realm *realm = find_realm(exchange->server->parts.config, exchange->request);
@@ -117,11 +117,11 @@ static enum reason admit(struct exchange *exchange, const struct passage *passag
     if (realm == NULL)
         return verdict_explain(&exchange->verdict, REASON_DOMAIN_NOT_SERVED,
                                "no realm has %.*s in its domains", SLICE_ARGS(sip->uri.host));
-    enum reason reason =
-        passage != NULL ? exchange_check_proxying(exchange, passage) : check_extensions(exchange);
+    enum reason reason = route_auth != NULL ? exchange_check_proxying(exchange, route_auth)
+                                            : check_extensions(exchange);
     return exchange_authenticate(
         exchange,
-        &(struct gate_request){exchange->request, realm, false,
+        &(struct auth_request){exchange->request, realm, false,
                                proxy_is_pbx(exchange->server->proxy, &exchange->request->flow)},
         reason, false);
 }
@@ -129,7 +129,7 @@ static enum reason admit(struct exchange *exchange, const struct passage *passag
 void exchange_register(struct exchange *exchange)
 {
     /* Neither a token nor the PBX's address counts for a REGISTER. */
-    static const struct passage AS_A_PHONE;
+    static const struct route_auth AS_A_PHONE;
     bool is_forwarded = exchange->server->parts.config->pbx.forwards_register;
     enum reason reason = admit(exchange, is_forwarded ? &AS_A_PHONE : NULL);
 

@@ -39,14 +39,14 @@ static void add_who(struct line *line, const struct message *request, const stru
     add(line, "client", sip_header_value(&request->sip, SIP_USER_AGENT));
 }
 
-void report_refusal(struct watch *watch, const struct message *request,
+void report_refusal(struct monitor *monitor, const struct message *request,
                     const struct verdict *verdict, unsigned status)
 {
     bool is_first_challenge = verdict->reason == REASON_NO_CREDENTIALS;
     enum log_level level = is_first_challenge ? LEVEL_DEBUG : LEVEL_NOTICE;
     struct line line;
 
-    watch_note(watch, request, verdict, status);
+    monitor_note(monitor, request, verdict, status);
     if (!(verdict->is_guess ? log_admit_guess(level) : log_admit(level)))
         return;
     begin(&line, request);
@@ -58,15 +58,15 @@ void report_refusal(struct watch *watch, const struct message *request,
     log_fields(level, is_first_challenge ? "challenged" : "refused", line.fields, line.count);
 }
 
-void report_registration(struct watch *watch, const struct message *request,
+void report_registration(struct monitor *monitor, const struct message *request,
                          const struct verdict *verdict, const struct update_summary *summary)
 {
     enum log_level level = summary->added + summary->removed > 0 ? LEVEL_INFO : LEVEL_DEBUG;
     const char *event = "queried";
     struct line line;
 
-    watch_note(watch, request, verdict, 200);
-    watch->stats.registrations[verdict->algorithm]++;
+    monitor_note(monitor, request, verdict, 200);
+    monitor->stats.registrations[verdict->algorithm]++;
     if (!log_admit(level))
         return;
     if (summary->added > 0)
@@ -85,19 +85,19 @@ void report_registration(struct watch *watch, const struct message *request,
 void report_proxied(void *context, const struct message *request, const struct verdict *verdict,
                     unsigned status)
 {
-    struct watch *watch = context;
+    struct monitor *monitor = context;
     bool is_call = request->sip.method == SIP_INVITE && request->sip.to.tag.ptr == NULL;
     enum log_level level = is_call ? LEVEL_INFO : LEVEL_DEBUG;
     struct line line;
 
     if (verdict->reason != REASON_ACCEPTED) {
-        report_refusal(watch, request, verdict, status);
+        report_refusal(monitor, request, verdict, status);
         return;
     }
     if (verdict->is_proven)
-        watch_note(watch, request, verdict, status);
-    watch->stats.calls[status / 100] += is_call;
-    watch->stats.registrations[verdict->algorithm] +=
+        monitor_note(monitor, request, verdict, status);
+    monitor->stats.calls[status / 100] += is_call;
+    monitor->stats.registrations[verdict->algorithm] +=
         request->sip.method == SIP_REGISTER && status / 100 == 2;
     if (!log_admit(level))
         return;

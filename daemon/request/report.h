@@ -3,17 +3,17 @@
 #define REQUEST_REPORT_H
 
 #include "base/log.h"
+#include "monitor/monitor.h"
 #include "net/message.h"
 #include "registrar/update.h"
-#include "monitor/monitor.h"
 
-void report_refusal(struct watch *watch, const struct message *request,
+void report_refusal(struct monitor *monitor, const struct message *request,
                     const struct verdict *verdict, unsigned status);
 
-void report_registration(struct watch *watch, const struct message *request,
+void report_registration(struct monitor *monitor, const struct message *request,
                          const struct verdict *verdict, const struct update_summary *summary);
 
-/* For the final response to a request that the proxy took. `context` is the watch. */
+/* For the final response to a request that the proxy took. `context` is the monitor. */
 void report_proxied(void *context, const struct message *request, const struct verdict *verdict,
                     unsigned status);
 

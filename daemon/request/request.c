@@ -16,7 +16,7 @@ static void send_refusal(struct server *server, const struct message *request,
     unsigned status = answer_status(request, verdict->reason);
     const struct sip_answer answer = {status, status == 503 ? SLICE(RETRY_AFTER_HEADER) : headers};
 
-    report_refusal(server->watch, request, verdict, status);
+    report_refusal(server->monitor, request, verdict, status);
     if (is_kept)
         txn_answer(server->txns, request, &answer);
     else
@@ -40,9 +40,9 @@ bool exchange_may_answer(struct exchange *exchange)
     struct server *server = exchange->server;
     const struct flow *flow = &exchange->request->flow;
 
-    if (guard_may_answer(server->watch->guard, flow) || proxy_is_pbx(server->proxy, flow))
+    if (bans_may_answer(server->monitor->bans, flow) || proxy_is_pbx(server->proxy, flow))
         return true;
-    server->watch->stats.withheld++;
+    server->monitor->stats.withheld++;
     report_dropped(exchange->request, LEVEL_NOTICE,
                    "this unproven source has had too many answers");
     return false;
@@ -60,12 +60,12 @@ void exchange_refuse(struct exchange *exchange, enum reason reason)
     if (!is_kept && !exchange_may_answer(exchange)) {
         /* A guess has been judged, and must be reported even though it gets no answer. */
         if (exchange->verdict.is_guess)
-            report_refusal(exchange->server->watch, exchange->request, &exchange->verdict,
+            report_refusal(exchange->server->monitor, exchange->request, &exchange->verdict,
                            answer_status(exchange->request, reason));
         return;
     }
     if (reason_info(reason)->status == 401)
-        gate_challenge(exchange->server->gate, exchange->request, &exchange->verdict,
+        auth_challenge(exchange->server->auth, exchange->request, &exchange->verdict,
                        is_kept ? send_kept_challenge : send_challenge, exchange->server);
     else
         send_refusal(exchange->server, exchange->request, &exchange->verdict,
@@ -78,21 +78,21 @@ void exchange_refuse(struct exchange *exchange, enum reason reason)
  * serve whoever overheard them. And then a wrong password must be what is reported, or it could be
  * guessed at unseen.
  */
-enum reason exchange_authenticate(struct exchange *exchange, const struct gate_request *request,
-                                  enum reason so_far, bool is_free)
+enum reason exchange_authenticate(struct exchange *exchange, const struct auth_request *request,
+                                  enum reason so_far, bool is_exempt)
 {
     const struct sip_message *sip = &exchange->request->sip;
     struct verdict *verdict = &exchange->verdict;
-    bool is_decisive = so_far == REASON_ACCEPTED && !is_free;
+    bool is_decisive = so_far == REASON_ACCEPTED && !is_exempt;
     struct verdict_text detail;
 
     if (!is_decisive) {
-        if (sip_header_value(sip, gate_credentials_header(sip)).ptr == NULL)
+        if (sip_header_value(sip, auth_credentials_header(sip)).ptr == NULL)
             return so_far;
         detail = verdict->detail;
         verdict->detail.len = 0;
     }
-    gate_check(exchange->server->gate, request, &exchange->spend, verdict, &exchange->identity,
+    auth_check(exchange->server->auth, request, &exchange->spend, verdict, &exchange->identity,
                &exchange->headers);
     if (verdict->reason == REASON_ACCEPTED)
         exchange->caller = &exchange->identity.aor;

@@ -7,24 +7,24 @@
 
 #include <sys/queue.h>
 
-#include "registrar/keepalive.h"
-#include "cluster/forward.h"
 #include "auth/auth.h"
+#include "cluster/forward.h"
 #include "proxy/proxy.h"
+#include "registrar/keepalive.h"
 #include "txn/txn.h"
 
 struct server {
     struct server_parts parts;
     struct txn_layer *txns;
-    struct gate *gate;
+    struct auth *auth;
     struct proxy *proxy;
     struct keepalive keepalive;
     uint32_t node;
-    struct relay *relay; /* NULL on a single node */
+    struct forwarder *forwarder; /* NULL on a single node */
     struct table parked;
     STAILQ_HEAD(, pending_register) admitted; /* empty between batches */
     bool is_stopping;
-    struct watch *watch;
+    struct monitor *monitor;
 };
 
 #define KNOWN_EXTENSIONS "path, outbound"
@@ -55,10 +55,10 @@ enum reason exchange_check_extensions(struct exchange *exchange, enum sip_header
 
 /*
  * Takes the request through the gate, and returns the reason to go by. `so_far` is from the checks
- * before it, and `is_free` says that it can do without credentials.
+ * before it, and `is_exempt` says that it can do without credentials.
  */
-enum reason exchange_authenticate(struct exchange *exchange, const struct gate_request *request,
-                                  enum reason so_far, bool is_free);
+enum reason exchange_authenticate(struct exchange *exchange, const struct auth_request *request,
+                                  enum reason so_far, bool is_exempt);
 
 /*
  * server.c: for a new request, and once more when the cluster has said how its nonce stands. Call
@@ -82,7 +82,7 @@ void server_start_registrations(struct server *server);
 void exchange_forward(struct exchange *exchange);
 void exchange_forward_ack(struct exchange *exchange);
 /* Their steps before and after the gate, for a REGISTER that goes to the PBX. */
-enum reason exchange_check_proxying(struct exchange *exchange, const struct passage *passage);
-enum reason exchange_hand_to_proxy(struct exchange *exchange, const struct passage *passage);
+enum reason exchange_check_proxying(struct exchange *exchange, const struct route_auth *route_auth);
+enum reason exchange_hand_to_proxy(struct exchange *exchange, const struct route_auth *route_auth);
 
 #endif

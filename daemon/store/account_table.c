@@ -193,7 +193,7 @@ static void apply(struct account_table *table, struct account_entry *entry)
         for (size_t i = 0; i < *key_count_of(old); i++)
             table_remove(&table->index, &old->keys[i].link);
         table->count--;
-        census_remove(&table->census, &old->account);
+        decoy_profile_remove(&table->decoy_profile, &old->account);
         account_entry_free(old);
     }
     if (entry->keys[0].kind == KEY_REMOVED_NAME) {
@@ -201,7 +201,7 @@ static void apply(struct account_table *table, struct account_entry *entry)
         return;
     }
     table->count++;
-    census_add(&table->census, &entry->account);
+    decoy_profile_add(&table->decoy_profile, &entry->account);
     for (size_t i = 0; i < *key_count_of(entry); i++)
         table_insert(&table->index, &entry->keys[i].link, entry->keys[i].link.hash);
 }

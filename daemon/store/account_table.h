@@ -11,7 +11,7 @@
 struct account_table {
     struct table index;
     size_t count;
-    struct census census;
+    struct decoy_profile decoy_profile;
 };
 
 /* A copy of an account that is ready to go into a table. Any thread may make one. */

@@ -5,7 +5,7 @@
 #include "config/config.h"
 #include "store/account.h"
 
-enum { CENSUS_KINDS_MAX = 512 };
+enum { DECOY_KINDS_MAX = 512 };
 
 struct account_kind {
     bool has_sim;
@@ -15,21 +15,22 @@ struct account_kind {
 };
 
 /* Start it at zero. Accounts of a kind that does not fit are not counted. */
-struct census {
-    struct census_row {
+struct decoy_profile {
+    struct decoy_row {
         char realm[REALM_NAME_MAX + 1];
         struct account_kind kind;
         size_t count;
-    } rows[CENSUS_KINDS_MAX];
+    } rows[DECOY_KINDS_MAX];
     size_t row_count;
     size_t latest; /* the row that was last used */
     bool has_unusual;
 };
 
-void census_add(struct census *census, const struct account *account);
-void census_remove(struct census *census, const struct account *account);
+void decoy_profile_add(struct decoy_profile *decoy_profile, const struct account *account);
+void decoy_profile_remove(struct decoy_profile *decoy_profile, const struct account *account);
 
 /* Plain passwords win a tie, and an empty realm. */
-const struct account_kind *census_commonest(const struct census *census, slice realm);
+const struct account_kind *decoy_profile_commonest(const struct decoy_profile *decoy_profile,
+                                                   slice realm);
 
 #endif

@@ -5,8 +5,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "digest/mac.h"
 #include "base/container.h"
+#include "digest/mac.h"
 #include "store/account_feed.h"
 #include "store/journal.h"
 #include "store/pins.h"
@@ -243,7 +243,7 @@ bool store_node_is_alive(const struct store *store, uint32_t node)
     return standing_has_node(&store->cluster->standing, node);
 }
 
-uint64_t store_era(const struct store *store)
+uint64_t store_nonce_epoch(const struct store *store)
 {
     return store->cluster->standing.era;
 }

@@ -83,7 +83,7 @@ uint32_t store_node(const struct store *store);
 bool store_node_is_alive(const struct store *store, uint32_t node);
 
 /* The `run` of the nonces that all nodes issue now. It changes if writes may have been lost. */
-uint64_t store_era(const struct store *store);
+uint64_t store_nonce_epoch(const struct store *store);
 
 struct nonce_use {
     struct sipauth_nonce nonce;

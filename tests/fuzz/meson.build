@@ -23,7 +23,6 @@ more_deps = {
   ),
 }
 
-fuzz_deps = daemon_test_dep
 drivers = {}
 foreach driver : ['libfuzzer', 'replay']
   drivers += {
@@ -31,7 +30,7 @@ foreach driver : ['libfuzzer', 'replay']
       'fuzz-' + driver,
       driver + '.c',
       c_args: '-DFUZZ_ROOT="@0@"'.format(meson.current_source_dir()),
-      dependencies: fuzz_deps,
+      dependencies: daemon_test_dep,
     ),
   }
 endforeach
@@ -46,7 +45,7 @@ foreach name, count : mutation_counts
     more_sources.get(name, []),
     link_whole: drivers[has_libfuzzer ? 'libfuzzer' : 'replay'],
     link_args: has_libfuzzer ? ['-fsanitize=fuzzer'] : [],
-    dependencies: [fuzz_deps, more_deps.get(name, [])],
+    dependencies: [daemon_test_dep, more_deps.get(name, [])],
   )
   if not has_libfuzzer
     test(

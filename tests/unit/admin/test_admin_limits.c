@@ -9,8 +9,8 @@
 #include <unistd.h>
 
 #include "admin/admin.h"
-#include "store/control_socket.h"
 #include "monitor/monitor.h"
+#include "store/control_socket.h"
 
 #define ADMIN_TEST(function) cmocka_unit_test_setup_teardown(function, start, stop)
 
@@ -65,13 +65,14 @@ static void ban(unsigned first, unsigned count, const char *realm, const char *p
 {
     for (unsigned number = first; number < first + count; number++) {
         const struct address source = {.ip = {10, 0, (uint8_t)(number >> 8), (uint8_t)number}};
-        const struct guesser guesser = {.address = &source,
-                                        .realm = sipauth_text(realm),
-                                        .login = sipauth_text(printed("%04u%s", number, padding)),
-                                        .is_address_proven = true};
+        const struct login_attempt login_attempt = {
+            .address = &source,
+            .realm = sipauth_text(realm),
+            .login = sipauth_text(printed("%04u%s", number, padding)),
+            .is_address_proven = true};
 
         for (int i = 0; i < GUESSES_PER_PAIR; i++)
-            guard_note_guess(parts.watch->guard, &guesser);
+            bans_note_guess(parts.monitor->bans, &login_attempt);
     }
 }
 
@@ -124,9 +125,9 @@ static void a_trace_says_how_much_it_left_out_past_256_kib(void **state UNUSED)
     start_ctl("trace", "198.51.100.7");
     run_until(harness, has_text(file_read(errors), "Tracing"));
     for (int i = 0; i < MESSAGES; i++)
-        traces_note_sent(&parts.watch->traces, &harness->flow, message);
+        traces_note_sent(&parts.monitor->traces, &harness->flow, message);
     run_until(harness, has_text(file_read(errors), "came too fast"));
-    traces_note_sent(&parts.watch->traces, &harness->flow,
+    traces_note_sent(&parts.monitor->traces, &harness->flow,
                      request_text(&harness->flow, "ACK", 2, "Subject: the last\r\n"));
     run_until(harness, has_text(file_read(output), "the last"));
 

@@ -12,24 +12,25 @@ enum { GUESSES_PER_ACCOUNT = 100, ANSWERS = 10000, FALLBACK_AFTER_MS = 10000 };
 
 static struct harness *harness;
 static struct clock now; /* apart from the harness's, whose timers start threads */
-static struct guard *guard;
-static struct silence silence;
+static struct bans *bans;
+static struct unanswered unanswered;
 static struct message *request;
 
 static int start(void **state UNUSED)
 {
     harness = harness_start("");
     now = (struct clock){.now = FALLBACK_AFTER_MS};
-    guard = guard_new(harness->config, &now, random_fixed);
+    bans = bans_new(harness->config, &now, random_fixed);
     request = message_new(&harness->flow, request_text(&harness->flow, "REGISTER", 1, ""));
-    return silence_init(&silence, &now, random_fixed) && guard != NULL && request != NULL ? 0 : -1;
+    return unanswered_init(&unanswered, &now, random_fixed) && bans != NULL && request != NULL ? 0
+                                                                                               : -1;
 }
 
 static int stop(void **state)
 {
     message_release(request);
-    silence_release(&silence);
-    guard_free(guard);
+    unanswered_release(&unanswered);
+    bans_free(bans);
     return harness_release(state);
 }
 
@@ -45,9 +46,9 @@ static const struct flow *source(uint32_t number)
 }
 
 /* Its address is not proven, so a guess or a login makes one entry. */
-static struct guesser *guesser(uint32_t source_number, uint32_t account_number)
+static struct login_attempt *login_attempt(uint32_t source_number, uint32_t account_number)
 {
-    static struct guesser made = {.realm = SLICE_INIT(HARNESS_REALM)};
+    static struct login_attempt made = {.realm = SLICE_INIT(HARNESS_REALM)};
     static uint32_t login;
 
     login = account_number;
@@ -57,24 +58,24 @@ static struct guesser *guesser(uint32_t source_number, uint32_t account_number)
     return &made;
 }
 
-static bool is_admitted(const struct guesser *who)
+static bool is_admitted(const struct login_attempt *who)
 {
     struct verdict verdict;
 
     verdict_init(&verdict);
-    return guard_admit(guard, who, &verdict) == REASON_ACCEPTED;
+    return bans_admit(bans, who, &verdict) == REASON_ACCEPTED;
 }
 
 static void guess_at(uint32_t account)
 {
-    guard_note_guess(guard, guesser(0, account));
+    bans_note_guess(bans, login_attempt(0, account));
 }
 
 static bool is_guess_counted(uint32_t account)
 {
     for (int i = 1; i < GUESSES_PER_ACCOUNT; i++)
         guess_at(account);
-    return !is_admitted(guesser(0, account));
+    return !is_admitted(login_attempt(0, account));
 }
 
 static void counts_of_guesses_have_32768_places(void **state UNUSED)
@@ -84,12 +85,12 @@ static void counts_of_guesses_have_32768_places(void **state UNUSED)
 
 static void log_in_from(uint32_t number)
 {
-    guard_note_success(guard, guesser(number, 0));
+    bans_note_success(bans, login_attempt(number, 0));
 }
 
 static bool is_known(uint32_t number)
 {
-    return is_admitted(guesser(number, 0));
+    return is_admitted(login_attempt(number, 0));
 }
 
 static unsigned answers_left(uint32_t number)
@@ -97,7 +98,7 @@ static unsigned answers_left(uint32_t number)
     const struct flow *flow = source(number);
     unsigned count = 0;
 
-    while (count <= ANSWERS && guard_may_answer(guard, flow))
+    while (count <= ANSWERS && bans_may_answer(bans, flow))
         count++;
     return count;
 }
@@ -109,9 +110,9 @@ static void known_sources_have_262144_places(void **state UNUSED)
     /* From now on, only those who are known get in to this account. */
     for (int i = 0; i < GUESSES_PER_ACCOUNT; i++)
         guess_at(0);
-    struct guesser *proven = guesser(PROVEN, 0);
+    struct login_attempt *proven = login_attempt(PROVEN, 0);
     proven->is_address_proven = true;
-    guard_note_success(guard, proven);
+    bans_note_success(bans, proven);
     assert_int_equal(answers_left(PROVEN), ANSWERS + 1);
 
     assert_fixed_table(&(struct fixed_table){262144, &now, log_in_from, is_known, 100, true});
@@ -123,7 +124,7 @@ static void answer_twice(uint32_t number)
 {
     const struct flow *flow = source(number);
 
-    assert_true(guard_may_answer(guard, flow) && guard_may_answer(guard, flow));
+    assert_true(bans_may_answer(bans, flow) && bans_may_answer(bans, flow));
 }
 
 static bool are_answers_counted(uint32_t number)
@@ -137,29 +138,29 @@ static void flood_sources_have_65536_places(void **state UNUSED)
         &(struct fixed_table){65536, &now, answer_twice, are_answers_counted, 16, true});
 }
 
-static struct asker asker(uint32_t number, uint8_t transaction)
+static struct unanswered_key client(uint32_t number, uint8_t transaction)
 {
     request->flow = *source(number);
     memset(request->txn_id, transaction, TXN_ID_SIZE);
-    return silence_asker(&silence, request, SLICE(HARNESS_REALM));
+    return unanswered_key_of(&unanswered, request, SLICE(HARNESS_REALM));
 }
 
 static void challenge(uint32_t number)
 {
-    const struct asker phone = asker(number, 1);
+    const struct unanswered_key phone = client(number, 1);
 
-    silence_note_challenge(&silence, &phone,
-                           algorithm_bit(SIPAUTH_SHA256) | algorithm_bit(SIPAUTH_MD5));
+    unanswered_note_challenge(&unanswered, &phone,
+                              algorithm_bit(SIPAUTH_SHA256) | algorithm_bit(SIPAUTH_MD5));
 }
 
-static struct unanswered *unanswered(uint32_t number)
+static struct unanswered_challenge *entry_of(uint32_t number)
 {
-    return cache_find(silence.unanswered, asker(number, 1).key);
+    return cache_find(unanswered.challenges, client(number, 1).hash);
 }
 
 static bool is_unanswered(uint32_t number)
 {
-    return unanswered(number) != NULL;
+    return entry_of(number) != NULL;
 }
 
 static void unanswered_challenges_have_4096_places(void **state UNUSED)
@@ -170,8 +171,8 @@ static void unanswered_challenges_have_4096_places(void **state UNUSED)
 static void challenge_and_answer(uint32_t number)
 {
     challenge(number);
-    const struct asker phone = asker(number, 2);
-    silence_note_answer(&silence, &phone);
+    const struct unanswered_key phone = client(number, 2);
+    unanswered_note_answer(&unanswered, &phone);
 }
 
 static bool is_late_copy_ignored(uint32_t number)
@@ -188,18 +189,18 @@ static void answered_challenges_have_4096_places(void **state UNUSED)
 
 static bool is_offered_md5(uint32_t number)
 {
-    const struct asker phone = asker(number, 2);
+    const struct unanswered_key phone = client(number, 2);
 
-    return silence_wants_md5(&silence, &phone);
+    return unanswered_wants_md5(&unanswered, &phone);
 }
 
 /* The challenge is backdated, since waiting ten seconds for each would outlast the first ones. */
 static void fall_back(uint32_t number)
 {
     challenge(number);
-    unanswered(number)->since -= FALLBACK_AFTER_MS;
+    entry_of(number)->since -= FALLBACK_AFTER_MS;
     assert_true(is_offered_md5(number));
-    cache_forget(silence.unanswered, asker(number, 1).key);
+    cache_forget(unanswered.challenges, client(number, 1).hash);
 }
 
 static void phones_on_md5_have_16384_places(void **state UNUSED)
@@ -212,14 +213,14 @@ static void a_guess_at_another_node_counts_for_two_days(void **state UNUSED)
     enum { GUESSES_PER_PAIR = 24, TWO_DAYS_S = 2 * 86400 };
 
     for (uint32_t age = TWO_DAYS_S - 1; age <= TWO_DAYS_S; age++) {
-        struct guesser who = *guesser(age, age);
+        struct login_attempt who = *login_attempt(age, age);
 
-        who.is_address_proven = who.is_hearsay = true;
+        who.is_address_proven = who.is_remote = true;
         who.age = age;
-        guard_note_guess(guard, &who);
+        bans_note_guess(bans, &who);
         who.age = 0;
         for (int i = 1; i < GUESSES_PER_PAIR; i++)
-            guard_note_guess(guard, &who);
+            bans_note_guess(bans, &who);
         assert_int_equal(is_admitted(&who), age == TWO_DAYS_S);
     }
 }

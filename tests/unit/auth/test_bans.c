@@ -3,8 +3,8 @@
 
 #include <openssl/evp.h>
 
-#include "base/cache.h"
 #include "auth/bans.h"
+#include "base/cache.h"
 
 #define SECONDS(count) (UINT64_C(1000) * (count))
 #define DAY SECONDS(86400)
@@ -239,72 +239,73 @@ static void guesses_past_the_limit_on_answers_are_counted_but_not_answered(void 
     assert_int_equal(log_in(harness, "alice"), 403);
 }
 
-static struct guesser guesser_at(struct address *address, uint32_t number, const char *login)
+static struct login_attempt login_attempt_at(struct address *address, uint32_t number,
+                                             const char *login)
 {
     *address = (struct address){
         .ip = {10, (uint8_t)(number >> 16), (uint8_t)(number >> 8), (uint8_t)number}};
-    return (struct guesser){.address = address,
-                            .is_address_proven = true,
-                            .realm = SLICE(HARNESS_REALM),
-                            .login = sipauth_text(login)};
+    return (struct login_attempt){.address = address,
+                                  .is_address_proven = true,
+                                  .realm = SLICE(HARNESS_REALM),
+                                  .login = sipauth_text(login)};
 }
 
-static void note_guesses(struct guard *guard, uint32_t source, const char *login, unsigned times)
+static void note_guesses(struct bans *bans, uint32_t source, const char *login, unsigned times)
 {
     struct address address;
-    const struct guesser guesser = guesser_at(&address, source, login);
+    const struct login_attempt login_attempt = login_attempt_at(&address, source, login);
 
     for (unsigned i = 0; i < times; i++)
-        guard_note_guess(guard, &guesser);
+        bans_note_guess(bans, &login_attempt);
 }
 
-static bool is_banned(struct guard *guard, uint32_t source, const char *login)
+static bool is_banned(struct bans *bans, uint32_t source, const char *login)
 {
     struct address address;
-    const struct guesser guesser = guesser_at(&address, source, login);
+    const struct login_attempt login_attempt = login_attempt_at(&address, source, login);
     struct verdict verdict;
 
     verdict_init(&verdict);
-    return guard_admit(guard, &guesser, &verdict) == REASON_BANNED;
+    return bans_admit(bans, &login_attempt, &verdict) == REASON_BANNED;
 }
 
 static void a_full_table_keeps_the_bans_in_force(void **state UNUSED)
 {
     struct harness *harness = harness_start("");
-    struct guard *guard = guard_new(harness->config, &harness->clock, random_system);
+    struct bans *bans = bans_new(harness->config, &harness->clock, random_system);
 
-    note_guesses(guard, 1, "pair", PER_PAIR);
+    note_guesses(bans, 1, "pair", PER_PAIR);
     for (unsigned i = 0; i < PER_SOURCE; i++)
-        note_guesses(guard, 2, printed("name%u", i), 1);
+        note_guesses(bans, 2, printed("name%u", i), 1);
     for (unsigned i = 0; i < PER_ACCOUNT; i++)
-        note_guesses(guard, 100 + i, "slowed", 1);
+        note_guesses(bans, 100 + i, "slowed", 1);
     pass(harness, SECONDS(29));
     /* Each makes three counts. */
     for (unsigned i = 0; i < RECORDS; i++)
-        note_guesses(guard, 1000 + i, printed("flood%u", i), 1);
-    assert_true(is_banned(guard, 1, "pair"));
-    assert_true(is_banned(guard, 2, "any"));
-    assert_true(is_banned(guard, 3, "slowed"));
-    assert_false(is_banned(guard, 3, "any"));
-    note_guesses(guard, 3, "late", PER_PAIR);
-    assert_true(is_banned(guard, 3, "late"));
-    guard_free(guard);
+        note_guesses(bans, 1000 + i, printed("flood%u", i), 1);
+    assert_true(is_banned(bans, 1, "pair"));
+    assert_true(is_banned(bans, 2, "any"));
+    assert_true(is_banned(bans, 3, "slowed"));
+    assert_false(is_banned(bans, 3, "any"));
+    note_guesses(bans, 3, "late", PER_PAIR);
+    assert_true(is_banned(bans, 3, "late"));
+    bans_free(bans);
 }
 
 static void other_sources_do_not_push_out_one_that_is_limited(void **state UNUSED)
 {
     struct harness *harness = harness_start("");
-    struct guard *guard = guard_new(harness->config, &harness->clock, random_system);
+    struct bans *bans = bans_new(harness->config, &harness->clock, random_system);
     struct flow other = harness->flow;
 
     for (unsigned i = 0; i < ANSWERS; i++)
-        assert_true(guard_may_answer(guard, &harness->flow));
+        assert_true(bans_may_answer(bans, &harness->flow));
     for (uint32_t i = 0; i < 200000; i++) {
-        guesser_at(&other.peer, i, "");
-        assert_true(guard_may_answer(guard, &other));
+        login_attempt_at(&other.peer, i, "");
+        assert_true(bans_may_answer(bans, &other));
     }
-    assert_false(guard_may_answer(guard, &harness->flow));
-    guard_free(guard);
+    assert_false(bans_may_answer(bans, &harness->flow));
+    bans_free(bans);
 }
 
 static void a_full_cache_gives_up_what_expires_soonest(void **state UNUSED)

@@ -1,8 +1,8 @@
 /* When a client that leaves a list of challenges unanswered is offered MD5 alone. */
 #include "support_server.h"
 
-#include "digest/params.h"
 #include "base/verdict.h"
+#include "digest/params.h"
 #include "store/account_db.h"
 
 #define SECONDS(count) (UINT64_C(1000) * (count))
@@ -97,7 +97,7 @@ static void lasts_a_day(UNUSED void **state)
     assert_string_equal(attempt_after(harness, SECONDS(2)), ALL);
 }
 
-static void silence_is_forgotten_after_an_hour(UNUSED void **state)
+static void an_unanswered_challenge_is_forgotten_after_an_hour(UNUSED void **state)
 {
     struct harness *harness = harness_start("");
 
@@ -140,7 +140,7 @@ static void answer_wrongly(struct harness *harness, slice request)
     assert_string_equal(offer_after(harness, 0, request_from("alice", header)), ALL);
 }
 
-static void any_answer_ends_the_silence(UNUSED void **state)
+static void any_answer_counts(UNUSED void **state)
 {
     struct harness *harness = harness_start("");
 
@@ -148,7 +148,7 @@ static void any_answer_ends_the_silence(UNUSED void **state)
     assert_string_equal(attempt_after(harness, SECONDS(10)), ALL);
 }
 
-static void late_copy_of_an_answered_request_is_no_silence(UNUSED void **state)
+static void late_copy_of_an_answered_request_is_not_unanswered(UNUSED void **state)
 {
     struct harness *harness = harness_start("");
     slice request = request_from("alice", "");
@@ -214,11 +214,11 @@ int main(void)
     const struct CMUnitTest tests[] = {
         SERVER_TEST(takes_ten_seconds_from_the_first_challenge),
         SERVER_TEST(lasts_a_day),
-        SERVER_TEST(silence_is_forgotten_after_an_hour),
+        SERVER_TEST(an_unanswered_challenge_is_forgotten_after_an_hour),
         SERVER_TEST(needs_the_same_address_port_and_user),
         SERVER_TEST(retransmission_is_no_new_attempt),
-        SERVER_TEST(any_answer_ends_the_silence),
-        SERVER_TEST(late_copy_of_an_answered_request_is_no_silence),
+        SERVER_TEST(any_answer_counts),
+        SERVER_TEST(late_copy_of_an_answered_request_is_not_unanswered),
         SERVER_TEST(known_client_keeps_its_rule),
         SERVER_TEST(account_must_allow_md5),
         SERVER_TEST(pin_prevents_it_and_ends_it),

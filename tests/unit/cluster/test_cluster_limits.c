@@ -1,6 +1,6 @@
 /*
- * The limits in docs/guides/cluster.md, on a node with a redis-server of its own. No reply is read while
- * the event loop stands still, and on the fake clock the node never loses patience.
+ * The limits in docs/guides/cluster.md, on a node with a redis-server of its own. No reply is read
+ * while the event loop stands still, and on the fake clock the node never loses patience.
  */
 #include "support_call.h"
 #include "support_limits.h"
@@ -22,7 +22,7 @@ static unsigned redis_port;
 static struct harness *harness;
 static redisContext *session;
 static redisContext *subscriber;
-static struct relay *relay;
+static struct forwarder *relay;
 static struct clock relay_clock;
 
 static bool is_redis_listening(void)
@@ -79,7 +79,7 @@ static int start(void **state UNUSED)
 
 static int stop(void **state)
 {
-    relay_free(relay);
+    forwarder_free(relay);
     redisFree(subscriber);
     redisFree(session);
     relay = NULL;
@@ -261,7 +261,8 @@ static bool count_sent(void *count, const struct flow *flow UNUSED, slice bytes 
 static void start_relay(size_t *sent_count)
 {
     relay_clock = (struct clock){0};
-    relay = relay_new(&(struct server_parts){.clock = &relay_clock,
+    relay =
+        forwarder_new(&(struct server_parts){.clock = &relay_clock,
                                              .random = random_fixed,
                                              .sender = {.send = count_sent, .context = sent_count},
                                              .store = harness->store});
@@ -318,7 +319,7 @@ static void nodes_past_64_count_as_dead(void **state UNUSED)
     run_until(harness, alive_among(MANY) == LIMIT);
 
     start_relay(&sent_count);
-    const struct sender sender = relay_sender(relay);
+    const struct sender sender = forwarder_sender(relay);
     for (uint32_t i = 1; i <= MANY; i++)
         reachable += sender.is_usable(sender.context,
                                       &(struct flow){.transport = TRANSPORT_TCP, .node = 2 * i});
@@ -344,14 +345,14 @@ static void relay_request(uint32_t number)
     struct flow flow = harness->flow;
 
     flow.node = store_node(harness->store);
-    relay_send_for(relay, 2, &flow, with_branch(text, number));
+    forwarder_send_for(relay, 2, &flow, with_branch(text, number));
 }
 
 static bool is_response_returned(uint32_t number)
 {
     static char text[] = "SIP/2.0 200 OK\r\n" HEADERS;
     struct message *response = message_new(&harness->flow, with_branch(text, number));
-    bool is_returned = relay_return(relay, response);
+    bool is_returned = forwarder_return(relay, response);
 
     message_release(response);
     return is_returned;

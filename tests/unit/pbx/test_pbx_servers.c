@@ -18,7 +18,7 @@ static void start(const char *servers, unsigned probe_interval)
     second = peer(TRANSPORT_UDP, 3);
 }
 
-static void silence_leads_to_the_next_server(void **state UNUSED)
+static void a_timeout_leads_to_the_next_server(void **state UNUSED)
 {
     start(TWO_SERVERS, 0);
     place(harness, caller, "INVITE", 1);
@@ -205,7 +205,7 @@ static void a_late_2xx_is_relayed_even_after_a_failure(void **state UNUSED)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        SERVER_TEST(silence_leads_to_the_next_server),
+        SERVER_TEST(a_timeout_leads_to_the_next_server),
         SERVER_TEST(a_503_leads_to_the_next_server_and_the_last_becomes_500),
         SERVER_TEST(a_server_that_has_responded_keeps_the_call),
         SERVER_TEST(two_silent_servers_give_408),

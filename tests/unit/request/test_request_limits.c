@@ -104,27 +104,28 @@ static void accounts_in_one_of_the_1022_shares_have_one_quota(void **state UNUSE
     assert_true(is_forwarded("other"));
 }
 
-static void count_sims(struct census *census, const char *realm, uint16_t amf, int count)
+static void count_sims(struct decoy_profile *decoy_profile, const char *realm, uint16_t amf,
+                       int count)
 {
     const struct account sim = {.realm = realm, .has_sim = true, .sim.amf = amf};
 
     while (count-- > 0)
-        census_add(census, &sim);
+        decoy_profile_add(decoy_profile, &sim);
 }
 
 static void kinds_of_account_past_512_are_not_counted(void **state UNUSED)
 {
-    struct census *census = scratch(sizeof(*census));
+    struct decoy_profile *decoy_profile = scratch(sizeof(*decoy_profile));
 
     for (uint16_t amf = 1; amf < 512; amf++)
-        count_sims(census, amf % 2 == 0 ? "a" : "b", amf, 1);
-    count_sims(census, "a", 512, 2);
+        count_sims(decoy_profile, amf % 2 == 0 ? "a" : "b", amf, 1);
+    count_sims(decoy_profile, "a", 512, 2);
     for (uint16_t amf = 513; amf < 1024; amf++)
-        count_sims(census, amf % 2 == 0 ? "a" : "c", amf, 3);
-    assert_int_equal(census_commonest(census, SLICE("a"))->amf, 512);
-    assert_false(census_commonest(census, SLICE("c"))->has_sim);
-    count_sims(census, "a", 2, 2);
-    assert_int_equal(census_commonest(census, SLICE("a"))->amf, 2);
+        count_sims(decoy_profile, amf % 2 == 0 ? "a" : "c", amf, 3);
+    assert_int_equal(decoy_profile_commonest(decoy_profile, SLICE("a"))->amf, 512);
+    assert_false(decoy_profile_commonest(decoy_profile, SLICE("c"))->has_sim);
+    count_sims(decoy_profile, "a", 2, 2);
+    assert_int_equal(decoy_profile_commonest(decoy_profile, SLICE("a"))->amf, 2);
 }
 
 static void a_server_has_at_most_4_addresses(void **state UNUSED)

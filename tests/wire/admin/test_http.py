@@ -242,7 +242,7 @@ def test_request_of_8_kib_is_the_largest(daemon, web):
         assert is_closed_unanswered(connection)
 
 
-def test_slow_visitors_keep_nobody_out_and_are_closed(daemon, web, alice, cleanup):
+def test_slow_clients_keep_nobody_out_and_are_closed(daemon, web, alice, cleanup):
     request = web.request("/")
     slow = [cleanup.enter_context(web.connect()) for _ in range(20)]
     assert web.get("/metrics").status == 200

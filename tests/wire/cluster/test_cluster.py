@@ -189,7 +189,7 @@ def test_forged_news_is_dropped(make_node, empty_redis):
     assert node.phone().register().status == 200
 
 
-def test_bans_and_pardons_reach_every_node(nodes, make_node):
+def test_bans_and_unbans_reach_every_node(nodes, make_node):
     guessers = [node.phone(password="wrong", source="127.0.0.2") for node in nodes]
     for number in range(GUESSES_PER_PAIR):
         guessers[number % 2].password = f"guess {number}"

@@ -11,7 +11,6 @@ from contextlib import contextmanager, suppress
 import pytest
 
 from faults.preload import build_library, preloading
-from support import programs
 from support.agent import is_request
 from support.certificates import Authority
 from support.dialog import connect
