@@ -50,7 +50,8 @@ int format_command(char **bytes, const slice *words, size_t count)
         pointers[i] = words[i].ptr != NULL ? words[i].ptr : "";
         lengths[i] = words[i].len;
     }
-    return redisFormatCommandArgv(bytes, (int)count, pointers, lengths);
+    /* Newer versions of hiredis return a long long. No command comes near 2 GiB. */
+    return (int)redisFormatCommandArgv(bytes, (int)count, pointers, lengths);
 }
 
 bool session_append(redisContext *session, const slice *words, size_t count, struct error *error)
