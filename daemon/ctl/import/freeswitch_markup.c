@@ -8,6 +8,15 @@
 
 enum { TAG_MAX = 128 << 10 }; /* expat reads an unfinished tag anew with each batch */
 
+static unsigned long current_line(XML_Parser parser)
+{
+#if XML_MAJOR_VERSION > 2 || XML_MINOR_VERSION >= 9
+    return (unsigned long)XML_GetCurrentLineNumber64(parser);
+#else
+    return XML_GetCurrentLineNumber(parser);
+#endif
+}
+
 static void wiping_free(void *block)
 {
     if (block != NULL)
@@ -64,10 +73,8 @@ static bool open_element(struct markup *markup, const struct element *element)
 static void on_start(void *context, const char *name, const char **attributes)
 {
     struct markup *markup = context;
-    const struct element element = {{markup->place->file, XML_GetCurrentLineNumber(markup->parser)},
-                                    markup->walk->depth,
-                                    name,
-                                    attributes};
+    const struct element element = {
+        {markup->place->file, current_line(markup->parser)}, markup->walk->depth, name, attributes};
 
     if (markup->has_failed || open_element(markup, &element))
         return;
@@ -99,8 +106,7 @@ static bool flush(struct markup *markup, bool is_last)
         return true;
     if (!markup->has_failed)
         error_set(markup->error, "%s:%lu: the XML is broken: %s", markup->place->file,
-                  XML_GetCurrentLineNumber(markup->parser),
-                  XML_ErrorString(XML_GetErrorCode(markup->parser)));
+                  current_line(markup->parser), XML_ErrorString(XML_GetErrorCode(markup->parser)));
     return false;
 }
 
