@@ -29,7 +29,8 @@ void server_expect(struct server *server, struct message *const *messages, size_
         login_attempts[answer_count++] = (struct login_attempt){
             .address = &messages[i]->flow.peer, .realm = realm->name, .login = claimed->user};
     }
-    txn_expect_requests(server->txns, requests, request_count);
+    if (request_count > 0)
+        txn_expect_requests(server->txns, requests, request_count);
     if (account_count > 0)
         account_table_prefetch(store_accounts(server->parts.store), accounts, account_count);
     if (answer_count > 0) {

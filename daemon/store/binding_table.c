@@ -142,7 +142,7 @@ bool binding_table_put(struct binding_table *table, slice bytes, uint64_t positi
 
 bool binding_table_replay(const slice *records, size_t count, uint64_t position, void *table)
 {
-    uint32_t hashes[RECORD_GROUP_MAX];
+    uint32_t hashes[RECORD_GROUP_MAX] = {0};
     bool is_kept = true;
 
     for (size_t i = 0; i < count; i++) {
