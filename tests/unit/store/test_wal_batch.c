@@ -93,7 +93,7 @@ static int length_in(const char *path)
                                         -1, &row, NULL),
                      SQLITE_OK);
     assert_int_equal(sqlite3_step(row), SQLITE_ROW);
-    assert_string_equal(sqlite3_column_text(row, 0), "ok");
+    assert_string_equal((const char *)sqlite3_column_text(row, 0), "ok");
     assert_int_equal(sqlite3_column_int(row, 2), 0);
     int length = sqlite3_column_int(row, 1);
     sqlite3_finalize(row);
