@@ -3,8 +3,13 @@
 
 BEGIN {
     EXAMPLE_WIDTH = 71
-    MAN_PAGE["commands.md"] = "**sipauthctl**(8)"
-    MAN_PAGE["configuration.md"] = "**sipauthd.conf**(5)"
+    MAN_PAGE["reference/commands.md"] = "**sipauthctl**(8)"
+    MAN_PAGE["reference/configuration.md"] = "**sipauthd.conf**(5)"
+}
+
+# The included pages are in reference/, and a man page names other pages by their path in docs/.
+function from_docs(page) {
+    return sub(/^\.\.\//, "", page) ? page : "reference/" page
 }
 
 function without_links(text,    done, link, label, page) {
@@ -15,8 +20,10 @@ function without_links(text,    done, link, label, page) {
         label = substr(link, 1, index(link, "](") - 1)
         page = substr(link, length(label) + 3)
         sub(/#.*/, "", page)
-        if (page != "")
+        if (page != "") {
+            page = from_docs(page)
             label = label " (" (page in MAN_PAGE ? MAN_PAGE[page] : "*" page "*") ")"
+        }
         done = done label
     }
     return done text

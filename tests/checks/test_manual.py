@@ -121,7 +121,7 @@ def test_links_resolve():
 
 def test_the_readme_lists_every_page():
     listed = re.findall(r"(?m)^\| \[[^]]+\]\(docs/([^)#]+)\)", read(README))
-    assert sorted(listed) == [page.name for page in PAGES]
+    assert sorted(listed) == [page.relative_to(DOCS).as_posix() for page in PAGES]
 
 
 @pytest.mark.parametrize(
