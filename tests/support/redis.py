@@ -32,13 +32,15 @@ def _read_reply(stream):
 class Redis:
     """`lines` are its config. It persists nothing unless they say so, and is not yet started."""
 
-    def __init__(self, directory, port, *lines, sentinel=False):
+    def __init__(self, directory, port, *lines, sentinel=False, namespace=None):
         directory.mkdir()
         self.directory, self.port = directory, port
         self.url = f"redis://127.0.0.1:{port}"
         self.process = None
         self.login = ()
-        self._command = ["redis-server", directory / "redis.conf", *["--sentinel"] * sentinel]
+        self._make_socket = namespace.socket if namespace else socket.socket
+        self._command = [*(namespace.prefix if namespace else []), "redis-server"]
+        self._command += [directory / "redis.conf", *["--sentinel"] * sentinel]
         common = [f"port {port}", "bind 127.0.0.1", f'dir "{directory}"', "logfile redis.log"]
         volatile = [] if sentinel else ['save ""']
         (directory / "redis.conf").write_text("\n".join([*common, *volatile, *lines]) + "\n")
@@ -56,14 +58,21 @@ class Redis:
 
     def ask(self, *words):
         """One command on a new connection, after AUTH with `login` if that is set."""
-        with socket.create_connection(("127.0.0.1", self.port), TIMEOUT) as connection:
+        return self.ask_all([words])[0]
+
+    def ask_all(self, commands):
+        """The reply to each command, all on one new connection."""
+        replies = []
+        with self._make_socket(socket.AF_INET, socket.SOCK_STREAM) as connection:
+            connection.settimeout(TIMEOUT)
+            connection.connect(("127.0.0.1", self.port))
             stream = connection.makefile("rb")
-            for command in filter(None, [self.login and ("AUTH", *self.login), words]):
+            for command in filter(None, [self.login and ("AUTH", *self.login), *commands]):
                 parts = [each if isinstance(each, bytes) else str(each).encode() for each in command]
                 body = b"".join(b"$%d\r\n%s\r\n" % (len(part), part) for part in parts)
                 connection.sendall(b"*%d\r\n%s" % (len(parts), body))
-                reply = _read_reply(stream)
-            return reply
+                replies.append(_read_reply(stream))
+        return replies[1:] if self.login else replies
 
     def close(self):
         """kill -9. It can be started again."""
