@@ -49,7 +49,7 @@ static void on_protocol(int is_writing, int version, int type, const void *bytes
     (void)bytes;
     (void)length;
     (void)session;
-    if (is_writing == 0 && type == SSL3_RT_HEADER)
+    if (connection != NULL && is_writing == 0 && type == SSL3_RT_HEADER)
         connection_await_record(connection);
 }
 
@@ -58,10 +58,8 @@ void handshake_finish(struct connection *connection)
     SSL *session = bufferevent_openssl_get_ssl(connection->stream);
 
     move_to(connection, NULL);
-    if (session == NULL)
-        return;
-    SSL_set_msg_callback(session, on_protocol);
-    SSL_set_msg_callback_arg(session, connection);
+    if (session != NULL)
+        SSL_set_msg_callback_arg(session, connection);
 }
 
 bool handshake_is_in_record(const struct connection *connection)
@@ -83,6 +81,9 @@ static struct bufferevent *secure_stream(struct connections *all, int fd, SSL *s
         SSL_free(session);
         session = NULL;
     }
+    /* Newer versions of OpenSSL report records only to a callback that the handshake found set. */
+    if (session != NULL)
+        SSL_set_msg_callback(session, on_protocol);
     /* libevent frees the session when it fails, but leaves the socket. */
     struct bufferevent *stream =
         session == NULL ? NULL
@@ -251,7 +252,7 @@ void handshake_close(const struct connection *connection)
 
     if (session == NULL)
         return;
-    SSL_set_msg_callback(session, NULL); /* the session may outlive the connection */
+    SSL_set_msg_callback_arg(session, NULL); /* the session may outlive the connection */
     if (SSL_is_init_finished(session) && (SSL_get_shutdown(session) & SSL_SENT_SHUTDOWN) == 0)
         SSL_shutdown(session);
     ERR_clear_error();
