@@ -76,14 +76,15 @@ void *__wrap_pages_new(size_t size)
 {
     void *pages = __real_pages_new(size);
 
-    if (pages != NULL)
+    /* gcc 14's LeakSanitizer aborts on an empty region. */
+    if (pages != NULL && size > 0)
         __lsan_register_root_region(pages, size);
     return pages;
 }
 
 void __wrap_pages_free(void *pages, size_t size)
 {
-    if (pages != NULL)
+    if (pages != NULL && size > 0)
         __lsan_unregister_root_region(pages, size);
     __real_pages_free(pages, size);
 }
