@@ -9,6 +9,9 @@ BUILD_PACKAGES=(
 )
 # shellcheck disable=SC2034
 LINT_PACKAGES=(libcmocka-dev git clang-format clang-tidy shellcheck pyflakes3)
+# The exit status of scripts/debian-root on a machine that cannot make a root.
+# shellcheck disable=SC2034
+CANNOT_MAKE_ROOT=77
 
 die() {
     echo "$0: $*" >&2
