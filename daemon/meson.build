@@ -52,7 +52,6 @@ daemon_parts = static_library(
     'base/pages.c',
     'base/random.c',
     'base/reason.c',
-    'base/spares.c',
     'base/suggest.c',
     'base/table.c',
     'base/verdict.c',

@@ -2,20 +2,12 @@
 
 #include <stdlib.h>
 
-#include "base/spares.h"
-
-enum { USUAL_BYTES_MAX = 1400 };
-
-static struct spares spares = {.size = sizeof(struct message) + USUAL_BYTES_MAX};
-
 struct message *message_new(const struct flow *flow, slice bytes)
 {
-    size_t size = sizeof(struct message) + bytes.len;
-    struct message *message = spares_take(&spares, size);
+    struct message *message = malloc(sizeof(*message) + bytes.len);
 
     if (message == NULL)
         return NULL;
-    message->size = size;
     message->references = 1;
     message->flow = *flow;
     message->has_txn_id = false;
@@ -34,7 +26,7 @@ struct message *message_hold(struct message *message)
 void message_release(struct message *message)
 {
     if (message != NULL && --message->references == 0)
-        spares_give(&spares, message, message->size);
+        free(message);
 }
 
 struct packed_message {

@@ -11,7 +11,6 @@
 enum { TXN_ID_SIZE = 16 };
 
 struct message {
-    size_t size; /* with its bytes */
     unsigned references;
     bool has_txn_id;
     struct flow flow;

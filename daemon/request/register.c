@@ -1,6 +1,7 @@
 /* A REGISTER, from its realm to its answer. */
+#include <stdlib.h>
+
 #include "base/container.h"
-#include "base/spares.h"
 #include "registrar/registrar.h"
 #include "request/report.h"
 #include "request/request.h"
@@ -15,8 +16,6 @@ struct pending_register {
     size_t proof_len;
     char proof[]; /* Authentication-Info, if the realm sends it */
 };
-
-static struct spares spares = {.size = sizeof(struct pending_register)};
 
 /* RFC 3261 section 10.3, step 1. A phone may know us only by address, and the domain only in To. */
 static const struct realm *find_realm(const struct config *config, const struct message *request)
@@ -66,7 +65,7 @@ static void on_registered(struct registration *registration, slice registrar_hea
         report_refusal(pending->server->monitor, request, &registration->verdict, status);
     }
     server_txn_answer(pending->txn, &(struct sip_answer){status, writer_text(&headers)});
-    spares_give(&spares, pending, sizeof(*pending) + pending->proof_len);
+    free(pending);
 }
 
 static void queue_registration(struct exchange *exchange)
@@ -74,11 +73,11 @@ static void queue_registration(struct exchange *exchange)
     const struct aor *aor = &exchange->identity.aor;
     struct server *server = exchange->server;
     slice proof = writer_text(&exchange->headers);
-    struct pending_register *pending = spares_take(&spares, sizeof(*pending) + proof.len);
+    struct pending_register *pending = malloc(sizeof(*pending) + proof.len);
 
     if (pending == NULL ||
         (pending->txn = server_txn_new(server->txns, exchange->request)) == NULL) {
-        spares_give(&spares, pending, sizeof(*pending) + proof.len);
+        free(pending);
         exchange_refuse(exchange, REASON_OVERLOADED);
         return;
     }

@@ -1,7 +1,6 @@
 /* The bindings of a single node: edits in memory that wait for the journal's next commit. */
 #include <stdlib.h>
 
-#include "base/spares.h"
 #include "store/journal.h"
 #include "store/state.h"
 
@@ -22,8 +21,6 @@ struct change {
     uint64_t position;
 };
 
-static struct spares spares = {.size = sizeof(struct change)};
-
 static slice bindings_of(const struct stored_record *stored, uint64_t epoch)
 {
     if (stored == NULL)
@@ -36,8 +33,7 @@ static slice bindings_of(const struct stored_record *stored, uint64_t epoch)
 static bool enqueue(struct store *store, struct binding_entry *entry, struct stored_record *record,
                     uint64_t epoch, struct store_request *request)
 {
-    struct change *change =
-        store->waiting_count < WAITING_MAX ? spares_take(&spares, sizeof(*change)) : NULL;
+    struct change *change = store->waiting_count < WAITING_MAX ? malloc(sizeof(*change)) : NULL;
 
     if (change != NULL && entry == NULL)
         entry = binding_table_add(&store->bindings, record);
@@ -46,7 +42,7 @@ static bool enqueue(struct store *store, struct binding_entry *entry, struct sto
          !journal_append(store->journal, stored_record_bytes(record), &store->last_position))) {
         if (entry != NULL && entry->committed == NULL && entry->link.holds == 0)
             binding_table_remove(&store->bindings, entry);
-        spares_give(&spares, change, sizeof(*change));
+        free(change);
         free(record);
         return false;
     }
@@ -124,7 +120,7 @@ static void finish_committed(struct store *store, uint64_t end)
             change->request->done(change->request, STORE_DONE,
                                   bindings_of(entry->committed, change->epoch));
         entry->link.holds--;
-        spares_give(&spares, change, sizeof(*change));
+        free(change);
     }
 }
 
@@ -157,7 +153,7 @@ static void on_failed(void *context)
         STAILQ_REMOVE_HEAD(&failed, queue);
         if (change->request != NULL)
             change->request->done(change->request, STORE_UNAVAILABLE, SLICE(""));
-        spares_give(&spares, change, sizeof(*change));
+        free(change);
     }
 }
 

@@ -1,7 +1,8 @@
 #include "txn/server.h"
 
+#include <stdlib.h>
+
 #include "base/container.h"
-#include "base/spares.h"
 #include "net/origin.h"
 #include "txn/layer.h"
 
@@ -29,8 +30,6 @@ struct server_txn {
     void *context;
 };
 
-static struct spares spares = {.size = sizeof(struct server_txn)};
-
 static void drop_request(struct server_txn *txn)
 {
     message_release(txn->request);
@@ -51,7 +50,7 @@ static void terminate(struct server_txn *txn)
     table_remove(&layer->servers, &txn->link);
     layer->memory -= sizeof(*txn);
     layer->shares[txn->share] -= txn->owner_size;
-    spares_give(&spares, txn, sizeof(*txn));
+    free(txn);
 }
 
 static void on_end(struct timer *timer)
@@ -74,7 +73,7 @@ static void on_resend(struct timer *timer)
 
 struct server_txn *server_txn_new(struct txn_layer *layer, struct message *request)
 {
-    struct server_txn *txn = spares_take(&spares, sizeof(*txn));
+    struct server_txn *txn = malloc(sizeof(*txn));
 
     if (txn == NULL)
         return NULL;

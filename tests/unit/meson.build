@@ -46,7 +46,6 @@ topics = {
     'heap',
     'keyed_hash',
     'network',
-    'spares',
     'table',
   ],
   'cluster': [
@@ -113,16 +112,11 @@ topics = {
 sipauthctl_path = declare_dependency(
   compile_args: '-DSIPAUTHCTL="@0@"'.format(meson.project_build_root() / 'daemon' / 'sipauthctl'),
 )
-reusing_spares = declare_dependency(
-  sources: files('../../daemon/base/spares.c'),
-  compile_args: '-U__SANITIZE_ADDRESS__',
-)
 extra_deps = {
   'admin_limits': [ctl_deps, sipauthctl_path],
   'advice': ctl_deps,
   'moderation': declare_dependency(link_args: '-Wl,--wrap=timerfd_settime'),
   'proxy_calls': declare_dependency(link_args: '-Wl,--wrap=malloc'),
-  'spares': reusing_spares,
 }
 
 foreach folder, names : topics
