@@ -1,9 +1,9 @@
 #include "daemon.h"
 
+#include <malloc.h>
 #include <sys/stat.h>
 
 #include "admin/admin.h"
-#include "base/heap.h"
 #include "base/log_sink.h"
 #include "loop.h"
 #include "net/tls.h"
@@ -136,12 +136,13 @@ static void log_ready(const struct config *config)
 /* Before anything is freed, so that the figures show what was left over. */
 static void log_stopped(const struct daemon *daemon)
 {
+    const struct mallinfo2 usage = mallinfo2();
     char digits[2][20];
     struct writer transactions = WRITER_ON(digits[0]);
     struct writer heap = WRITER_ON(digits[1]);
 
     write_number(&transactions, server_transactions(daemon->server));
-    write_number(&heap, heap_bytes_in_use() / 1024);
+    write_number(&heap, (usage.uordblks + usage.hblkhd) / 1024);
     const struct log_field fields[] = {{"transactions", writer_text(&transactions)},
                                        {"heap_kib", writer_text(&heap)}};
     if (log_admit(LEVEL_INFO))
@@ -198,7 +199,8 @@ bool daemon_run(struct config *config, const char *path, struct error *error)
     struct daemon daemon = {.config = config, .path = path};
 
     umask(0077);
-    heap_configure();
+    /* Or glibc would merge small freed blocks late, and after a mass expiry in one long pause. */
+    mallopt(M_MXFAST, 0);
     log_configure(config->log.level, config->log.is_json);
     if (!log_sink_start())
         return fail(error, "cannot start the thread that writes the log");

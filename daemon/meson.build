@@ -45,7 +45,6 @@ daemon_parts = static_library(
     'base/error.c',
     'base/escape.c',
     'base/event_reserve.c',
-    'base/heap.c',
     'base/keyed_hash.c',
     'base/log.c',
     'base/log_sink.c',

@@ -2,10 +2,9 @@
 
 #include <stdlib.h>
 
-#include "base/heap.h"
 #include "base/prefetch.h"
 
-enum { FIRST_BITS = 6, FIRST_SIZE = 1 << FIRST_BITS, SPLITS_PER_HEAP_HINT = 1024 };
+enum { FIRST_BITS = 6, FIRST_SIZE = 1 << FIRST_BITS };
 
 bool table_init(struct table *table)
 {
@@ -99,9 +98,6 @@ void table_insert(struct table *table, struct table_link *link, uint32_t hash)
     if (++table->count > table->bucket_count) {
         split_next_bucket(table);
         prefetch_next_splits(table);
-        /* Nearly all of a large heap is entries of these tables. */
-        if (table->bucket_count % SPLITS_PER_HEAP_HINT == 0)
-            heap_prefer_huge_pages();
     }
 }
 

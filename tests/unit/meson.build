@@ -43,7 +43,6 @@ topics = {
   'base': [
     'address',
     'clock',
-    'heap',
     'keyed_hash',
     'network',
     'table',
