@@ -67,7 +67,6 @@ static bool compute(struct sipauth_hasher *hasher, const struct sipauth_credenti
     const slice with_qop[] = {
         ha1_hex, credentials->nonce, credentials->nc, credentials->cnonce, formula->qop, ha2_hex};
     bool covers_body = formula->covers_body;
-    uint8_t ha2[SIPAUTH_HASH_MAX];
 
     if (credentials->algorithm == SIPAUTH_UNKNOWN_ALGORITHM)
         return false;
@@ -77,11 +76,8 @@ static bool compute(struct sipauth_hasher *hasher, const struct sipauth_credenti
         return false;
     if (covers_body && !hash_to_hex(hasher, hash, &body, 1, steps->body_hash))
         return false;
-    /* An rspauth has no method, and would push out the A2 of the requests. */
-    bool recurs = method.len > 0 && !covers_body;
-    if (!(recurs ? hash_recurring_fields : hash_fields)(hasher, hash, a2, covers_body ? 3 : 2, ha2))
+    if (!hash_to_hex(hasher, hash, a2, covers_body ? 3 : 2, steps->ha2))
         return false;
-    to_hex(steps->ha2, ha2, hash);
     if (formula->qop.ptr == NULL)
         return hash_to_hex(hasher, hash, without_qop, COUNT_OF(without_qop), steps->response);
     return hash_to_hex(hasher, hash, with_qop, COUNT_OF(with_qop), steps->response);

@@ -5,14 +5,7 @@
 
 #include "text/writer.h"
 
-struct remembered {
-    char text[128];
-    size_t len; /* 0 if there is nothing */
-    uint8_t result[SIPAUTH_HASH_MAX];
-};
-
 struct sipauth_hasher {
-    struct remembered latest[HASH_COUNT + 1];
     EVP_MD_CTX *contexts[HASH_COUNT + 1]; /* each bound to its hash on first use */
     EVP_CIPHER_CTX *aes;
 };
@@ -93,28 +86,6 @@ bool hash_fields(struct sipauth_hasher *hasher, enum sipauth_hash hash, const sl
         memcpy(result, whole, sipauth_hash_size(hash));
     explicit_bzero(whole, sizeof(whole));
     return hashed;
-}
-
-bool hash_recurring_fields(struct sipauth_hasher *hasher, enum sipauth_hash hash,
-                           const slice *fields, size_t count, uint8_t result[SIPAUTH_HASH_MAX])
-{
-    char space[sizeof(hasher->latest[0].text)];
-    struct writer joined = WRITER_ON(space);
-
-    write_joined(&joined, fields, count);
-    if (joined.overflowed || joined.len == 0 || (size_t)hash >= COUNT_OF(hasher->latest))
-        return hash_fields(hasher, hash, fields, count, result);
-    struct remembered *latest = &hasher->latest[hash];
-    slice text = writer_text(&joined);
-    if (!slice_equal(text, (slice){latest->text, latest->len})) {
-        latest->len = 0;
-        if (!hash_fields(hasher, hash, &text, 1, latest->result))
-            return false;
-        memcpy(latest->text, text.ptr, text.len);
-        latest->len = text.len;
-    }
-    memcpy(result, latest->result, SIPAUTH_HASH_MAX);
-    return true;
 }
 
 static EVP_CIPHER_CTX *new_aes(void)

@@ -11,13 +11,6 @@
 bool hash_fields(struct sipauth_hasher *hasher, enum sipauth_hash hash, const slice *fields,
                  size_t count, uint8_t result[SIPAUTH_HASH_MAX]);
 
-/*
- * The same, but the latest input and result are kept, and so must be no secret. It is for A2, which
- * is the same in nearly every REGISTER to one domain.
- */
-bool hash_recurring_fields(struct sipauth_hasher *hasher, enum sipauth_hash hash,
-                           const slice *fields, size_t count, uint8_t result[SIPAUTH_HASH_MAX]);
-
 /* AES-128 on each of `count` blocks of 16 bytes, in place. False if OpenSSL fails. */
 bool encrypt_blocks(struct sipauth_hasher *hasher, const uint8_t *key, uint8_t *blocks, int count);
 

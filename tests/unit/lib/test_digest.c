@@ -153,28 +153,6 @@ static void no_body_hashes_as_the_empty_string(void **state UNUSED)
                         "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855");
 }
 
-/* Inputs repeat, differ in one byte or only in length, and lie on both sides of what is kept. */
-static void a_remembered_a2_is_never_given_for_another(void **state UNUSED)
-{
-    static const char *const NAMES[HASH_COUNT] = {"MD5", "SHA2-256", "SHA2-512/256"};
-    static const size_t LENGTHS[] = {0, 1, 2, 125, 126, 127};
-    uint64_t seed = 1;
-
-    for (int round = 0; round < 3000; round++) {
-        enum sipauth_hash hash = (enum sipauth_hash)random_below(&seed, HASH_COUNT);
-        const char *method = random_below(&seed, 2) == 0 ? "A" : "B";
-        const char *uri = repeated("u", LENGTHS[random_below(&seed, COUNT_OF(LENGTHS))]);
-        const char *a2 = printed("%s:%s", method, uri);
-        uint8_t expected[EVP_MAX_MD_SIZE];
-        uint8_t result[SIPAUTH_HASH_MAX];
-
-        assert_true(EVP_Q_digest(NULL, NAMES[hash], NULL, a2, strlen(a2), expected, NULL));
-        assert_true(
-            hash_recurring_fields(hasher(), hash, (slice[]){exact(method), exact(uri)}, 2, result));
-        assert_memory_equal(result, expected, sipauth_hash_size(hash));
-    }
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -184,7 +162,6 @@ int main(void)
         TEST(every_digit_of_a_response_counts),
         TEST(an_unknown_algorithm_is_not_taken_for_md5),
         TEST(no_body_hashes_as_the_empty_string),
-        TEST(a_remembered_a2_is_never_given_for_another),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
