@@ -115,7 +115,6 @@ daemon_parts = static_library(
     'registrar/update.c',
     'request/forward.c',
     'request/parking.c',
-    'request/prefetch.c',
     'request/register.c',
     'request/report.c',
     'request/request.c',

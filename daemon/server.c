@@ -198,8 +198,6 @@ static void receive(void *context, struct message *const *messages, size_t count
     struct server *server = context;
 
     clock_pause(server->parts.clock);
-    if (count > 1)
-        server_expect(server, messages, count);
     for (size_t i = 0; i < count; i++)
         handle_message(server, messages[i]);
     server_start_registrations(server);

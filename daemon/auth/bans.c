@@ -3,7 +3,6 @@
 #include <stdlib.h>
 
 #include "base/cache.h"
-#include "net/ports.h"
 
 #define SECOND UINT64_C(1000)
 #define DAY (SECOND * 24 * 3600)
@@ -109,16 +108,6 @@ static uint64_t key_of(struct cache *cache, const struct login_attempt *login_at
                             login_attempt->login};
 
     return cache_key(cache, fields, (scope & SCOPE_ACCOUNT) != 0 ? COUNT_OF(fields) : 1);
-}
-
-void bans_expect(struct bans *bans, const struct login_attempt *login_attempts, size_t count)
-{
-    uint64_t keys[RECEIVE_BATCH_MAX];
-
-    for (size_t i = 0; i < count; i++)
-        keys[i] = key_of(bans->known, &login_attempts[i], SCOPE_PAIR);
-    for (size_t i = 0; i < count; i++)
-        cache_expect(bans->known, keys[i]);
 }
 
 static bool is_allowed(const struct bans *bans, const struct address *address)

@@ -25,9 +25,6 @@ struct login_attempt {
     uint32_t age;           /* of a remote one, in seconds */
 };
 
-/* A hint that the answers of these, at most RECEIVE_BATCH_MAX, are about to be judged. */
-void bans_expect(struct bans *bans, const struct login_attempt *login_attempts, size_t count);
-
 /* Gives REASON_BANNED, with a detail, if the password must not even be looked at. */
 enum reason bans_admit(struct bans *bans, const struct login_attempt *login_attempt,
                        struct verdict *verdict);

@@ -4,7 +4,6 @@
 
 #include "base/keyed_hash.h"
 #include "base/pages.h"
-#include "base/prefetch.h"
 
 enum { WAYS = 8 };
 
@@ -74,16 +73,6 @@ static void *value_of(const struct cache *cache, const struct slot *slot)
 
     return cache->values +
            (index % WAYS * (cache->capacity / WAYS) + index / WAYS) * cache->value_size;
-}
-
-/* A new fact takes the first free way, so in a table that is not crowded that is the value. */
-void cache_expect(const struct cache *cache, uint64_t key)
-{
-    const struct slot *set = set_of(cache, key);
-
-    prefetch(set, WAYS * sizeof(*set));
-    if (cache->value_size > 0)
-        prefetch(value_of(cache, set), cache->value_size);
 }
 
 static struct slot *find_slot(const struct cache *cache, uint64_t key)

@@ -23,9 +23,6 @@ void cache_free(struct cache *cache);
  */
 uint64_t cache_key(struct cache *cache, const slice *fields, size_t count);
 
-/* A hint that this key is about to be used. */
-void cache_expect(const struct cache *cache, uint64_t key);
-
 /* Each value lasts until the next cache_keep(). NULL if there is none that is live. */
 void *cache_find(struct cache *cache, uint64_t key);
 

@@ -2,8 +2,6 @@
 
 #include <stdlib.h>
 
-#include "base/prefetch.h"
-
 enum { FIRST_BITS = 6, FIRST_SIZE = 1 << FIRST_BITS };
 
 bool table_init(struct table *table)
@@ -77,28 +75,12 @@ static void split_next_bucket(struct table *table)
     }
 }
 
-/* Each split reads a chain that nothing has touched lately. */
-static void prefetch_next_splits(const struct table *table)
-{
-    enum { NEAR = 1, FAR = 3 };
-    size_t next = table->bucket_count - table->round_size;
-
-    if (next + FAR >= table->round_size)
-        return;
-    prefetch_line(*bucket_at(table, next + FAR));
-    const struct table_link *near = *bucket_at(table, next + NEAR);
-    if (near != NULL)
-        prefetch_line(near->next);
-}
-
 void table_insert(struct table *table, struct table_link *link, uint32_t hash)
 {
     link->hash = hash;
     push(table, link);
-    if (++table->count > table->bucket_count) {
+    if (++table->count > table->bucket_count)
         split_next_bucket(table);
-        prefetch_next_splits(table);
-    }
 }
 
 void table_remove(struct table *table, struct table_link *link)
@@ -119,20 +101,6 @@ struct table_link *table_find(const struct table *table, uint32_t hash,
     while (link != NULL && link->hash != hash)
         link = link->next;
     return link;
-}
-
-void table_prefetch(const struct table *table, const uint32_t *hashes, size_t count)
-{
-    for (size_t i = 0; i < count; i++)
-        prefetch_line(bucket_of(table, hashes[i]));
-    for (size_t i = 0; i < count; i++)
-        prefetch_line(*bucket_of(table, hashes[i]));
-    for (size_t i = 0; i < count; i++) {
-        const struct table_link *first = *bucket_of(table, hashes[i]);
-
-        if (first != NULL && first->hash != hashes[i])
-            prefetch_line(first->next);
-    }
 }
 
 void table_visit(const struct table *table, size_t first_bucket, size_t bucket_count,

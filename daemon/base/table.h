@@ -35,12 +35,6 @@ void table_remove(struct table *table, struct table_link *link);
 struct table_link *table_find(const struct table *table, uint32_t hash,
                               const struct table_link *previous);
 
-/*
- * Starts loading what table_find() will read for these hashes. In a large table each lookup waits
- * for memory several times; this way a batch of them waits together.
- */
-void table_prefetch(const struct table *table, const uint32_t *hashes, size_t count);
-
 /* Visits every link of some buckets. `visit` may remove the link that it is given, and no other. */
 void table_visit(const struct table *table, size_t first_bucket, size_t bucket_count,
                  void (*visit)(struct table_link *link, void *context), void *context);

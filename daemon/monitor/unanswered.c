@@ -46,11 +46,8 @@ static uint64_t key_of(struct cache *cache, const struct message *request, slice
 struct unanswered_key unanswered_key_of(struct unanswered *unanswered,
                                         const struct message *request, slice realm)
 {
-    uint64_t key = key_of(unanswered->challenges, request, realm, false);
-
-    cache_expect(unanswered->challenges, key);
-    cache_expect(unanswered->answered, key);
-    return (struct unanswered_key){request, realm, key};
+    return (struct unanswered_key){request, realm,
+                                   key_of(unanswered->challenges, request, realm, false)};
 }
 
 /* The id is a keyed hash already. One client's transactions stay together, in the low half. */

@@ -42,7 +42,6 @@ struct unanswered_key {
     uint64_t hash;
 };
 
-/* Call it well before the others, since it starts to load what they read. */
 struct unanswered_key unanswered_key_of(struct unanswered *unanswered,
                                         const struct message *request, slice realm);
 

@@ -10,7 +10,6 @@ struct message *message_new(const struct flow *flow, slice bytes)
         return NULL;
     message->references = 1;
     message->flow = *flow;
-    message->has_txn_id = false;
     memset(message->txn_id, 0, sizeof(message->txn_id));
     memcpy(message->bytes, bytes.ptr, bytes.len);
     sip_parse((slice){message->bytes, bytes.len}, &message->sip);

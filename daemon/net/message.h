@@ -12,7 +12,6 @@ enum { TXN_ID_SIZE = 16 };
 
 struct message {
     unsigned references;
-    bool has_txn_id;
     struct flow flow;
     uint8_t txn_id[TXN_ID_SIZE]; /* of a request; set by txn_receive_request() */
     struct sip_message sip;

@@ -6,17 +6,11 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/pages.h"
-#include "base/prefetch.h"
 #include "net/overload.h"
 #include "net/reading.h"
 #include "net/stun.h"
 
-enum {
-    BATCH = RECEIVE_BATCH_MAX,
-    OUTBOX_SIZE = 128 * 1024,
-    /* Slots that lay whole pages apart would compete for the same few places in the CPU's cache. */
-    SLOT_GAP = 11 * CACHE_LINE,
-};
+enum { BATCH = RECEIVE_BATCH_MAX, OUTBOX_SIZE = 128 * 1024 };
 
 /* What goes with one datagram, apart from its bytes. */
 struct envelope {
@@ -44,20 +38,19 @@ struct udp_socket {
     unsigned queued;
     struct writer outbox;
     char outbox_space[OUTBOX_SIZE];
-    char inbox[]; /* BATCH slots of `message_size`, each followed by a gap */
+    char inbox[]; /* BATCH slots of `message_size` */
 };
 
 static size_t size_of_socket(size_t message_size)
 {
-    return sizeof(struct udp_socket) + BATCH * (message_size + SLOT_GAP);
+    return sizeof(struct udp_socket) + BATCH * message_size;
 }
 
 static void prepare_to_receive(struct udp_socket *udp, size_t slot)
 {
     struct envelope *envelope = &udp->in.envelopes[slot];
 
-    envelope->bytes =
-        (struct iovec){udp->inbox + slot * (udp->message_size + SLOT_GAP), udp->message_size};
+    envelope->bytes = (struct iovec){udp->inbox + slot * udp->message_size, udp->message_size};
     udp->in.headers[slot].msg_hdr = (struct msghdr){
         .msg_name = &envelope->peer,
         .msg_namelen = sizeof(envelope->peer),

@@ -66,9 +66,6 @@ enum reason exchange_authenticate(struct exchange *exchange, const struct auth_r
  */
 void server_handle_request(struct server *server, struct message *request, enum spend_result spent);
 
-/* expect.c: starts to load what these messages will need from the large tables. */
-void server_expect(struct server *server, struct message *const *messages, size_t count);
-
 /* parking.c: asks the cluster. Copies of a request that is parked are to be dropped. */
 void exchange_park(struct exchange *exchange);
 bool server_has_parked(const struct server *server, const struct message *request);

@@ -4,7 +4,6 @@
 #include <stdlib.h>
 
 #include "base/container.h"
-#include "base/prefetch.h"
 #include "config/config.h"
 
 /* As much as the shortest hash has, and plenty to tell names apart. */
@@ -209,18 +208,8 @@ static void apply(struct account_table *table, struct account_entry *entry)
 void account_table_apply(struct account_table *table, struct account_entry *const *entries,
                          size_t count)
 {
-    enum { GROUP = 32 };
-    uint32_t hashes[GROUP];
-
-    for (size_t first = 0; first < count; first += GROUP) {
-        size_t size = count - first < GROUP ? count - first : GROUP;
-
-        for (size_t i = 0; i < size; i++)
-            hashes[i] = entries[first + i]->keys[0].link.hash;
-        table_prefetch(&table->index, hashes, size);
-        for (size_t i = 0; i < size; i++)
-            apply(table, entries[first + i]);
-    }
+    for (size_t i = 0; i < count; i++)
+        apply(table, entries[i]);
 }
 
 void account_table_pin(struct account_table *table, const struct account *account,
@@ -231,20 +220,6 @@ void account_table_pin(struct account_table *table, const struct account *accoun
 
     if (key != NULL)
         entry_of(key)->account.pinned = (uint8_t)algorithm;
-}
-
-void account_table_prefetch(const struct account_table *table, const uint32_t *hashes, size_t count)
-{
-    table_prefetch(&table->index, hashes, count);
-    for (size_t i = 0; i < count; i++) {
-        struct table_link *link = table_find(&table->index, hashes[i], NULL);
-
-        if (link == NULL)
-            continue;
-        const struct account_key *key = CONTAINER_OF(link, struct account_key, link);
-        prefetch_line(key_text(key).ptr);
-        prefetch(&entry_of(key)->account, offsetof(struct account, ha1[NAME_WITH_REALM]));
-    }
 }
 
 const struct account *account_by_name(const struct account_table *table, slice realm, slice name)

@@ -3,7 +3,6 @@
 #include <stdlib.h>
 
 #include "base/container.h"
-#include "base/prefetch.h"
 
 struct stored_record *stored_record_new(slice bytes)
 {
@@ -60,20 +59,6 @@ struct binding_entry *binding_table_find(const struct binding_table *table, cons
             return entry;
     }
     return NULL;
-}
-
-void binding_table_prefetch(const struct binding_table *table, const uint32_t *hashes, size_t count)
-{
-    table_prefetch(&table->index, hashes, count);
-    for (size_t i = 0; i < count; i++) {
-        struct table_link *link = table_find(&table->index, hashes[i], NULL);
-
-        if (link == NULL)
-            continue;
-        const char *record = CONTAINER_OF(link, struct binding_entry, link)->latest->bytes;
-        /* Its size is not loaded yet. A prefetch past the end does no harm. */
-        prefetch(record, 2 * (size_t)CACHE_LINE);
-    }
 }
 
 struct binding_entry *binding_table_add(struct binding_table *table, struct stored_record *latest)
@@ -140,19 +125,7 @@ bool binding_table_put(struct binding_table *table, slice bytes, uint64_t positi
     return true;
 }
 
-bool binding_table_replay(const slice *records, size_t count, uint64_t position, void *table)
+bool binding_table_replay(slice record, uint64_t position, void *table)
 {
-    uint32_t hashes[RECORD_GROUP_MAX] = {0};
-    bool is_kept = true;
-
-    for (size_t i = 0; i < count; i++) {
-        struct record record;
-
-        record_parse(records[i], &record);
-        hashes[i] = table_hash_name(record.aor.realm, record.aor.user);
-    }
-    binding_table_prefetch(table, hashes, count);
-    for (size_t i = 0; is_kept && i < count; i++)
-        is_kept = binding_table_put(table, records[i], position);
-    return is_kept;
+    return binding_table_put(table, record, position);
 }

@@ -42,10 +42,6 @@ void binding_table_release(struct binding_table *table);
 /* Ignores the epoch. Returns NULL if there is no entry. */
 struct binding_entry *binding_table_find(const struct binding_table *table, const struct aor *aor);
 
-/* As table_prefetch(), with the records themselves. */
-void binding_table_prefetch(const struct binding_table *table, const uint32_t *hashes,
-                            size_t count);
-
 /* Adds an entry with only a `latest`. Returns NULL if memory runs out. */
 struct binding_entry *binding_table_add(struct binding_table *table, struct stored_record *latest);
 
@@ -58,6 +54,6 @@ void binding_table_remove(struct binding_table *table, struct binding_entry *ent
 /* Copies a sound record in, as committed. Returns false if memory runs out. */
 bool binding_table_put(struct binding_table *table, slice bytes, uint64_t position);
 /* A record_visitor that puts each into `table`. */
-bool binding_table_replay(const slice *records, size_t count, uint64_t position, void *table);
+bool binding_table_replay(slice record, uint64_t position, void *table);
 
 #endif

@@ -157,9 +157,9 @@ static void on_failed(void *context)
     }
 }
 
-static bool on_replay(const slice *records, size_t count, uint64_t position, void *context)
+static bool on_replay(slice record, uint64_t position, void *context)
 {
-    return binding_table_replay(records, count, position, &((struct store *)context)->bindings);
+    return binding_table_put(&((struct store *)context)->bindings, record, position);
 }
 
 bool commits_open(struct store *store, struct event_base *events, struct error *error)

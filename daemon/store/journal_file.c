@@ -43,15 +43,11 @@ static bool replay_row(sqlite3_stmt *row, record_visitor *visit, void *context,
         span->start = (uint64_t)position;
     span->end = (uint64_t)position + in.rest.len;
     while (in.rest.len > 0) {
-        slice records[RECORD_GROUP_MAX];
-        size_t count = 0;
+        slice record = read_slice(&in, (size_t)read_big_endian(&in, ROW_BYTES_PER_RECORD));
 
-        for (; count < RECORD_GROUP_MAX && in.rest.len > 0; count++) {
-            records[count] = read_slice(&in, (size_t)read_big_endian(&in, ROW_BYTES_PER_RECORD));
-            if (!record_is_sound(records[count]))
-                return database_damaged(sqlite3_db_handle(row), "a record does not parse", error);
-        }
-        if (visit != NULL && !visit(records, count, (uint64_t)position, context))
+        if (!record_is_sound(record))
+            return database_damaged(sqlite3_db_handle(row), "a record does not parse", error);
+        if (visit != NULL && !visit(record, (uint64_t)position, context))
             return fail(error, "out of memory");
     }
     return true;

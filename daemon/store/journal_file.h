@@ -13,8 +13,8 @@ sqlite3 *journal_file_open(const char *state_dir, struct error *error);
 /* Waits for nobody. Only for the connection that commits: any other needs journal_sync_run(). */
 bool journal_file_checkpoint(sqlite3 *db, struct error *error);
 
-/* Up to RECORD_GROUP_MAX records of the row at `position`. Returns false if memory runs out. */
-typedef bool record_visitor(const slice *records, size_t count, uint64_t position, void *context);
+/* One record of the row at `position`. Returns false if memory runs out. */
+typedef bool record_visitor(slice record, uint64_t position, void *context);
 
 /* From `start` up to `end`. Both are 0 for an empty file. */
 struct journal_span {

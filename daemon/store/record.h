@@ -1,16 +1,13 @@
 /*
- * The bindings of one address as bytes: the same in memory and on disk. docs/internals/storage.md has the
- * layout. Everything that is read borrows from the bytes.
+ * The bindings of one address as bytes: the same in memory and on disk. docs/internals/storage.md
+ * has the layout. Everything that is read borrows from the bytes.
  */
 #ifndef STORE_RECORD_H
 #define STORE_RECORD_H
 
 #include "base/address.h"
 
-enum {
-    RECORD_SIZE_MAX = 16384,
-    RECORD_GROUP_MAX = 32, /* a start reads them in groups, so that their lookups overlap */
-};
+enum { RECORD_SIZE_MAX = 16384 };
 
 /* An address-of-record, and the epoch of the account that owns it. */
 struct aor {

@@ -214,11 +214,6 @@ const struct account_table *store_accounts(const struct store *store)
     return &store->accounts;
 }
 
-void store_expect(const struct store *store, const uint32_t *hashes, size_t count)
-{
-    binding_table_prefetch(&store->bindings, hashes, count);
-}
-
 void store_reserve_sqn(struct store *store, struct reservation *reservation)
 {
     if (store->cluster != NULL)

@@ -41,9 +41,6 @@ const struct account_table *store_accounts(const struct store *store);
 void store_pin(struct store *store, const struct account *account,
                enum sipauth_algorithm algorithm);
 
-/* A hint that the bindings of these addresses, hashed by table_hash_name(), will be wanted. */
-void store_expect(const struct store *store, const uint32_t *hashes, size_t count);
-
 enum store_result { STORE_DONE, STORE_UNAVAILABLE, STORE_OVERLOADED };
 
 /*

@@ -6,7 +6,6 @@
 #include "txn/answers.h"
 
 #include "base/pages.h"
-#include "base/prefetch.h"
 #include "txn/id.h"
 
 enum { RING_SIZE = 4 * 1024 * 1024, WAYS = 8, SETS = 8192, CHECK_BITS = 14 };
@@ -50,11 +49,6 @@ static uint64_t check_of(uint64_t number)
 static size_t set_of(uint32_t hash)
 {
     return (hash >> CHECK_BITS) % SETS;
-}
-
-void answers_expect(const struct answers *answers, const uint8_t id[TXN_ID_SIZE])
-{
-    prefetch(answers->index[set_of(txn_id_hash(id))], sizeof(answers->index[0]));
 }
 
 void answers_keep(struct answers *answers, const uint8_t id[TXN_ID_SIZE],

@@ -16,9 +16,6 @@ struct answers;
 struct answers *answers_new(const struct clock *clock);
 void answers_free(struct answers *answers);
 
-/* A hint that this id is about to be looked up. */
-void answers_expect(const struct answers *answers, const uint8_t id[TXN_ID_SIZE]);
-
 /* Copies the answer, whose headers have at most SIP_MESSAGE_MAX bytes. */
 void answers_keep(struct answers *answers, const uint8_t id[TXN_ID_SIZE],
                   const struct sip_answer *answer);

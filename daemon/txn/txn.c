@@ -119,26 +119,11 @@ void txn_answer(struct txn_layer *layer, const struct message *request,
     answers_keep(layer->answers, request->txn_id, answer);
 }
 
-static void identify(struct txn_layer *layer, struct message *request)
-{
-    if (!request->has_txn_id)
-        txn_id_compute(layer->id_key, request, request->txn_id);
-    request->has_txn_id = true;
-}
-
-void txn_expect_requests(struct txn_layer *layer, struct message *const *requests, size_t count)
-{
-    for (size_t i = 0; i < count; i++)
-        identify(layer, requests[i]);
-    for (size_t i = 0; i < count; i++)
-        answers_expect(layer->answers, requests[i]->txn_id);
-}
-
 bool txn_receive_request(struct txn_layer *layer, struct message *request)
 {
     struct sip_answer answer;
 
-    identify(layer, request);
+    txn_id_compute(layer->id_key, request, request->txn_id);
     if (request->sip.fault != SIP_WELL_FORMED)
         return true;
     if (!answers_find(layer->answers, request->txn_id, &answer))

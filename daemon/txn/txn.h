@@ -33,8 +33,6 @@ struct txn_quota {
 
 bool txn_has_room(const struct txn_layer *layer, const struct txn_quota *quota);
 
-/* A hint that txn_receive_request() will follow for each. */
-void txn_expect_requests(struct txn_layer *layer, struct message *const *requests, size_t count);
 /*
  * Sets the request's id. Returns true if it is new. Otherwise it has been dealt with: it was a
  * retransmission, the ACK of a failure, or the CANCEL of an INVITE that we know.
