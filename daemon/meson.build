@@ -8,7 +8,6 @@ daemon_deps = [
   dependency('libssl'),
   dependency('hiredis', include_type: 'system'),
   dependency('libconfig'),
-  dependency('libsodium'),
   dependency('libsystemd'),
   dependency('sqlite3', version: '>= 3.37'),
   dependency('threads'),

@@ -1,7 +1,6 @@
 lib_deps = [
   dependency('libcrypto', version: '>= 3.0.3'),
   dependency('libcrypt'),
-  dependency('nettle', version: '>= 3.4'),
   dependency('apr-util-1', include_type: 'system'),
 ]
 lib_includes = include_directories('.', 'include')

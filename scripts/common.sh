@@ -5,7 +5,7 @@ BUILD_PACKAGES=(
     gcc libc6-dev meson ninja-build pkg-config
     libevent-dev libssl-dev libsqlite3-dev libconfig-dev libcsv-dev libjansson-dev
     libcrypt-dev libaprutil1-dev libarchive-dev libexpat1-dev libldap-dev
-    libwslay-dev libhiredis-dev libsystemd-dev libsodium-dev nettle-dev
+    libwslay-dev libhiredis-dev libsystemd-dev
 )
 # shellcheck disable=SC2034
 LINT_PACKAGES=(libcmocka-dev git clang-format clang-tidy shellcheck pyflakes3)

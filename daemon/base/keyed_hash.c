@@ -1,37 +1,65 @@
 #include "base/keyed_hash.h"
 
-#include <sodium.h>
+#include <openssl/evp.h>
 #include <stdlib.h>
 
-enum { SHORT_FIELD_MAX = 127, LONG_FIELD = 255 };
-
-_Static_assert(KEYED_HASH_SIZE == crypto_shorthash_siphashx24_BYTES, "a hash is all of SipHash's");
+enum { KEY_SIZE = 16, SHORT_FIELD_MAX = 127, LONG_FIELD = 255 };
 
 struct hash_key {
-    uint8_t for_lists[crypto_shorthash_siphashx24_KEYBYTES];
-    uint8_t for_long_fields[crypto_shorthash_siphashx24_KEYBYTES];
+    EVP_MAC_CTX *for_lists;
+    EVP_MAC_CTX *for_long_fields;
 };
+
+static EVP_MAC_CTX *new_siphash(const uint8_t secret[KEY_SIZE])
+{
+    EVP_MAC *algorithm = EVP_MAC_fetch(NULL, "SIPHASH", NULL);
+    EVP_MAC_CTX *context = algorithm != NULL ? EVP_MAC_CTX_new(algorithm) : NULL;
+
+    EVP_MAC_free(algorithm);
+    if (context != NULL && EVP_MAC_init(context, secret, KEY_SIZE, NULL) == 1)
+        return context;
+    EVP_MAC_CTX_free(context);
+    return NULL;
+}
 
 struct hash_key *hash_key_new(random_source *random)
 {
-    struct hash_key *key = sodium_init() >= 0 ? malloc(sizeof(*key)) : NULL;
+    struct hash_key *key = calloc(1, sizeof(*key));
+    uint8_t secrets[2][KEY_SIZE];
 
-    if (key != NULL && random(key, sizeof(*key)))
-        return key;
-    hash_key_free(key);
-    return NULL;
+    if (key == NULL || !random(secrets, sizeof(secrets)) ||
+        (key->for_lists = new_siphash(secrets[0])) == NULL ||
+        (key->for_long_fields = new_siphash(secrets[1])) == NULL) {
+        hash_key_free(key);
+        key = NULL;
+    }
+    explicit_bzero(secrets, sizeof(secrets));
+    return key;
 }
 
 void hash_key_free(struct hash_key *key)
 {
-    if (key != NULL)
-        explicit_bzero(key, sizeof(*key));
+    if (key == NULL)
+        return;
+    EVP_MAC_CTX_free(key->for_lists);
+    EVP_MAC_CTX_free(key->for_long_fields);
     free(key);
 }
 
+/* With its key set, SipHash allocates nothing, so only a fault in the program can make it fail. */
+static void siphash(EVP_MAC_CTX *context, const void *bytes, size_t len,
+                    uint8_t hash[KEYED_HASH_SIZE])
+{
+    size_t size = 0;
+
+    if (EVP_MAC_init(context, NULL, 0, NULL) != 1 || EVP_MAC_update(context, bytes, len) != 1 ||
+        EVP_MAC_final(context, hash, &size, KEYED_HASH_SIZE) != 1 || size != KEYED_HASH_SIZE)
+        abort();
+}
+
 /*
- * libsodium takes its input in one piece. A short field goes into it after its length, and a long
- * one as a mark and its own hash, under a key whose hashes are never shown.
+ * The fields are hashed in one piece. A short field goes into it after its length, and a long one
+ * as a mark and its own hash, under a key whose hashes are never shown.
  */
 void keyed_hash(const struct hash_key *key, const slice *fields, size_t count,
                 uint8_t hash[KEYED_HASH_SIZE])
@@ -44,8 +72,7 @@ void keyed_hash(const struct hash_key *key, const slice *fields, size_t count,
     for (const slice *field = fields; field < fields + count; field++) {
         if (field->len > SHORT_FIELD_MAX) {
             list[len++] = LONG_FIELD;
-            crypto_shorthash_siphashx24(list + len, (const uint8_t *)field->ptr, field->len,
-                                        key->for_long_fields);
+            siphash(key->for_long_fields, field->ptr, field->len, list + len);
             len += KEYED_HASH_SIZE;
             continue;
         }
@@ -54,5 +81,5 @@ void keyed_hash(const struct hash_key *key, const slice *fields, size_t count,
             memcpy(list + len, field->ptr, field->len);
         len += field->len;
     }
-    crypto_shorthash_siphashx24(hash, list, len, key->for_lists);
+    siphash(key->for_lists, list, len, hash);
 }

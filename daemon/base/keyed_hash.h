@@ -1,7 +1,4 @@
-/*
- * SipHash of a list of fields, for tables whose keys a stranger chooses. It is libsodium's, which
- * cannot fail, and for short inputs takes half the time of a call into OpenSSL.
- */
+/* SipHash of a list of fields, for tables whose keys a stranger chooses. For one thread. */
 #ifndef BASE_KEYED_HASH_H
 #define BASE_KEYED_HASH_H
 
@@ -14,7 +11,7 @@ struct hash_key;
 
 /* A new random key. Returns NULL on failure. */
 struct hash_key *hash_key_new(random_source *random);
-/* Wipes it. Accepts NULL. */
+/* Accepts NULL. */
 void hash_key_free(struct hash_key *key);
 
 /* Takes at most KEYED_FIELDS_MAX. Without the key, no two lists with one hash can be found. */

@@ -1,77 +1,79 @@
 #include "digest/mac.h"
 
-#include <nettle/hmac.h>
-#include <nettle/memops.h>
-#include <nettle/version.h>
+#include <openssl/core_names.h>
+#include <openssl/crypto.h>
+#include <openssl/evp.h>
 #include <stdlib.h>
 
 #include "text/writer.h"
 
 struct mac {
-    struct hmac_sha256_ctx context; /* ready for a message, as each digest leaves it */
+    EVP_MAC_CTX *context;
 };
 
 struct mac *mac_new(const uint8_t key[MAC_KEY_SIZE])
 {
-    static const uint8_t NO_KEY[MAC_KEY_SIZE];
-    struct hmac_sha256_ctx unused;
-    struct mac *mac = malloc(sizeof(*mac));
+    char digest[] = "SHA2-256";
+    const OSSL_PARAM params[] = {
+        OSSL_PARAM_construct_utf8_string(OSSL_MAC_PARAM_DIGEST, digest, 0),
+        OSSL_PARAM_construct_end(),
+    };
+    EVP_MAC *algorithm = EVP_MAC_fetch(NULL, "HMAC", NULL);
+    struct mac *mac = calloc(1, sizeof(*mac));
 
-    if (mac == NULL)
-        return NULL;
-    hmac_sha256_set_key(&mac->context, MAC_KEY_SIZE, key);
-    /* Nettle leaves the padded key on its stack. The same call overwrites the same places. */
-    hmac_sha256_set_key(&unused, MAC_KEY_SIZE, NO_KEY);
+    if (algorithm == NULL || mac == NULL || (mac->context = EVP_MAC_CTX_new(algorithm)) == NULL ||
+        EVP_MAC_init(mac->context, key, MAC_KEY_SIZE, params) != 1) {
+        mac_free(mac);
+        mac = NULL;
+    }
+    EVP_MAC_free(algorithm);
     return mac;
 }
 
 void mac_free(struct mac *mac)
 {
-    if (mac != NULL)
-        explicit_bzero(mac, sizeof(*mac));
+    if (mac == NULL)
+        return;
+    EVP_MAC_CTX_free(mac->context);
     free(mac);
 }
 
-static void absorb(struct mac *mac, slice bytes)
+static bool absorb(struct mac *mac, slice bytes)
 {
-    if (bytes.len > 0)
-        hmac_sha256_update(&mac->context, bytes.len, (const uint8_t *)bytes.ptr);
+    return bytes.len == 0 ||
+           EVP_MAC_update(mac->context, (const unsigned char *)bytes.ptr, bytes.len) == 1;
 }
 
-/* A call costs more than a short field does, so short fields are gathered first. */
-static void absorb_fields(struct mac *mac, const slice *fields, size_t count)
+/* A call into OpenSSL costs more than a short field does, so short fields are gathered first. */
+static bool absorb_fields(struct mac *mac, const slice *fields, size_t count)
 {
     char space[256];
     struct writer gathered = WRITER_ON(space);
 
     for (size_t i = 0; i < count; i++) {
+        if (fields[i].len > UINT16_MAX)
+            return false;
         write_big_endian(&gathered, fields[i].len, 2);
         if (fields[i].len + 2 <= gathered.capacity - gathered.len) {
             write_slice(&gathered, fields[i]);
             continue;
         }
-        absorb(mac, writer_text(&gathered));
-        absorb(mac, fields[i]);
+        if (!absorb(mac, writer_text(&gathered)) || !absorb(mac, fields[i]))
+            return false;
         gathered.len = 0;
     }
-    absorb(mac, writer_text(&gathered));
+    return absorb(mac, writer_text(&gathered));
 }
 
 bool mac_fields(struct mac *mac, const slice *fields, size_t count, uint8_t tag[MAC_SIZE])
 {
-    uint8_t whole[SHA256_DIGEST_SIZE];
+    uint8_t full[EVP_MAX_MD_SIZE];
+    size_t length = 0;
 
-    for (size_t i = 0; i < count; i++) {
-        if (fields[i].len > UINT16_MAX)
-            return false;
-    }
-    absorb_fields(mac, fields, count);
-#if NETTLE_VERSION_MAJOR >= 4
-    hmac_sha256_digest(&mac->context, whole);
-#else
-    hmac_sha256_digest(&mac->context, sizeof(whole), whole);
-#endif
-    memcpy(tag, whole, MAC_SIZE);
+    if (EVP_MAC_init(mac->context, NULL, 0, NULL) != 1 || !absorb_fields(mac, fields, count) ||
+        EVP_MAC_final(mac->context, full, &length, sizeof(full)) != 1 || length < MAC_SIZE)
+        return false;
+    memcpy(tag, full, MAC_SIZE);
     return true;
 }
 
@@ -79,5 +81,5 @@ bool mac_verify(struct mac *mac, const slice *fields, size_t count, const uint8_
 {
     uint8_t expected[MAC_SIZE];
 
-    return mac_fields(mac, fields, count, expected) && memeql_sec(expected, tag, MAC_SIZE) != 0;
+    return mac_fields(mac, fields, count, expected) && CRYPTO_memcmp(expected, tag, MAC_SIZE) == 0;
 }

@@ -1,4 +1,4 @@
-/* The hash for tables, against OpenSSL's SipHash. */
+/* The hash for tables, against a one-shot SipHash and the vector of its authors. */
 #include "support.h"
 
 #include <openssl/evp.h>
@@ -60,6 +60,16 @@ static void the_most_fields_of_every_length_match_openssl(void **state UNUSED)
     hash_key_free(key);
 }
 
+/* vectors_sip128[1] of the reference implementation: key 00 to 0f, and the message 00. */
+static void one_empty_field_gives_the_published_hash(void **state UNUSED)
+{
+    struct hash_key *key = hash_key_new(counting);
+
+    assert_slice(hash_of(key, &SLICE(""), 1),
+                 SLICE("\xda\x87\xc1\xd8\x6b\x99\xaf\x44\x34\x76\x59\x11\x9b\x22\xfc\x45"));
+    hash_key_free(key);
+}
+
 static void lists_that_could_be_confused_differ(void **state UNUSED)
 {
     struct hash_key *key = hash_key_new(counting);
@@ -100,6 +110,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         TEST(the_most_fields_of_every_length_match_openssl),
+        TEST(one_empty_field_gives_the_published_hash),
         TEST(lists_that_could_be_confused_differ),
         TEST(another_key_gives_another_hash),
         TEST(there_is_no_key_without_randomness),
