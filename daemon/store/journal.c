@@ -6,7 +6,6 @@
 #include "base/worker.h"
 #include "store/database.h"
 #include "store/journal_sync.h"
-#include "store/wal_batch.h"
 
 enum {
     QUEUE_SIZE = 1024 * 1024,
@@ -44,7 +43,6 @@ struct journal {
     int wal_pages;
     bool failed;
     struct error error;
-    struct wal_batch batch;
 
     /* The syncer's, while it runs. */
     struct journal_sync sync;
@@ -110,9 +108,7 @@ static void commit_queue(void *context)
      */
     if (restart_wal)
         journal_file_checkpoint(journal->db, &journal->error);
-    wal_batch_begin(&journal->batch, journal->db);
     journal->failed = !write_row(journal, row, position, trim_wanted);
-    wal_batch_end(&journal->batch, !journal->failed);
 }
 
 static void start_sync(struct journal *journal)
@@ -210,8 +206,7 @@ static bool open_file(struct journal *journal, const char *state_dir, struct err
     journal->queue_position = journal->span.end;
     sqlite3_busy_timeout(db, LOCK_WAIT_MS);
     sqlite3_wal_hook(db, note_wal_size, journal);
-    return database_run(db, WAL_BATCH_SETTINGS, error) &&
-           database_prepare(db, "BEGIN IMMEDIATE", &journal->begin, error) &&
+    return database_prepare(db, "BEGIN IMMEDIATE", &journal->begin, error) &&
            database_prepare(db, "INSERT INTO journal VALUES (?, ?)", &journal->insert, error) &&
            database_prepare(db, "DELETE FROM journal WHERE position < ?", &journal->trim, error) &&
            database_prepare(db, "COMMIT", &journal->commit, error) &&

@@ -2,7 +2,15 @@
 
 #include "store/database.h"
 #include "store/journal_file.h"
-#include "store/wal_batch.h"
+
+/* NULL if the connection has not opened it yet. */
+static sqlite3_file *wal_of(sqlite3 *db)
+{
+    sqlite3_file *wal = NULL;
+
+    sqlite3_file_control(db, "main", SQLITE_FCNTL_JOURNAL_POINTER, &wal);
+    return wal != NULL && wal->pMethods != NULL ? wal : NULL;
+}
 
 /* There is always a row, so the read lasts from its first step until it is reset. */
 #define READ_A_ROW "SELECT 1 FROM sqlite_schema"

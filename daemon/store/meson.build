@@ -38,5 +38,4 @@ store_sources = files(
   'snapshot.c',
   'state_dir.c',
   'store.c',
-  'wal_batch.c',
 )

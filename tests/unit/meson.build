@@ -100,7 +100,6 @@ topics = {
     'journal_sync',
     'record',
     'store',
-    'wal_batch',
   ],
   'txn': [
     'txn_client',
