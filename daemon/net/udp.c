@@ -1,13 +1,13 @@
 #include "net/udp.h"
 
 #include <errno.h>
+#include <event2/event.h>
 #include <unistd.h>
 
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/pages.h"
 #include "net/overload.h"
-#include "net/reading.h"
 #include "net/stun.h"
 
 enum { BATCH = RECEIVE_BATCH_MAX, OUTBOX_SIZE = 128 * 1024 };
@@ -29,7 +29,7 @@ struct udp_socket {
     struct address bound;
     bool is_wildcard;
     const struct clock *clock;
-    struct reading *reading;
+    struct event *readable;
     struct overload overload;
     const struct receiver *receiver;
     size_t message_size;
@@ -142,15 +142,16 @@ static struct message *read_slot(struct udp_socket *udp, size_t slot)
                             (header->msg_flags & MSG_TRUNC) != 0 ? SIP_TOO_LARGE : SIP_WELL_FORMED);
 }
 
-static size_t read_batch(void *context)
+static void read_batch(evutil_socket_t fd, short what, void *context)
 {
     struct udp_socket *udp = context;
-    int result = recvmmsg(udp->fd, udp->in.headers, BATCH, 0, NULL);
+    int result = recvmmsg(fd, udp->in.headers, BATCH, 0, NULL);
     size_t count = result > 0 ? (size_t)result : 0;
     struct message *messages[BATCH];
     size_t parsed = 0;
 
-    overload_begin_batch(&udp->overload, udp->fd, clock_now(udp->clock), count);
+    (void)what;
+    overload_begin_batch(&udp->overload, fd, clock_now(udp->clock), count);
     for (size_t slot = 0; slot < count; slot++) {
         messages[parsed] = read_slot(udp, slot);
         parsed += messages[parsed] != NULL;
@@ -159,7 +160,6 @@ static size_t read_batch(void *context)
     udp->receiver->receive(udp->receiver->context, messages, parsed);
     for (size_t i = 0; i < parsed; i++)
         message_release(messages[i]);
-    return count;
 }
 
 struct udp_socket *udp_new(struct event_base *events, const struct clock *clock, int fd,
@@ -181,8 +181,8 @@ struct udp_socket *udp_new(struct event_base *events, const struct clock *clock,
     udp->outbox = WRITER_ON(udp->outbox_space);
     for (size_t slot = 0; slot < BATCH; slot++)
         prepare_to_receive(udp, slot);
-    udp->reading = reading_new(events, clock, fd, read_batch, udp);
-    if (udp->reading == NULL) {
+    udp->readable = event_new(events, fd, EV_READ | EV_PERSIST, read_batch, udp);
+    if (udp->readable == NULL || event_add(udp->readable, NULL) != 0) {
         udp_free(udp);
         return NULL;
     }
@@ -191,7 +191,8 @@ struct udp_socket *udp_new(struct event_base *events, const struct clock *clock,
 
 void udp_free(struct udp_socket *udp)
 {
-    reading_free(udp->reading);
+    if (udp->readable != NULL)
+        event_free(udp->readable);
     close(udp->fd);
     pages_free(udp, size_of_socket(udp->message_size));
 }

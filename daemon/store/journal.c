@@ -9,11 +9,6 @@
 
 enum {
     QUEUE_SIZE = 1024 * 1024,
-    /*
-     * A commit costs as much as several registrations. Under load this spacing makes each carry
-     * many; a lone request does not wait for it.
-     */
-    COMMIT_SPACING_NS = 1000 * 1000,
     LOCK_WAIT_MS = 250,
     TRIM_STEP = 256 * 1024, /* freeing pages takes time, so a commit frees only so many */
     SYNC_INTERVAL_MS = 1000,
@@ -228,7 +223,7 @@ struct journal *journal_open(const char *state_dir, struct event_base *events, s
     journal->sync_timer.fire = on_sync_timer;
     pthread_mutex_init(&journal->lock, NULL);
     timer_start(clock, &journal->sync_timer, SYNC_INTERVAL_MS);
-    journal->committer = worker_new(events, COMMIT_SPACING_NS, commit_queue, on_commit, journal);
+    journal->committer = worker_new(events, 0, commit_queue, on_commit, journal);
     journal->syncer = worker_new(events, 0, sync_to_disk, on_synced, journal);
     if (journal->committer == NULL || journal->syncer == NULL)
         error_set(error, "cannot start the threads that store bindings");

@@ -75,7 +75,6 @@ topics = {
     'uri',
   ],
   'net': [
-    'moderation',
     'overload',
   ],
   'pbx': [
@@ -113,7 +112,6 @@ sipauthctl_path = declare_dependency(
 extra_deps = {
   'admin_limits': [ctl_deps, sipauthctl_path],
   'advice': ctl_deps,
-  'moderation': declare_dependency(link_args: '-Wl,--wrap=timerfd_settime'),
   'proxy_calls': declare_dependency(link_args: '-Wl,--wrap=malloc'),
 }
 
