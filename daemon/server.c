@@ -3,36 +3,79 @@
 #include <stdlib.h>
 
 #include "admin/admin.h"
+#include "auth/auth.h"
 #include "cluster/messages.h"
+#include "proxy/proxy.h"
+#include "registrar/keepalive.h"
 #include "request/report.h"
+#include "request/stages.h"
 
-static bool open_server(struct server *server, struct error *error)
+struct server {
+    struct requests parts; /* the server owns those that it makes */
+    struct keepalive keepalive;
+    uint32_t node;
+    struct forwarder *forwarder; /* NULL on a single node */
+    struct node_parts node_parts;
+};
+
+static void take_secrets(void *context, bool includes_nonce_secret)
 {
-    const struct server_parts *parts = &server->parts;
+    const struct requests *parts = context;
+    struct error error;
+
+    if ((includes_nonce_secret && !auth_reread_secret(parts->auth, &error)) ||
+        !auth_reread_decoy_secret(parts->auth, &error) ||
+        !proxy_reread_secret(parts->proxy, &error))
+        log_detail(LEVEL_ERROR, "store_failed", "cannot take up the cluster's new secrets: %s",
+                   error.text);
+}
+
+static bool open_tables(struct server *server, random_source *random)
+{
+    struct requests *parts = &server->parts;
     size_t transaction_memory = (size_t)parts->config->limits.transaction_memory << 20;
 
-    server->node = store_node(parts->store);
-    if (!table_init(&server->parked) ||
-        (server->node != 0 && (server->forwarder = forwarder_new(parts)) == NULL))
-        return fail(error, "out of memory, or OpenSSL failed");
-    if (server->forwarder != NULL)
-        server->parts.sender = forwarder_sender(server->forwarder);
-    server->txns = txn_layer_new(parts->clock, parts->random, &parts->sender, transaction_memory);
-    server->monitor = monitor_new(parts->config, parts->clock, parts->random);
-    if (server->txns == NULL || server->monitor == NULL)
-        return fail(error, "out of memory, or OpenSSL failed");
-    server->auth =
-        auth_new(parts->config, parts->clock, parts->random, parts->store, server->monitor, error);
-    if (server->auth == NULL)
+    if (server->node != 0) {
+        server->forwarder = forwarder_new(parts->clock, random, &parts->sender, parts->store);
+        if (server->forwarder == NULL)
+            return false;
+        parts->sender = forwarder_sender(server->forwarder);
+    }
+    parts->txns = txn_layer_new(parts->clock, random, &parts->sender, transaction_memory);
+    parts->monitor = monitor_new(parts->clock, random);
+    parts->bans = bans_new(parts->config, parts->clock, random);
+    if (parts->txns == NULL || parts->monitor == NULL || parts->bans == NULL)
         return false;
-    server->proxy = proxy_new(&(struct proxy_parts){parts->config, parts->clock, parts->random,
-                                                    parts->sender, parts->store, server->txns,
-                                                    report_proxied, server->monitor},
-                              error);
-    keepalive_configure(&server->keepalive, parts);
-    if (server->proxy != NULL && server->node != 0)
-        news_start(server);
-    return server->proxy != NULL;
+    parts->servers = servers_new(
+        &(struct upstream_parts){parts->config, parts->clock, parts->sender, parts->txns});
+    return parts->servers != NULL && table_init(&parts->waiting);
+}
+
+static bool open_server(struct server *server, random_source *random, struct error *error)
+{
+    struct requests *parts = &server->parts;
+
+    server->node = store_node(parts->store);
+    if (!open_tables(server, random))
+        return fail(error, "out of memory, or OpenSSL failed");
+    parts->auth = auth_new(&(struct auth_parts){parts->config, parts->clock, random, parts->store,
+                                                parts->bans, &parts->monitor->unanswered},
+                           error);
+    if (parts->auth == NULL)
+        return false;
+    parts->proxy = proxy_new(&(struct proxy_parts){parts->config, parts->clock, random,
+                                                   parts->sender, parts->store, parts->txns,
+                                                   parts->servers, report_proxied, parts->monitor},
+                             error);
+    if (parts->proxy == NULL)
+        return false;
+    keepalive_configure(&server->keepalive);
+    store_watch_secrets(parts->store, take_secrets, parts);
+    server->node_parts =
+        (struct node_parts){parts->store, server->forwarder, parts->txns, parts->bans};
+    if (server->node != 0)
+        news_start(&server->node_parts);
+    return true;
 }
 
 struct server *server_new(const struct server_parts *parts, struct error *error)
@@ -43,9 +86,15 @@ struct server *server_new(const struct server_parts *parts, struct error *error)
         error_set(error, "out of memory");
         return NULL;
     }
-    server->parts = *parts;
-    STAILQ_INIT(&server->admitted);
-    if (open_server(server, error))
+    server->parts = (struct requests){.config = parts->config,
+                                      .clock = parts->clock,
+                                      .sender = parts->sender,
+                                      .store = parts->store};
+    server->keepalive = (struct keepalive){.config = parts->config,
+                                           .clock = parts->clock,
+                                           .store = parts->store,
+                                           .sender = &server->parts.sender};
+    if (open_server(server, parts->random, error))
         return server;
     server_free(server);
     return NULL;
@@ -56,124 +105,59 @@ void server_free(struct server *server)
     if (server == NULL)
         return;
     keepalive_stop(&server->keepalive);
-    proxy_free(server->proxy);
-    auth_free(server->auth);
-    txn_layer_free(server->txns);
-    monitor_free(server->monitor);
+    proxy_free(server->parts.proxy);
+    servers_free(server->parts.servers);
+    auth_free(server->parts.auth);
+    bans_free(server->parts.bans);
+    txn_layer_free(server->parts.txns);
+    monitor_free(server->parts.monitor);
     forwarder_free(server->forwarder);
-    table_release(&server->parked);
+    table_release(&server->parts.waiting);
     free(server);
 }
 
 void server_stop(struct server *server)
 {
-    server->is_stopping = true;
+    server->parts.is_stopping = true;
 }
 
 bool server_is_idle(const struct server *server)
 {
-    return server->parked.count == 0 && proxy_is_idle(server->proxy);
+    return server->parts.waiting.count == 0 && proxy_is_idle(server->parts.proxy);
 }
 
 void server_abort(struct server *server)
 {
-    proxy_abort(server->proxy);
+    proxy_abort(server->parts.proxy);
 }
 
 bool server_reconfigure(struct server *server)
 {
-    if (!proxy_reconfigure(server->proxy))
+    if (!servers_reconfigure(server->parts.servers))
         return false;
-    keepalive_configure(&server->keepalive, &server->parts);
+    keepalive_configure(&server->keepalive);
     return true;
 }
 
 void server_show(struct server *server, struct admin_parts *admin)
 {
-    admin->txns = server->txns;
-    admin->auth = server->auth;
-    admin->proxy = server->proxy;
-    admin->monitor = server->monitor;
+    admin->txns = server->parts.txns;
+    admin->auth = server->parts.auth;
+    admin->bans = server->parts.bans;
+    admin->servers = server->parts.servers;
+    admin->monitor = server->parts.monitor;
 }
 
 size_t server_transactions(const struct server *server)
 {
-    return txn_count(server->txns);
-}
-
-static enum reason check_syntax(struct exchange *exchange)
-{
-    static const enum reason BY_FAULT[] = {
-        [SIP_MALFORMED] = REASON_MALFORMED_REQUEST,
-        [SIP_WRONG_VERSION] = REASON_UNSUPPORTED_VERSION,
-        [SIP_TOO_LARGE] = REASON_MESSAGE_TOO_LARGE,
-    };
-    const struct sip_message *sip = &exchange->request->sip;
-
-    if (sip->fault != SIP_WELL_FORMED)
-        return verdict_explain(&exchange->verdict, BY_FAULT[sip->fault], "%s", sip->fault_detail);
-    return sip->uri.scheme == SIP_SCHEME_OTHER ? REASON_UNSUPPORTED_SCHEME : REASON_ACCEPTED;
-}
-
-static bool is_for_server_itself(const struct exchange *exchange)
-{
-    const struct config *config = exchange->server->parts.config;
-    const struct sip_uri *uri = &exchange->request->sip.uri;
-
-    /* A phone's Contact may look like us, so one inside a dialog is for the proxy to judge. */
-    return uri->user.len == 0 && exchange->request->sip.to.tag.ptr == NULL &&
-           (realm_by_domain(config, uri->host) != NULL ||
-            config_has_address(config, &exchange->request->flow, uri->host));
-}
-
-/* RFC 3261 section 11.2. Monitors and phones use it as a ping, so it is not challenged. */
-static void answer_options(struct exchange *exchange)
-{
-    static const struct sip_answer ANSWER = {
-        200, SLICE_INIT("Allow: REGISTER, OPTIONS\r\nSupported: " KNOWN_EXTENSIONS "\r\n")};
-    enum reason reason = exchange_check_extensions(exchange, SIP_REQUIRE, SLICE(KNOWN_EXTENSIONS));
-
-    if (reason != REASON_ACCEPTED)
-        exchange_refuse(exchange, reason);
-    else if (exchange_may_answer(exchange))
-        txn_answer_statelessly(exchange->server->txns, exchange->request, &ANSWER);
-}
-
-void server_handle_request(struct server *server, struct message *request, enum spend_result spent)
-{
-    char space[AUTH_HEADERS_MAX];
-    struct exchange exchange = {
-        .server = server, .request = request, .headers = WRITER_ON(space), .spend.result = spent};
-
-    verdict_init(&exchange.verdict);
-    if (spent == SPEND_NOT_ASKED)
-        stats_count_request(&server->monitor->stats, request->sip.method);
-    enum reason reason = check_syntax(&exchange);
-    if (reason == REASON_ACCEPTED && server->is_stopping && spent == SPEND_NOT_ASKED &&
-        request->sip.to.tag.ptr == NULL)
-        reason = verdict_explain(&exchange.verdict, REASON_OVERLOADED, "the daemon is stopping");
-    if (request->sip.method == SIP_ACK) {
-        if (reason == REASON_ACCEPTED)
-            exchange_forward_ack(&exchange);
-    } else if (reason != REASON_ACCEPTED) {
-        exchange_refuse(&exchange, reason);
-    } else if (request->sip.method == SIP_REGISTER) {
-        exchange_register(&exchange);
-    } else if (request->sip.method == SIP_CANCEL) {
-        /* RFC 3261 section 16.10 would forward it, but each INVITE that we forward is known. */
-        exchange_refuse(&exchange, REASON_NO_SUCH_TRANSACTION);
-    } else if (request->sip.method == SIP_OPTIONS && is_for_server_itself(&exchange)) {
-        answer_options(&exchange);
-    } else {
-        exchange_forward(&exchange);
-    }
+    return txn_count(server->parts.txns);
 }
 
 static void handle_response(struct server *server, struct message *response)
 {
     if (response->sip.fault != SIP_WELL_FORMED)
         report_dropped(response, LEVEL_NOTICE, response->sip.fault_detail);
-    else if (!txn_receive_response(server->txns, response) &&
+    else if (!txn_receive_response(server->parts.txns, response) &&
              (server->forwarder == NULL || !forwarder_return(server->forwarder, response)))
         report_dropped(response, LEVEL_DEBUG, "a response to nothing that we sent");
 }
@@ -181,16 +165,16 @@ static void handle_response(struct server *server, struct message *response)
 static void handle_message(struct server *server, struct message *message)
 {
     message->flow.node = server->node;
-    traces_note_received(&server->monitor->traces, message);
-    if (bans_denies(server->monitor->bans, &message->flow.peer) &&
-        !proxy_is_pbx(server->proxy, &message->flow))
+    traces_note_received(&server->parts.monitor->traces, message);
+    if (bans_denies(server->parts.bans, &message->flow.peer) &&
+        !servers_is_pbx(server->parts.servers, &message->flow))
         report_dropped(message, LEVEL_DEBUG, "the source is in bans.deny");
     else if (!message->sip.is_request)
         handle_response(server, message);
     else if (sip_header_value(&message->sip, SIP_VIA).len == 0)
         report_dropped(message, LEVEL_NOTICE, message->sip.fault_detail);
-    else if (txn_receive_request(server->txns, message) && !server_has_parked(server, message))
-        server_handle_request(server, message, SPEND_NOT_ASKED);
+    else if (txn_receive_request(server->parts.txns, message))
+        requests_handle(&server->parts, message);
 }
 
 static void receive(void *context, struct message *const *messages, size_t count)
@@ -200,13 +184,12 @@ static void receive(void *context, struct message *const *messages, size_t count
     clock_pause(server->parts.clock);
     for (size_t i = 0; i < count; i++)
         handle_message(server, messages[i]);
-    server_start_registrations(server);
     clock_resume(server->parts.clock);
 }
 
 static void on_sent(void *server, const struct flow *flow, slice bytes)
 {
-    traces_note_sent(&((struct server *)server)->monitor->traces, flow, bytes);
+    traces_note_sent(&((struct server *)server)->parts.monitor->traces, flow, bytes);
 }
 
 static void on_closed(void *context, const struct flow *flow)
@@ -215,12 +198,12 @@ static void on_closed(void *context, const struct flow *flow)
     struct flow ours = *flow;
 
     ours.node = server->node;
-    txn_flow_closed(server->txns, &ours);
+    txn_flow_closed(server->parts.txns, &ours);
 }
 
 static bool may_answer(void *context, const struct flow *flow)
 {
-    struct bans *bans = ((struct server *)context)->monitor->bans;
+    struct bans *bans = ((struct server *)context)->parts.bans;
 
     return !bans_denies(bans, &flow->peer) && bans_may_answer(bans, flow);
 }
@@ -229,12 +212,13 @@ static bool knows(void *context, const struct flow *flow)
 {
     struct server *server = context;
 
-    return bans_knows(server->monitor->bans, &flow->peer) || proxy_is_pbx(server->proxy, flow);
+    return bans_knows(server->parts.bans, &flow->peer) ||
+           servers_is_pbx(server->parts.servers, flow);
 }
 
 static const char *server_name(void *server, const struct address *address)
 {
-    return proxy_server_name(((struct server *)server)->proxy, address);
+    return servers_tls_name(((struct server *)server)->parts.servers, address);
 }
 
 struct receiver server_receiver(struct server *server)

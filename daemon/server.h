@@ -1,4 +1,5 @@
-/* The request path: it takes each message through txn, the gate, and the registrar or proxy. */
+/* The SIP server without its sockets: it makes the parts, and hands each message to the right one.
+ */
 #ifndef SERVER_H
 #define SERVER_H
 

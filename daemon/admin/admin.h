@@ -3,8 +3,9 @@
 #define ADMIN_ADMIN_H
 
 #include "auth/auth.h"
+#include "monitor/monitor.h"
 #include "net/net.h"
-#include "proxy/proxy.h"
+#include "pbx/servers.h"
 
 /* What these point to must outlive the admin, except the store, which is closed first. */
 struct admin_parts {
@@ -15,7 +16,8 @@ struct admin_parts {
     const struct net *net;
     const struct txn_layer *txns;
     struct auth *auth;
-    const struct proxy *proxy;
+    struct bans *bans;
+    const struct servers *servers;
     struct monitor *monitor;
     bool (*reload)(void *context, struct error *error);
     void *context;

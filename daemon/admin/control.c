@@ -93,7 +93,7 @@ static void send_status(void *context, struct admin_connection *connection,
     write_string(&out,
                  store_is_failing(parts->store) ? ", \"store_ok\": false" : ", \"store_ok\": true");
     write_literal(&out, ", \"pbx\": [");
-    proxy_visit_pbx(parts->proxy, write_server, &out);
+    servers_visit_pbx(parts->servers, write_server, &out);
     write_literal(&out, "]}");
     control_reply(connection, &out);
 }

@@ -176,7 +176,7 @@ void serve_bans(struct admin *admin, struct admin_connection *connection, slice 
 
     (void)arguments;
     write_literal(&inquiry.out, "{\"bans\": [");
-    bans_visit(admin->parts.monitor->bans, write_ban, &inquiry);
+    bans_visit(admin->parts.bans, write_ban, &inquiry);
     write_char(&inquiry.out, ']');
     write_json_number(&inquiry.out, "total", inquiry.shown);
     write_char(&inquiry.out, '}');
@@ -191,7 +191,7 @@ void serve_unban(struct admin *admin, struct admin_connection *connection, slice
                                                 .realm = verdict_text(&filter.realm),
                                                 .login = verdict_text(&filter.user)};
 
-    control_reply_removed(connection, bans_unban(admin->parts.monitor->bans, &login_attempt));
+    control_reply_removed(connection, bans_unban(admin->parts.bans, &login_attempt));
 }
 
 /* A third argument is the `id` from the last reply; without it, a new trace begins. */

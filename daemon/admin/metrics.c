@@ -97,6 +97,6 @@ void write_metrics(struct writer *out, const struct admin *admin, const struct b
     write_single(out, "store_up", "gauge", "Whether the last use of each database succeeded.",
                  !store_is_failing(parts->store));
     write_family(out, "pbx_up", "gauge", "Whether an address of a PBX server is up.");
-    proxy_visit_pbx(parts->proxy, write_server, out);
+    servers_visit_pbx(parts->servers, write_server, out);
     write_counters(out, &parts->monitor->stats);
 }

@@ -111,7 +111,7 @@ static void write_pbx(struct writer *out, const struct admin *admin)
     if (admin->parts.config->pbx.servers.count == 0)
         return;
     write_literal(out, "<h2>PBX</h2>\n<table id=pbx><tr><th>Server<th>Address<th>Health");
-    proxy_visit_pbx(admin->parts.proxy, write_server, out);
+    servers_visit_pbx(admin->parts.servers, write_server, out);
     write_literal(out, "</table>\n");
 }
 

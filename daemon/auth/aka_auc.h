@@ -1,6 +1,6 @@
 /*
- * The AKA authentication centre: each SIM's next vector, and its count. It lives inside the gate,
- * and owns only its table. Private to gate/.
+ * The AKA authentication centre (AuC): each SIM's next vector, and its count. It lives inside
+ * `struct auth`, and owns only its table.
  */
 #ifndef AUTH_AKA_AUC_H
 #define AUTH_AKA_AUC_H

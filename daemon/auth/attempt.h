@@ -1,34 +1,44 @@
-/*
- * The gate's state, and one request on its way through it. An attempt lives on the stack and
- * borrows all that it points to. Private to gate/.
- */
+/* The state of authentication, and of one request while its credentials are judged. */
 #ifndef AUTH_ATTEMPT_H
 #define AUTH_ATTEMPT_H
 
-#include "auth/auth.h"
+#include "auth/bans.h"
 #include "auth/nonces.h"
+#include "monitor/unanswered.h"
 
-struct auth {
+/* Enough for a challenge with every algorithm, or for Authentication-Info. */
+enum { AUTH_HEADERS_MAX = 8192 };
+
+/* What these point to must outlive it, except the store, which is closed first. */
+struct auth_parts {
     const struct config *config;
+    const struct clock *clock;
+    random_source *random;
     struct store *store;
+    struct bans *bans;
+    struct unanswered *unanswered;
+};
+
+/* Its fields are private to auth/. */
+struct auth {
+    struct auth_parts parts;
     const struct account_table *accounts;
-    struct monitor *monitor;
     struct sipauth_hasher *hasher;
     struct nonces nonces;
     struct auc auc;
     struct mac *decoy_key; /* for the salts of names that have no account */
-    size_t waiting_count;  /* of challenges, for the AuC */
 };
 
+/* It lives inside its request, which sets the first six and zeroes the rest. It must not move. */
 struct attempt {
     struct auth *auth;
-    const struct message *request;
-    const struct realm *realm;
-    struct spend *spend;
+    const struct message *request; /* well formed */
     struct verdict *verdict;
-    bool is_register;
+    const struct realm *realm;
+    /* Inside a dialog From is whatever was first called, so it need not be the account's. */
     bool is_in_dialog;
-    bool is_from_pbx;
+    bool is_from_pbx; /* and so never banned */
+
     slice user;  /* see sip_claimed_user() */
     slice login; /* without `@realm` */
     enum name_form form;
@@ -37,20 +47,11 @@ struct attempt {
     uint64_t sim_sqn; /* from a valid AUTS */
     uint8_t ha1[SIPAUTH_HASH_MAX];
     struct sipauth_credentials credentials;
+
+    /* With a right digest: by these the account is found again, should the request have waited. */
+    char account_name[USER_NAME_MAX + 1];
+    uint64_t account_epoch;
+    char user_space[USER_NAME_MAX];
 };
-
-/* login.c: picks the credentials for our realm and looks up their account. */
-enum reason attempt_read_login(struct attempt *attempt);
-/* Adds to the verdict what a mistyped login may have meant. */
-void attempt_suggest_login(struct attempt *attempt);
-
-/* answer.c: what is left to an account after its pin, if the realm pins. `account` may be NULL. */
-algorithm_set algorithms_under_pin(const struct realm *realm, const struct account *account);
-/* Sets `ha1`, and judges the digest and any AUTS. */
-enum reason attempt_check_secret(struct attempt *attempt);
-/* For AKA, once the nonce is spent: tells the AuC. Gives REASON_OUT_OF_SYNC after an AUTS. */
-enum reason attempt_settle_sim(struct attempt *attempt);
-/* False if OpenSSL fails or it does not fit. */
-bool write_authentication_info(struct writer *out, struct attempt *attempt);
 
 #endif

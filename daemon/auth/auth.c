@@ -1,25 +1,29 @@
-/* The order of the checks. docs/reference/authentication.md has it as a table. */
+#include "auth/auth.h"
+
 #include <openssl/crypto.h>
 #include <stdlib.h>
 
-#include "auth/attempt.h"
+#include "auth/login.h"
+#include "auth/verify.h"
 #include "digest/mac.h"
 
-static bool open_auth(struct auth *auth, const struct clock *clock, random_source *random,
-                      struct store *store, struct error *error)
+static bool open_auth(struct auth *auth, struct error *error)
 {
-    auth->accounts = store_accounts(store);
+    const struct auth_parts *parts = &auth->parts;
+
+    auth->accounts = store_accounts(parts->store);
     auth->hasher = sipauth_hasher_new();
-    auth->auc =
-        (struct auc){.clock = clock, .random = random, .store = store, .hasher = auth->hasher};
+    auth->auc = (struct auc){.clock = parts->clock,
+                             .random = parts->random,
+                             .store = parts->store,
+                             .hasher = auth->hasher};
     if (auth->hasher == NULL || !table_init(&auth->auc.sims))
         return fail(error, "out of memory");
-    return nonces_init(&auth->nonces, &auth->config->nonce, clock, random, store, error) &&
+    return nonces_init(&auth->nonces, &parts->config->nonce, parts->clock, parts->store, error) &&
            auth_reread_decoy_secret(auth, error);
 }
 
-struct auth *auth_new(const struct config *config, const struct clock *clock, random_source *random,
-                      struct store *store, struct monitor *monitor, struct error *error)
+struct auth *auth_new(const struct auth_parts *parts, struct error *error)
 {
     struct auth *auth = calloc(1, sizeof(*auth));
 
@@ -27,10 +31,8 @@ struct auth *auth_new(const struct config *config, const struct clock *clock, ra
         error_set(error, "out of memory");
         return NULL;
     }
-    auth->config = config;
-    auth->store = store;
-    auth->monitor = monitor;
-    if (open_auth(auth, clock, random, store, error))
+    auth->parts = *parts;
+    if (open_auth(auth, error))
         return auth;
     auth_free(auth);
     return NULL;
@@ -49,8 +51,16 @@ void auth_free(struct auth *auth)
 
 bool auth_reread_secret(struct auth *auth, struct error *error)
 {
-    return nonces_read_secret(&auth->nonces, auth->store, error);
+    return nonces_read_secret(&auth->nonces, error);
 }
+
+bool auth_reread_decoy_secret(struct auth *auth, struct error *error)
+{
+    return store_renew_key(auth->parts.store, "decoy-secret", &auth->decoy_key, error);
+}
+
+_Static_assert((int)REALM_NAME_MAX <= (int)VERDICT_TEXT_MAX,
+               "a verdict holds all of a realm's name");
 
 /* RFC 8760 section 2.6: `uri` need not be the Request-URI, but must be one that we serve. */
 static bool uri_is_acceptable(const struct attempt *attempt)
@@ -64,7 +74,7 @@ static bool uri_is_acceptable(const struct attempt *attempt)
         return false;
     return (sip_host_equal(uri.host, target->host) && sip_user_equal(uri.user, target->user)) ||
            realm_has_domain(attempt->realm, uri.host) ||
-           config_has_address(attempt->auth->config, &attempt->request->flow, uri.host);
+           config_has_address(attempt->auth->parts.config, &attempt->request->flow, uri.host);
 }
 
 /* What can be refused without looking at the account, and so reveals nothing about it. */
@@ -107,7 +117,7 @@ static enum reason check_address(const struct attempt *attempt)
                                SLICE_ARGS(address->user));
     if (realm_has_domain(attempt->realm, address->host))
         return REASON_ACCEPTED;
-    if (realm_by_domain(attempt->auth->config, address->host) != NULL)
+    if (realm_by_domain(attempt->auth->parts.config, address->host) != NULL)
         return verdict_explain(attempt->verdict, REASON_IDENTITY_MISMATCH,
                                "%.*s is in another realm", SLICE_ARGS(address->host));
     /* Some gateways write their own address where the domain belongs. */
@@ -115,7 +125,8 @@ static enum reason check_address(const struct attempt *attempt)
         address_is_host(&own, attempt->request->sip.via.host))
         return REASON_ACCEPTED;
     return verdict_explain(attempt->verdict,
-                           attempt->is_register ? REASON_FOREIGN_ADDRESS : REASON_IDENTITY_MISMATCH,
+                           attempt->request->sip.method == SIP_REGISTER ? REASON_FOREIGN_ADDRESS
+                                                                        : REASON_IDENTITY_MISMATCH,
                            "%.*s is not in domains", SLICE_ARGS(address->host));
 }
 
@@ -125,52 +136,43 @@ static struct login_attempt login_attempt_of(const struct attempt *attempt)
     const struct flow *flow = &attempt->request->flow;
 
     return (struct login_attempt){.address = &flow->peer,
-                                  .is_address_proven = flow->transport != TRANSPORT_UDP ||
-                                                       attempt->auth->config->nonce.bind_address,
+                                  .is_address_proven =
+                                      flow->transport != TRANSPORT_UDP ||
+                                      attempt->auth->parts.config->nonce.bind_address,
                                   .realm = attempt->realm->name,
                                   .login = attempt->login};
 }
 
-static enum reason check_secret_unless_banned(struct attempt *attempt,
-                                              const struct login_attempt *login_attempt)
+static enum reason check_secret_unless_banned(struct attempt *attempt)
 {
-    struct bans *bans = attempt->auth->monitor->bans;
+    const struct login_attempt login = login_attempt_of(attempt);
+    struct bans *bans = attempt->auth->parts.bans;
     enum reason reason =
-        attempt->is_from_pbx ? REASON_ACCEPTED : bans_admit(bans, login_attempt, attempt->verdict);
+        attempt->is_from_pbx ? REASON_ACCEPTED : bans_admit(bans, &login, attempt->verdict);
 
     if (reason == REASON_ACCEPTED)
         reason = attempt_check_secret(attempt);
     attempt->verdict->is_guess = reason_info(reason)->is_guess;
     if (attempt->verdict->is_guess && !attempt->is_from_pbx)
-        bans_note_guess(bans, login_attempt);
+        bans_note_guess(bans, &login);
     return reason;
-}
-
-static void note_success(const struct attempt *attempt, const struct login_attempt *login_attempt)
-{
-    enum sipauth_algorithm algorithm = attempt->credentials.algorithm;
-
-    bans_note_success(attempt->auth->monitor->bans, login_attempt);
-    if (attempt->realm->pin_algorithm && attempt->account->pinned == 0 &&
-        (strong_algorithms() & algorithm_bit(algorithm)) != 0)
-        store_pin(attempt->auth->store, attempt->account, algorithm);
 }
 
 static enum reason judge(struct attempt *attempt)
 {
     const struct sipauth_credentials *credentials = &attempt->credentials;
     struct nonces *nonces = &attempt->auth->nonces;
-    struct monitor *monitor = attempt->auth->monitor;
+    struct unanswered *unanswered = attempt->auth->parts.unanswered;
     const struct sip_message *sip = &attempt->request->sip;
 
     if (sip_header_value(sip, auth_credentials_header(sip)).ptr == NULL)
         return REASON_NO_CREDENTIALS;
     const struct unanswered_key client =
-        unanswered_key_of(&monitor->unanswered, attempt->request, attempt->realm->name);
+        unanswered_key_of(unanswered, attempt->request, attempt->realm->name);
     enum reason reason = attempt_read_login(attempt);
     /* The phone can read our challenge, and `why` must not call it unanswered too. */
     if (reason == REASON_WRONG_REALM)
-        unanswered_note_answer(&monitor->unanswered, &client);
+        unanswered_note_answer(unanswered, &client);
     if (reason != REASON_ACCEPTED)
         return reason;
     if (!nonces_recognise(nonces, attempt->realm, &attempt->request->flow.peer, credentials,
@@ -179,76 +181,126 @@ static enum reason judge(struct attempt *attempt)
     if (nonces_is_ancient(nonces, &attempt->vector.nonce))
         return verdict_explain(attempt->verdict, REASON_FOREIGN_NONCE,
                                "it expired over an hour ago");
-    unanswered_note_answer(&monitor->unanswered, &client);
+    unanswered_note_answer(unanswered, &client);
     bool is_aka = algorithm_is_aka(credentials->algorithm);
     if (is_aka && credentials->response.len == 0 && credentials->auts.ptr == NULL)
         return verdict_explain(attempt->verdict, REASON_NETWORK_REJECTED, "%s",
                                attempt->account == NULL
                                    ? "there is no such account"
                                    : "check K, and whether OPc was entered as OP");
-    const struct login_attempt login_attempt = login_attempt_of(attempt);
     reason = check_realm_policy(attempt);
-    if (reason == REASON_ACCEPTED)
-        reason = check_secret_unless_banned(attempt, &login_attempt);
-    if (reason == REASON_ACCEPTED)
-        reason = nonces_spend(nonces, &attempt->vector.nonce, credentials, attempt->spend,
-                              attempt->verdict);
-    if (reason == REASON_ACCEPTED && is_aka)
-        reason = attempt_settle_sim(attempt);
-    attempt->verdict->is_proven = reason == REASON_ACCEPTED;
-    if (reason == REASON_ACCEPTED)
-        note_success(attempt, &login_attempt);
-    return reason == REASON_ACCEPTED ? check_address(attempt) : reason;
+    return reason == REASON_ACCEPTED ? check_secret_unless_banned(attempt) : reason;
 }
 
-static void identify(const struct attempt *attempt, struct identity *identity)
+void auth_verify(struct attempt *attempt, struct nonce_use *use)
 {
-    slice user = attempt->user;
+    const struct sipauth_credentials *credentials = &attempt->credentials;
+    struct verdict *verdict = attempt->verdict;
 
-    if (attempt->is_in_dialog && !account_owns(attempt->account, user)) {
-        struct writer name = WRITER_ON(identity->user);
-
-        write_string(&name, attempt->account->name);
-        user = writer_text(&name);
-    }
-    identity->aor = (struct aor){attempt->realm->name, user, attempt->account->epoch};
+    attempt->user =
+        sip_claimed_user(&attempt->request->sip, attempt->user_space, sizeof(attempt->user_space));
+    verdict_text_set(&verdict->realm, attempt->realm->name);
+    verdict_text_set(&verdict->user, attempt->user);
+    verdict->reason = judge(attempt);
+    if (verdict->reason != REASON_ACCEPTED)
+        return;
+    slice_to_string(sipauth_text(attempt->account->name), attempt->account_name,
+                    sizeof(attempt->account_name));
+    attempt->account_epoch = attempt->account->epoch;
+    use->nonce = attempt->vector.nonce;
+    /* RFC 3310 section 3.1: RES is a one-time password. */
+    use->is_whole = credentials->qop_name.len == 0 || algorithm_is_aka(credentials->algorithm);
+    use->count = credentials->nonce_count;
 }
 
-void auth_check(struct auth *auth, const struct auth_request *request, struct spend *spend,
-                struct verdict *verdict, struct identity *identity, struct writer *proof)
+static enum reason explain_nonce(enum nonce_result result, struct verdict *verdict)
 {
-    const struct sip_message *sip = &request->message->sip;
-    struct attempt attempt = {
-        .auth = auth,
-        .request = request->message,
-        .realm = request->realm,
-        .spend = spend,
-        .verdict = verdict,
-        .is_register = sip->method == SIP_REGISTER,
-        .is_in_dialog = request->is_in_dialog,
-        .is_from_pbx = request->is_from_pbx,
-        .user = sip_claimed_user(sip, identity->user, sizeof(identity->user)),
+    static const char *const WHY_STALE[] = {
+        [NONCE_EXPIRED] = "it has expired",
+        [NONCE_PREDATES_RESTART] = "it predates a restart",
+        [NONCE_FORGOTTEN] = "nonce.replay_entries is full",
+        [NONCE_STALE_IN_REDIS] =
+            "it predates a failover, is used up, or has expired by the clock of Redis",
     };
 
-    verdict_text_set(&verdict->realm, request->realm->name);
-    verdict_text_set(&verdict->user, attempt.user);
-    verdict->reason = judge(&attempt);
-    /* After the judging, so that credentials which came in the clear are used up. */
-    if ((request->realm->require_tls || sip->uri.scheme == SIP_SCHEME_SIPS) &&
-        !request->is_from_pbx && !transport_is_secure(request->message->flow.transport))
-        verdict->reason = verdict_explain(verdict, REASON_TLS_REQUIRED, "%s",
-                                          request->realm->require_tls ? "the realm has require_tls"
-                                                                      : "it is for a sips: URI");
-    if (verdict->reason == REASON_ACCEPTED) {
-        identify(&attempt, identity);
-        if (attempt.is_register && !write_authentication_info(proof, &attempt))
-            verdict->reason =
-                verdict_explain(verdict, REASON_INTERNAL_ERROR, "cannot write Authentication-Info");
-    }
-    OPENSSL_cleanse(attempt.ha1, sizeof(attempt.ha1));
+    if (result == NONCE_UNAVAILABLE)
+        return REASON_STORE_UNAVAILABLE;
+    if (result == NONCE_REPLAYED)
+        return REASON_REPLAY;
+    return verdict_explain(verdict, REASON_STALE_NONCE, "%s", WHY_STALE[result]);
 }
 
-bool auth_reread_decoy_secret(struct auth *auth, struct error *error)
+/* False if the digest was right for an account that is no longer the same. */
+static bool find_account_again(struct attempt *attempt)
 {
-    return store_renew_key(auth->store, "decoy-secret", &auth->decoy_key, error);
+    attempt->login = sipauth_text(attempt->account_name);
+    attempt->account =
+        account_by_name(attempt->auth->accounts, attempt->realm->name, attempt->login);
+    return attempt->account != NULL && attempt->account->epoch == attempt->account_epoch &&
+           !attempt->account->disabled;
+}
+
+static void note_success(const struct attempt *attempt)
+{
+    const struct login_attempt login = login_attempt_of(attempt);
+    enum sipauth_algorithm algorithm = attempt->credentials.algorithm;
+
+    bans_note_success(attempt->auth->parts.bans, &login);
+    if (attempt->realm->pin_algorithm && attempt->account->pinned == 0 &&
+        (strong_algorithms() & algorithm_bit(algorithm)) != 0)
+        store_pin(attempt->auth->parts.store, attempt->account, algorithm);
+}
+
+static enum reason accept_digest(struct attempt *attempt, enum nonce_result consumed)
+{
+    enum reason reason = REASON_ACCEPTED;
+
+    if (consumed != NONCE_FRESH)
+        return explain_nonce(consumed, attempt->verdict);
+    if (!find_account_again(attempt))
+        return verdict_explain(attempt->verdict, REASON_STALE_NONCE,
+                               "the account changed while its nonce was checked");
+    if (algorithm_is_aka(attempt->credentials.algorithm))
+        reason = attempt_settle_sim(attempt);
+    if (reason != REASON_ACCEPTED)
+        return reason;
+    attempt->verdict->is_proven = true;
+    note_success(attempt);
+    return check_address(attempt);
+}
+
+static enum reason conclude(struct attempt *attempt, enum nonce_result consumed,
+                            struct writer *proof)
+{
+    const struct sip_message *sip = &attempt->request->sip;
+    struct verdict *verdict = attempt->verdict;
+    enum reason reason = verdict->reason;
+
+    attempt->realm = realm_by_name(attempt->auth->parts.config, verdict_text(&verdict->realm));
+    if (attempt->realm == NULL)
+        return verdict_explain(verdict, REASON_DOMAIN_NOT_SERVED, "a reload removed its realm");
+    if (reason == REASON_ACCEPTED)
+        reason = accept_digest(attempt, consumed);
+    /* After the judging, so that credentials which came in the clear are used up. */
+    if ((attempt->realm->require_tls || sip->uri.scheme == SIP_SCHEME_SIPS) &&
+        !attempt->is_from_pbx && !transport_is_secure(attempt->request->flow.transport))
+        return verdict_explain(verdict, REASON_TLS_REQUIRED, "%s",
+                               attempt->realm->require_tls ? "the realm has require_tls"
+                                                           : "it is for a sips: URI");
+    if (reason == REASON_ACCEPTED && sip->method == SIP_REGISTER &&
+        !write_authentication_info(proof, attempt))
+        return verdict_explain(verdict, REASON_INTERNAL_ERROR, "cannot write Authentication-Info");
+    return reason;
+}
+
+void auth_conclude(struct attempt *attempt, enum nonce_result consumed, struct aor *aor,
+                   struct writer *proof)
+{
+    attempt->verdict->reason = conclude(attempt, consumed, proof);
+    OPENSSL_cleanse(attempt->ha1, sizeof(attempt->ha1));
+    if (attempt->verdict->reason != REASON_ACCEPTED)
+        return;
+    bool is_own = !attempt->is_in_dialog || account_owns(attempt->account, attempt->user);
+    *aor = (struct aor){verdict_text(&attempt->verdict->realm),
+                        is_own ? attempt->user : attempt->login, attempt->account_epoch};
 }

@@ -1,15 +1,10 @@
-/* The challenge for one account, or for a name that is made to look like one. */
-#include <stdlib.h>
+#include "auth/challenge.h"
 
-#include "auth/attempt.h"
 #include "auth/client_rules.h"
-#include "base/container.h"
+#include "auth/verify.h"
 #include "digest/challenge.h"
 #include "digest/mac.h"
 #include "digest/scheme.h"
-
-/* Anyone can make a challenge wait, so this is memory that strangers can hold for a moment. */
-enum { WAITING_MAX = 1024 };
 
 /* RFC 4169 section 4.1 prefers AKAv2. */
 static const struct algorithm_list AKA_ORDER = {
@@ -31,22 +26,13 @@ struct offer {
     char param[SIPAUTH_PARAM_MAX];
 };
 
-struct waiting_challenge {
-    struct auc_waiter waiter;
-    struct auth *auth;
-    struct message *request;
-    struct verdict verdict;
-    challenge_listener *done;
-    void *context;
-};
-
 static void find_subject(const struct auth *auth, const struct message *request,
                          const struct verdict *verdict, struct subject *subject)
 {
     slice realm = verdict_text(&verdict->realm);
 
-    subject->client = unanswered_key_of(&auth->monitor->unanswered, request, realm);
-    subject->realm = realm_by_name(auth->config, realm);
+    subject->client = unanswered_key_of(auth->parts.unanswered, request, realm);
+    subject->realm = realm_by_name(auth->parts.config, realm);
     subject->name = verdict->user_is_login
                         ? (slice){verdict->user.bytes, verdict->user.len}
                         : sip_claimed_user(&request->sip, subject->user, sizeof(subject->user));
@@ -78,10 +64,10 @@ static algorithm_set narrow(struct auth *auth, const struct subject *subject, al
     const algorithm_set md5 = algorithm_bit(SIPAUTH_MD5);
     bool has_rule;
     algorithm_set offered =
-        clients_narrow(auth->config, &subject->client.request->sip, allowed, &has_rule);
+        clients_narrow(auth->parts.config, &subject->client.request->sip, allowed, &has_rule);
 
     if (!has_rule && subject->realm->md5_fallback && (offered & md5) != 0 && offered != md5 &&
-        unanswered_wants_md5(&auth->monitor->unanswered, &subject->client))
+        unanswered_wants_md5(auth->parts.unanswered, &subject->client))
         return md5;
     return offered;
 }
@@ -135,7 +121,7 @@ static enum auc_result offer_aka(struct auth *auth, const struct message *reques
                                  struct offer *offer)
 {
     const struct account *account = subject->account;
-    struct vector vector = {.nonce = nonces_next(&auth->nonces)};
+    struct vector vector = {.nonce = store_next_nonce(auth->parts.store)};
     struct writer nonce = WRITER_ON(offer->nonce);
     enum auc_result result = account != NULL ? auc_issue(&auth->auc, account, &vector)
                                              : make_up_vector(auth, usual, &vector);
@@ -180,46 +166,18 @@ static bool write_offer(struct writer *out, const struct sip_message *request,
     return !out->overflowed;
 }
 
-static void give_up(struct message *request, const struct verdict *verdict, enum reason reason,
-                    challenge_listener *done, void *context)
-{
-    struct verdict failure = *verdict;
-
-    failure.reason = verdict_explain(&failure, reason, "no challenge could be made after %s",
-                                     reason_info(verdict->reason)->name);
-    done(context, request, &failure, SLICE(""));
-}
-
-static void resume(struct auc_waiter *waiter, bool has_numbers)
-{
-    struct waiting_challenge *waiting = CONTAINER_OF(waiter, struct waiting_challenge, waiter);
-
-    waiting->auth->waiting_count--;
-    if (has_numbers)
-        auth_challenge(waiting->auth, waiting->request, &waiting->verdict, waiting->done,
-                       waiting->context);
-    else
-        give_up(waiting->request, &waiting->verdict, REASON_STORE_UNAVAILABLE, waiting->done,
-                waiting->context);
-    message_release(waiting->request);
-    free(waiting);
-}
-
-void auth_challenge(struct auth *auth, struct message *request, const struct verdict *verdict,
-                    challenge_listener *done, void *context)
+enum auc_result auth_challenge(struct auth *auth, const struct message *request,
+                               const struct verdict *verdict, struct writer *out,
+                               const struct account **sim)
 {
     const struct account_kind *usual =
         decoy_profile_commonest(&auth->accounts->decoy_profile, verdict_text(&verdict->realm));
-    char space[AUTH_HEADERS_MAX];
-    struct writer headers = WRITER_ON(space);
     struct subject subject;
     struct offer offer;
 
     find_subject(auth, request, verdict, &subject);
-    if (subject.realm == NULL) {
-        give_up(request, verdict, REASON_INTERNAL_ERROR, done, context);
-        return;
-    }
+    if (subject.realm == NULL)
+        return AUC_FAILED;
     offer.challenge = (struct sipauth_challenge){
         .realm = subject.realm->name,
         .opaque = subject.realm->opaque,
@@ -231,22 +189,18 @@ void auth_challenge(struct auth *auth, struct message *request, const struct ver
     bool has_sim = subject.account != NULL ? subject.account->has_sim : usual->has_sim;
     enum auc_result result =
         (has_sim ? offer_aka : offer_password)(auth, request, &subject, usual, &offer);
-    struct waiting_challenge *waiting = result == AUC_MUST_WAIT && auth->waiting_count < WAITING_MAX
-                                            ? malloc(sizeof(*waiting))
-                                            : NULL;
 
-    if (waiting != NULL) {
-        *waiting = (struct waiting_challenge){{.resume = resume}, auth, message_hold(request),
-                                              *verdict,           done, context};
-        auth->waiting_count++;
-        auc_wait(&auth->auc, subject.account, &waiting->waiter);
-    } else if (result == AUC_ISSUED && write_offer(&headers, &request->sip, &offer)) {
-        if (verdict->reason == REASON_NO_CREDENTIALS)
-            unanswered_note_challenge(&auth->monitor->unanswered, &subject.client,
-                                      offer.algorithms);
-        done(context, request, verdict, writer_text(&headers));
-    } else {
-        give_up(request, verdict,
-                result == AUC_MUST_WAIT ? REASON_OVERLOADED : REASON_INTERNAL_ERROR, done, context);
-    }
+    *sim = subject.account;
+    if (result != AUC_ISSUED)
+        return result;
+    if (!write_offer(out, &request->sip, &offer))
+        return AUC_FAILED;
+    if (verdict->reason == REASON_NO_CREDENTIALS)
+        unanswered_note_challenge(auth->parts.unanswered, &subject.client, offer.algorithms);
+    return AUC_ISSUED;
+}
+
+void auth_wait_for_sim(struct auth *auth, const struct account *sim, struct auc_waiter *waiter)
+{
+    auc_wait(&auth->auc, sim, waiter);
 }

@@ -1,4 +1,4 @@
-/* Client rules: which algorithms to offer to clients that cannot read a list. Private to gate/. */
+/* Client rules: which algorithms to offer to clients that cannot read a list. Private to auth/. */
 #ifndef AUTH_CLIENT_RULES_H
 #define AUTH_CLIENT_RULES_H
 

@@ -1,5 +1,5 @@
-/* Who the credentials say they are. */
-#include "auth/attempt.h"
+#include "auth/login.h"
+
 #include "text/encoding.h"
 
 enum sip_header_id auth_credentials_header(const struct sip_message *request)
@@ -82,7 +82,7 @@ enum reason attempt_read_login(struct attempt *attempt)
 /* It looks in all of them, so that the time taken does not tell where the name is. */
 static const struct account *find_in_other_realms(const struct attempt *attempt, slice name)
 {
-    const struct config *config = attempt->auth->config;
+    const struct config *config = attempt->auth->parts.config;
     const struct account *found = NULL;
 
     for (size_t i = 0; i < config->realms.count; i++) {

@@ -2,16 +2,15 @@
 
 #include <openssl/crypto.h>
 
-#include "digest/replay.h"
 #include "digest/scheme.h"
 #include "text/encoding.h"
 
-bool nonces_read_secret(struct nonces *nonces, struct store *store, struct error *error)
+bool nonces_read_secret(struct nonces *nonces, struct error *error)
 {
     uint8_t secret[SIPAUTH_NONCE_SECRET_SIZE];
     struct sipauth_nonce_key *key = NULL;
 
-    if (store_secret(store, "secret", secret, sizeof(secret), error) &&
+    if (store_secret(nonces->store, "secret", secret, sizeof(secret), error) &&
         (key = sipauth_nonce_key_new(secret)) == NULL)
         error_set(error, "out of memory");
     OPENSSL_cleanse(secret, sizeof(secret));
@@ -26,28 +25,16 @@ bool nonces_read_secret(struct nonces *nonces, struct store *store, struct error
 }
 
 bool nonces_init(struct nonces *nonces, const struct nonce_config *config,
-                 const struct clock *clock, random_source *random, struct store *store,
-                 struct error *error)
+                 const struct clock *clock, struct store *store, struct error *error)
 {
-    *nonces = (struct nonces){.config = config, .clock = clock};
-    if (!nonces_read_secret(nonces, store, error))
-        return false;
-    nonces->cluster = store_node(store) != 0 ? store : NULL;
-    if ((nonces->cluster == NULL && (nonces->used = replay_new(config->replay_entries)) == NULL) ||
-        !random(&nonces->run, sizeof(nonces->run)))
-        return fail(error, "cannot set up nonces: out of memory, or OpenSSL failed");
-    nonces->run &= SIPAUTH_NONCE_FIELD_MAX;
-    /* Nodes start far apart. Should two meet in one second, a phone is only asked again. */
-    if (nonces->cluster != NULL)
-        nonces->issued = nonces->run / 2;
-    return true;
+    *nonces = (struct nonces){.config = config, .clock = clock, .store = store};
+    return nonces_read_secret(nonces, error);
 }
 
 void nonces_release(struct nonces *nonces)
 {
     sipauth_nonce_key_free(nonces->key);
     sipauth_nonce_key_free(nonces->old_key);
-    replay_free(nonces->used);
 }
 
 /* Never the port, transport, Call-ID or tags: a retry may change all of them. */
@@ -58,17 +45,10 @@ static struct sipauth_nonce_scope scope_of(const struct nonces *nonces, const st
         realm->name, nonces->config->bind_address ? address_ip(peer) : SLICE(""), prefix};
 }
 
-struct sipauth_nonce nonces_next(struct nonces *nonces)
-{
-    return (struct sipauth_nonce){clock_unix(nonces->clock), ++nonces->issued,
-                                  nonces->cluster != NULL ? store_nonce_epoch(nonces->cluster)
-                                                          : nonces->run};
-}
-
 bool nonces_append(struct nonces *nonces, const struct realm *realm, const struct address *peer,
                    struct writer *text)
 {
-    const struct sipauth_nonce nonce = nonces_next(nonces);
+    const struct sipauth_nonce nonce = store_next_nonce(nonces->store);
     const struct sipauth_nonce_scope scope = scope_of(nonces, realm, peer, writer_text(text));
     char *digits = writer_claim(text, SIPAUTH_NONCE_LENGTH);
 
@@ -143,52 +123,4 @@ bool nonces_is_ancient(const struct nonces *nonces, const struct sipauth_nonce *
     enum { GRACE_S = 3600 }; /* phones answer the last nonce again at their next refresh */
 
     return clock_unix(nonces->clock) > (uint64_t)nonce->issued + nonces->config->lifetime + GRACE_S;
-}
-
-static enum reason spend_in_cluster(const struct nonce_use *use, struct spend *spend,
-                                    struct verdict *verdict)
-{
-    switch (spend->result) {
-    case SPEND_FRESH:
-        return REASON_ACCEPTED;
-    case SPEND_REPLAY:
-        return REASON_REPLAY;
-    case SPEND_STALE:
-        return verdict_explain(
-            verdict, REASON_STALE_NONCE,
-            "it predates a failover, is used up, or has expired by the clock of Redis");
-    case SPEND_NOT_ASKED:
-        *spend = (struct spend){.is_wanted = true, .use = *use};
-        break;
-    case SPEND_UNAVAILABLE:
-        break;
-    }
-    return REASON_STORE_UNAVAILABLE;
-}
-
-enum reason nonces_spend(struct nonces *nonces, const struct sipauth_nonce *nonce,
-                         const struct sipauth_credentials *credentials, struct spend *spend,
-                         struct verdict *verdict)
-{
-    uint32_t now = clock_unix(nonces->clock);
-    /* RFC 3310 section 3.1: RES is a one-time password. */
-    const struct nonce_use use = {
-        *nonce, credentials->qop_name.len == 0 || algorithm_is_aka(credentials->algorithm),
-        credentials->nonce_count};
-
-    if (nonces->cluster == NULL && nonce->run != nonces->run)
-        return verdict_explain(verdict, REASON_STALE_NONCE, "it predates a restart");
-    /* Another node's clock may be a little ahead. */
-    if (spend->result == SPEND_NOT_ASKED &&
-        (nonce->issued > now ? nonces->cluster == NULL
-                             : now - nonce->issued > nonces->config->lifetime))
-        return verdict_explain(verdict, REASON_STALE_NONCE, "it has expired");
-    if (nonces->cluster != NULL)
-        return spend_in_cluster(&use, spend, verdict);
-    enum replay_result result = use.is_whole
-                                    ? replay_use_nonce(nonces->used, nonce->counter)
-                                    : replay_use_count(nonces->used, nonce->counter, use.count);
-    if (result == REPLAY_FORGOTTEN)
-        return verdict_explain(verdict, REASON_STALE_NONCE, "nonce.replay_entries is full");
-    return result == REPLAY_FRESH ? REASON_ACCEPTED : REASON_REPLAY;
 }

@@ -1,38 +1,27 @@
-/*
- * Issuing nonces, recognising them, and letting each answer in once. It lives inside the gate, and
- * owns its keys and its replay table. Private to gate/.
- */
+/* Issuing nonces, and recognising them. It lives inside `struct auth`, and owns its keys. */
 #ifndef AUTH_NONCES_H
 #define AUTH_NONCES_H
 
-#include "base/verdict.h"
 #include "auth/aka_auc.h"
-#include "auth/auth.h"
 
 enum { NONCE_TEXT_MAX = 256 };
 
 struct nonces {
     const struct nonce_config *config;
     const struct clock *clock;
+    struct store *store;
     struct sipauth_nonce_key *key;
     struct sipauth_nonce_key *old_key; /* or NULL */
     uint64_t old_key_until;
-    const struct store *cluster; /* NULL on a single node, which alone has the next two */
-    struct replay_table *used;
-    uint64_t run; /* random: replay state does not outlast the process, so neither may a nonce */
-    uint64_t issued;
 };
 
 /* Release it even if this fails. */
 bool nonces_init(struct nonces *nonces, const struct nonce_config *config,
-                 const struct clock *clock, random_source *random, struct store *store,
-                 struct error *error);
+                 const struct clock *clock, struct store *store, struct error *error);
 void nonces_release(struct nonces *nonces);
 
 /* The key that was in use, if any, becomes the old one. */
-bool nonces_read_secret(struct nonces *nonces, struct store *store, struct error *error);
-
-struct sipauth_nonce nonces_next(struct nonces *nonces);
+bool nonces_read_secret(struct nonces *nonces, struct error *error);
 
 /* Adds a new nonce to `text`, under an HMAC that also covers what is there already. */
 bool nonces_append(struct nonces *nonces, const struct realm *realm, const struct address *peer,
@@ -47,13 +36,5 @@ bool nonces_recognise(struct nonces *nonces, const struct realm *realm, const st
 
 /* Too old to prove an address: whoever had that then could get its next holder banned. */
 bool nonces_is_ancient(const struct nonces *nonces, const struct sipauth_nonce *nonce);
-
-/*
- * Call it only for a digest that has verified. Gives accepted, stale or replay; in a cluster also
- * REASON_STORE_UNAVAILABLE, as struct spend explains.
- */
-enum reason nonces_spend(struct nonces *nonces, const struct sipauth_nonce *nonce,
-                         const struct sipauth_credentials *credentials, struct spend *spend,
-                         struct verdict *verdict);
 
 #endif

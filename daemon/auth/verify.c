@@ -1,7 +1,8 @@
-/* Is the digest right for this account, and our own proof in return. */
+#include "auth/verify.h"
+
 #include <openssl/crypto.h>
 
-#include "auth/attempt.h"
+#include "auth/login.h"
 #include "digest/mistakes.h"
 #include "digest/params.h"
 #include "digest/scheme.h"
@@ -101,7 +102,7 @@ static enum reason explain_mismatch(struct attempt *attempt, const char *mistake
         return verdict_explain(attempt->verdict, REASON_CLIENT_MISTAKE, "%s", mistake);
     /* A body may also have been taken out, but a REGISTER hardly ever has one. */
     if (attempt->credentials.qop == SIPAUTH_QOP_AUTH_INT &&
-        (attempt->request->sip.body.len > 0 || !attempt->is_register))
+        (attempt->request->sip.body.len > 0 || attempt->request->sip.method != SIP_REGISTER))
         return verdict_explain(attempt->verdict, REASON_WRONG_PASSWORD,
                                "or the body was changed on the way, which auth-int covers: "
                                "look for a SIP ALG in a router");

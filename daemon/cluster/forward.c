@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "base/cache.h"
-#include "cluster/messages.h"
+#include "cluster/kinds.h"
 
 /* A branch is remembered for as long as its connection is kept. */
 enum { BRANCHES_MAX = 65536, BRANCH_LIFETIME_MS = DIALED_KEEP_S * 1000 };
@@ -16,16 +16,17 @@ struct forwarder {
     char scratch[NEWS_MAX];
 };
 
-struct forwarder *forwarder_new(const struct server_parts *parts)
+struct forwarder *forwarder_new(const struct clock *clock, random_source *random,
+                                const struct sender *net, struct store *store)
 {
     struct forwarder *forwarder = malloc(sizeof(*forwarder));
 
     if (forwarder == NULL)
         return NULL;
-    forwarder->net = parts->sender;
-    forwarder->store = parts->store;
-    forwarder->node = store_node(parts->store);
-    forwarder->branches = cache_new(parts->clock, parts->random, BRANCHES_MAX, sizeof(uint32_t));
+    forwarder->net = *net;
+    forwarder->store = store;
+    forwarder->node = store_node(store);
+    forwarder->branches = cache_new(clock, random, BRANCHES_MAX, sizeof(uint32_t));
     if (forwarder->branches != NULL)
         return forwarder;
     free(forwarder);

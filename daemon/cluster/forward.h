@@ -5,12 +5,15 @@
 #ifndef CLUSTER_FORWARD_H
 #define CLUSTER_FORWARD_H
 
-#include "server.h"
+#include "base/random.h"
+#include "net/ports.h"
+#include "store/store.h"
 
 struct forwarder;
 
-/* Copies the parts, whose sender is the network's. Returns NULL on failure. */
-struct forwarder *forwarder_new(const struct server_parts *parts);
+/* Copies `net`; the clock and the store must outlive it. Returns NULL on failure. */
+struct forwarder *forwarder_new(const struct clock *clock, random_source *random,
+                                const struct sender *net, struct store *store);
 void forwarder_free(struct forwarder *forwarder);
 
 /* A sender that takes the flows of every node. It borrows the forwarder. */

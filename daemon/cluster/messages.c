@@ -1,18 +1,19 @@
 #include "cluster/messages.h"
 
+#include "cluster/kinds.h"
 #include "text/sized.h"
 
-enum { GUARD_NEWS_MAX = 2048, IS_ADDRESS_PROVEN = 1 };
+enum { BAN_NEWS_MAX = 2048, IS_ADDRESS_PROVEN = 1 };
 
-static void tell_of_guard(void *context, enum ban_event event,
-                          const struct login_attempt *login_attempt)
+static void tell_of_bans(void *context, enum ban_event event,
+                         const struct login_attempt *login_attempt)
 {
     static const enum news_kind KINDS[] = {[BAN_EVENT_GUESS] = NEWS_GUESS,
                                            [BAN_EVENT_SUCCESS] = NEWS_SUCCESS,
                                            [BAN_EVENT_UNBAN] = NEWS_PARDON};
-    const struct server *server = context;
+    const struct node_parts *parts = context;
     char ip_space[ADDRESS_TEXT_SIZE];
-    char space[GUARD_NEWS_MAX];
+    char space[BAN_NEWS_MAX];
     struct writer ip = WRITER_ON(ip_space);
     struct writer news = WRITER_ON(space);
 
@@ -24,10 +25,10 @@ static void tell_of_guard(void *context, enum ban_event event,
     write_sized(&news, login_attempt->realm);
     /* No account has a longer name, and it still counts against its source. */
     write_sized(&news, slice_head(login_attempt->login, USER_NAME_MAX + 1));
-    store_tell(server->parts.store, 0, writer_text(&news), event != BAN_EVENT_SUCCESS);
+    store_tell(parts->store, 0, writer_text(&news), event != BAN_EVENT_SUCCESS);
 }
 
-static void hear_of_guard(struct bans *bans, enum news_kind kind, uint32_t age, struct reader *in)
+static void hear_of_bans(struct bans *bans, enum news_kind kind, uint32_t age, struct reader *in)
 {
     struct login_attempt login_attempt = {.is_address_proven =
                                               (read_big_endian(in, 1) & IS_ADDRESS_PROVEN) != 0,
@@ -46,7 +47,7 @@ static void hear_of_guard(struct bans *bans, enum news_kind kind, uint32_t age, 
         (kind == NEWS_GUESS ? bans_note_guess : bans_note_success)(bans, &login_attempt);
 }
 
-static void hear_of_flow(struct server *server, enum news_kind kind, uint32_t sender,
+static void hear_of_flow(struct node_parts *parts, enum news_kind kind, uint32_t sender,
                          struct reader *in)
 {
     struct flow flow;
@@ -54,44 +55,32 @@ static void hear_of_flow(struct server *server, enum news_kind kind, uint32_t se
     if (!read_packed_flow(in, &flow))
         return;
     if (kind == NEWS_SEND) {
-        forwarder_send_for(server->forwarder, sender, &flow, in->rest);
+        forwarder_send_for(parts->forwarder, sender, &flow, in->rest);
     } else if (flow.node == sender && kind == NEWS_CLOSED) {
-        txn_flow_closed(server->txns, &flow);
+        txn_flow_closed(parts->txns, &flow);
     } else if (flow.node == sender) {
         struct message *response = message_received(&flow, in->rest, SIP_WELL_FORMED);
 
         if (response != NULL && !response->sip.is_request && response->sip.fault == SIP_WELL_FORMED)
-            txn_receive_response(server->txns, response);
+            txn_receive_response(parts->txns, response);
         message_release(response);
     }
 }
 
 static void hear(void *context, uint32_t sender, uint32_t age, slice news)
 {
-    struct server *server = context;
+    struct node_parts *parts = context;
     struct reader in = {.rest = news};
     uint64_t kind = read_big_endian(&in, 1);
 
     if (kind <= NEWS_CLOSED)
-        hear_of_flow(server, (enum news_kind)kind, sender, &in);
+        hear_of_flow(parts, (enum news_kind)kind, sender, &in);
     else if (kind <= NEWS_PARDON)
-        hear_of_guard(server->monitor->bans, (enum news_kind)kind, age, &in);
+        hear_of_bans(parts->bans, (enum news_kind)kind, age, &in);
 }
 
-static void take_secrets(void *context, bool includes_nonce_secret)
+void news_start(struct node_parts *parts)
 {
-    struct server *server = context;
-    struct error error;
-
-    if ((includes_nonce_secret && !auth_reread_secret(server->auth, &error)) ||
-        !auth_reread_decoy_secret(server->auth, &error) ||
-        !proxy_reread_secret(server->proxy, &error))
-        log_detail(LEVEL_ERROR, "store_failed", "cannot take up the cluster's new secrets: %s",
-                   error.text);
-}
-
-void news_start(struct server *server)
-{
-    bans_listen(server->monitor->bans, tell_of_guard, server);
-    store_listen(server->parts.store, &(struct store_listener){hear, take_secrets, server});
+    bans_listen(parts->bans, tell_of_bans, parts);
+    store_listen(parts->store, &(struct store_listener){hear, parts});
 }

@@ -1,22 +1,19 @@
-/*
- * What the nodes of a cluster tell each other. The first byte of the news is its kind. Nodes of
- * several versions mix, so add kinds only to the end.
- */
+/* Telling the other nodes what happens here, and acting on what they tell. */
 #ifndef CLUSTER_MESSAGES_H
 #define CLUSTER_MESSAGES_H
 
-#include "request/request.h"
+#include "auth/bans.h"
+#include "cluster/forward.h"
+#include "txn/txn.h"
 
-enum news_kind {
-    NEWS_SEND,     /* a flow of the recipient's, and a message to send on it */
-    NEWS_RESPONSE, /* a flow of the sender's, and a response that came on it */
-    NEWS_CLOSED,   /* a flow of the sender's that could not take a message */
-    NEWS_GUESS,    /* these three: a flag byte, an IP address as text, a realm and a login */
-    NEWS_SUCCESS,
-    NEWS_PARDON,
+struct node_parts {
+    struct store *store;
+    struct forwarder *forwarder;
+    struct txn_layer *txns;
+    struct bans *bans;
 };
 
-/* Makes the server tell the other nodes, and hear them. Only for a cluster. */
-void news_start(struct server *server);
+/* Only for a cluster. `parts` must outlive the store and the bans' use. */
+void news_start(struct node_parts *parts);
 
 #endif

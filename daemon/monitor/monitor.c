@@ -2,16 +2,14 @@
 
 #include "base/pages.h"
 
-struct monitor *monitor_new(const struct config *config, const struct clock *clock,
-                            random_source *random)
+struct monitor *monitor_new(const struct clock *clock, random_source *random)
 {
     struct monitor *monitor = pages_new(sizeof(*monitor));
 
     if (monitor == NULL)
         return NULL;
     monitor->clock = monitor->stats.clock = monitor->traces.clock = clock;
-    monitor->bans = bans_new(config, clock, random);
-    if (unanswered_init(&monitor->unanswered, clock, random) && monitor->bans != NULL)
+    if (unanswered_init(&monitor->unanswered, clock, random))
         return monitor;
     monitor_free(monitor);
     return NULL;
@@ -22,7 +20,6 @@ void monitor_free(struct monitor *monitor)
     if (monitor == NULL)
         return;
     unanswered_release(&monitor->unanswered);
-    bans_free(monitor->bans);
     pages_free(monitor, sizeof(*monitor));
 }
 

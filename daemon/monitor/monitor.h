@@ -2,7 +2,6 @@
 #ifndef MONITOR_MONITOR_H
 #define MONITOR_MONITOR_H
 
-#include "auth/bans.h"
 #include "monitor/history.h"
 #include "monitor/stats.h"
 #include "monitor/trace.h"
@@ -10,7 +9,6 @@
 
 struct monitor {
     const struct clock *clock;
-    struct bans *bans;
     struct unanswered unanswered;
     struct stats stats;
     struct history history;
@@ -18,8 +16,7 @@ struct monitor {
 };
 
 /* The arguments must outlive it. Returns NULL on failure. */
-struct monitor *monitor_new(const struct config *config, const struct clock *clock,
-                            random_source *random);
+struct monitor *monitor_new(const struct clock *clock, random_source *random);
 void monitor_free(struct monitor *monitor);
 
 /* For each final answer to a request that was refused or had its credentials judged. */

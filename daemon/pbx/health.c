@@ -62,7 +62,7 @@ static void write_probe(struct writer *out, const struct peer *peer, const struc
 static void on_peer_timer(struct timer *timer)
 {
     struct peer *peer = CONTAINER_OF(timer, struct peer, timer);
-    const struct proxy_parts *parts = peer->parts;
+    const struct upstream_parts *parts = peer->parts;
     char space[2048];
     struct writer probe = WRITER_ON(space);
     struct branch_id id;
@@ -81,8 +81,8 @@ static void on_peer_timer(struct timer *timer)
     timer_start(parts->clock, timer, UINT64_C(1000) * parts->config->pbx.timeout);
 }
 
-void peer_init(struct peer *peer, const struct proxy_parts *parts, const struct server_uri *server,
-               const struct flow *flow, uint64_t probe_interval)
+void peer_init(struct peer *peer, const struct upstream_parts *parts,
+               const struct server_uri *server, const struct flow *flow, uint64_t probe_interval)
 {
     *peer = (struct peer){.server = server,
                           .flow = *flow,

@@ -1,25 +1,34 @@
 /*
  * One address of a server, and the OPTIONS probes that tell whether it is up. It lives inside its
- * upstream, which stops the probing before freeing it. Private to proxy/.
+ * upstream, which stops the probing before freeing it.
  */
 #ifndef PBX_HEALTH_H
 #define PBX_HEALTH_H
 
-#include "proxy/proxy.h"
+#include "net/hop.h"
+#include "txn/txn.h"
+
+/* What these point to must outlive every peer and upstream. */
+struct upstream_parts {
+    const struct config *config;
+    struct clock *clock;
+    struct sender sender;
+    struct txn_layer *txns;
+};
 
 struct peer {
     const struct server_uri *server; /* NULL while this slot is empty */
     struct flow flow;
     bool is_down;
-    const struct proxy_parts *parts;
+    const struct upstream_parts *parts;
     uint64_t probe_interval; /* milliseconds; 0 for no probes */
     struct client_txn *probe;
     struct timer timer; /* for the probe's answer, or else until the next probe */
 };
 
 /* It counts as up until a probe fails. `parts` and `server` must outlive it. */
-void peer_init(struct peer *peer, const struct proxy_parts *parts, const struct server_uri *server,
-               const struct flow *flow, uint64_t probe_interval);
+void peer_init(struct peer *peer, const struct upstream_parts *parts,
+               const struct server_uri *server, const struct flow *flow, uint64_t probe_interval);
 
 /* Does nothing if a probe is under way, or if it is not probed at all. */
 void peer_probe_now(struct peer *peer);

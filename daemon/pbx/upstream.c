@@ -3,7 +3,6 @@
 #include <stdlib.h>
 
 #include "base/container.h"
-#include "pbx/health.h"
 
 enum {
     ADDRESSES_PER_SERVER = 4,
@@ -26,7 +25,7 @@ struct named_server {
 };
 
 struct upstream {
-    const struct proxy_parts *parts;
+    const struct upstream_parts *parts;
     unsigned references;
     bool is_retired;
     struct address listener; /* its port is 0 for any */
@@ -45,7 +44,7 @@ static bool is_at(const struct peer *peer, const struct address *address)
 static bool add_address(struct named_server *server, struct address address)
 {
     const struct upstream *upstream = server->upstream;
-    const struct proxy_parts *parts = upstream->parts;
+    const struct upstream_parts *parts = upstream->parts;
     struct peer *place = NULL;
     struct flow flow;
 
@@ -170,7 +169,7 @@ static void inherit_addresses(struct named_server *server, const struct upstream
     }
 }
 
-struct upstream *upstream_new(const struct proxy_parts *parts, const server_list *servers,
+struct upstream *upstream_new(const struct upstream_parts *parts, const server_list *servers,
                               bool is_pbx, const struct upstream *old)
 {
     const struct pbx_config *pbx = &parts->config->pbx;

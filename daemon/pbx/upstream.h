@@ -1,11 +1,19 @@
 /*
  * The servers of the PBX or of one route: their addresses, and which to try next. It is
- * reference-counted, so that a request can go on using it after a reload. Private to proxy/.
+ * reference-counted, so that a request can go on using it after a reload.
  */
 #ifndef PBX_UPSTREAM_H
 #define PBX_UPSTREAM_H
 
-#include "proxy/proxy.h"
+#include "pbx/health.h"
+
+struct server_health {
+    slice name;
+    const struct address *address; /* NULL if the name has none */
+    bool is_up;
+};
+
+typedef void server_visitor(const struct server_health *server, void *context);
 
 struct upstream;
 
@@ -14,7 +22,7 @@ struct upstream;
  * It starts with the addresses that `old`, which may be NULL, has for the same servers. Returns
  * NULL if memory runs out.
  */
-struct upstream *upstream_new(const struct proxy_parts *parts, const server_list *servers,
+struct upstream *upstream_new(const struct upstream_parts *parts, const server_list *servers,
                               bool is_pbx, const struct upstream *old);
 /* Stops all that, and gives up the reference from upstream_new(). Requests may still use it. */
 void upstream_retire(struct upstream *upstream);

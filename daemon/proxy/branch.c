@@ -1,7 +1,10 @@
-/* Sending a request to its targets, and moving on to the next server or flow when one fails. */
+#include "proxy/branch.h"
+
 #include <stdlib.h>
 
 #include "base/container.h"
+#include "proxy/outcome.h"
+#include "proxy/request.h"
 #include "proxy/response_context.h"
 #include "txn/client.h"
 #include "txn/server.h"

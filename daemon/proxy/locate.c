@@ -1,7 +1,10 @@
-/* Finding a request's targets (RFC 3261 section 16.5). */
+#include "proxy/locate.h"
+
 #include "base/container.h"
+#include "proxy/branch.h"
 #include "proxy/dialogs.h"
 #include "proxy/response_context.h"
+#include "proxy/route_auth.h"
 #include "sip/outbound.h"
 #include "sip/scan.h"
 #include "text/encoding.h"
@@ -11,35 +14,14 @@ enum {
     CALL_KEEPS_CONNECTION_S = 12 * 3600, /* we may never see it end, so this is only a bound */
 };
 
-/* The PBX knows us by address, and may call a user at ours or at its own. */
-static const struct realm *find_realm(const struct proxy *proxy, const struct admitted *admitted)
+static struct upstream *find_upstream(const struct proxy *proxy,
+                                      const struct proxy_request *incoming)
 {
-    const struct config *config = proxy->parts.config;
-    const struct message *request = admitted->request;
-    const struct realm *realm = realm_by_domain(config, request->sip.uri.host);
+    struct upstream *pbx = servers_pbx(proxy->parts.servers);
 
-    if (realm != NULL)
-        return realm;
-    if (!config_has_address(config, &request->flow, request->sip.uri.host) &&
-        !(admitted->route_auth->is_from_pbx &&
-          address_is_host(&request->flow.peer, request->sip.uri.host)))
-        return NULL;
-    if (admitted->caller != NULL)
-        return realm_by_name(config, admitted->caller->realm);
-    return proxy_realm_of(proxy, &request->sip.to.uri);
-}
-
-static struct upstream *find_upstream(const struct proxy *proxy, const struct admitted *admitted)
-{
-    const struct proxy_config *config = &proxy->parts.config->proxy;
-
-    if (proxy->pbx != NULL && !admitted->route_auth->is_from_pbx)
-        return proxy->pbx;
-    for (size_t i = 0; i < config->routes.count; i++) {
-        if (sip_host_equal(config->routes.items[i].domain, admitted->request->sip.uri.host))
-            return proxy->routes[i];
-    }
-    return NULL;
+    return pbx != NULL && !incoming->route_auth->is_from_pbx
+               ? pbx
+               : servers_route(proxy->parts.servers, incoming->request->sip.uri.host);
 }
 
 /* NULL if no account has the name. */
@@ -114,8 +96,8 @@ static bool target_of(struct response_context *context, const struct binding *bi
     /* RFC 5626 section 7: where we are the phone's first hop, only its flow will do. */
     bool is_own_flow = binding->path.len == 0 && outbound_instance(binding->params).len > 0;
     *target = (struct target){
-        .hop = proxy_hop(context->proxy, &binding->flow, is_own_flow ? 0 : binding->via_port,
-                         &next.uri),
+        .hop = servers_hop(context->proxy->parts.servers, &binding->flow,
+                           is_own_flow ? 0 : binding->via_port, &next.uri),
         .uri = binding->uri,
         .path = binding->path,
         .needs_tls =
@@ -246,56 +228,56 @@ static void start_on_token(struct response_context *context)
     look_up_next_name(context);
 }
 
-static enum reason find_callee(const struct proxy *proxy, const struct admitted *admitted,
+static enum reason find_callee(const struct proxy *proxy, const struct proxy_request *incoming,
                                struct callee *callee)
 {
-    const struct sip_uri *uri = &admitted->request->sip.uri;
+    const struct sip_uri *uri = &incoming->request->sip.uri;
 
-    set_callee(callee, find_realm(proxy, admitted), uri->user);
+    set_callee(callee, incoming->callee_realm, uri->user);
     if (callee->realm.len == 0)
-        return verdict_explain(admitted->verdict, REASON_DOMAIN_NOT_SERVED,
+        return verdict_explain(incoming->verdict, REASON_DOMAIN_NOT_SERVED,
                                "%.*s is neither served nor in proxy.routes", SLICE_ARGS(uri->host));
     return owner_of(proxy, callee) != NULL
                ? REASON_ACCEPTED
-               : verdict_explain(admitted->verdict, REASON_NO_SUCH_USER, "no account has %.*s",
+               : verdict_explain(incoming->verdict, REASON_NO_SUCH_USER, "no account has %.*s",
                                  SLICE_ARGS(uri->user));
 }
 
-static void keep_connection(const struct proxy *proxy, const struct admitted *admitted)
+static void keep_connection(const struct proxy *proxy, const struct proxy_request *incoming)
 {
     const struct sender *sender = &proxy->parts.sender;
 
-    if (admitted->route_auth->is_from_pbx ||
-        (admitted->caller != NULL && admitted->request->sip.method == SIP_INVITE))
-        sender->keep_open(sender->context, &admitted->request->flow,
-                          admitted->caller != NULL ? admitted->caller->epoch : 0,
+    if (incoming->route_auth->is_from_pbx ||
+        (incoming->caller != NULL && incoming->request->sip.method == SIP_INVITE))
+        sender->keep_open(sender->context, &incoming->request->flow,
+                          incoming->caller != NULL ? incoming->caller->epoch : 0,
                           CALL_KEEPS_CONNECTION_S);
 }
 
-enum reason proxy_forward(struct proxy *proxy, const struct admitted *admitted)
+enum reason proxy_forward(struct proxy *proxy, const struct proxy_request *incoming)
 {
-    bool has_token = admitted->route_auth->has_token;
-    struct upstream *upstream = has_token ? NULL : find_upstream(proxy, admitted);
+    bool has_token = incoming->route_auth->has_token;
+    struct upstream *upstream = has_token ? NULL : find_upstream(proxy, incoming);
     struct callee callee = {0};
-    const struct dialog_id dialog = dialog_of(&admitted->request->sip);
+    const struct dialog_id dialog = dialog_of(&incoming->request->sip);
 
     /* Every proxied request passes here, so this is the last place to notice a caller's mistake. */
-    if (admitted->caller == NULL && !admitted->route_auth->is_exempt)
+    if (incoming->caller == NULL && !incoming->route_auth->is_exempt)
         return REASON_INTERNAL_ERROR;
     enum reason reason =
-        has_token || upstream != NULL ? REASON_ACCEPTED : find_callee(proxy, admitted, &callee);
+        has_token || upstream != NULL ? REASON_ACCEPTED : find_callee(proxy, incoming, &callee);
     if (reason != REASON_ACCEPTED)
         return reason;
-    struct response_context *context = context_new(proxy, admitted);
+    struct response_context *context = context_new(proxy, incoming);
     if (context == NULL)
-        return verdict_explain(admitted->verdict, REASON_OVERLOADED,
+        return verdict_explain(incoming->verdict, REASON_OVERLOADED,
                                "see limits.transaction_memory");
-    if (admitted->request->sip.method == SIP_BYE)
+    if (incoming->request->sip.method == SIP_BYE)
         dialogs_end(proxy->dialogs, &dialog);
-    keep_connection(proxy, admitted);
+    keep_connection(proxy, incoming);
     context->pending->verdict.reason = REASON_ACCEPTED;
     context->upstream = upstream != NULL ? upstream_hold(upstream) : NULL;
-    context->is_to_route = upstream != NULL && upstream != proxy->pbx;
+    context->is_to_route = upstream != NULL && upstream != servers_pbx(proxy->parts.servers);
     context->pending->callee = callee;
     context->lookup.done = on_bindings;
     context->retry.fire = start_on_upstream;

@@ -1,6 +1,7 @@
-/* What a final response means for the dialog or the registration that it belongs to. */
+#include "proxy/outcome.h"
+
 #include "proxy/dialogs.h"
-#include "proxy/response_context.h"
+#include "proxy/response.h"
 #include "sip/scan.h"
 
 enum { DEFAULT_EXPIRY = 3600, EXPIRY_MAX = 30 * 24 * 3600 };

@@ -1,8 +1,10 @@
-/* The copy of a request that goes out on one branch. */
-#include "sip/request.h"
+#include "proxy/request.h"
+
 #include "net/origin.h"
-#include "proxy/response_context.h"
+#include "proxy/route_auth.h"
+#include "proxy/validate.h"
 #include "sip/outbound.h"
+#include "sip/request.h"
 #include "sip/scan.h"
 #include "txn/client.h"
 
@@ -35,22 +37,12 @@ bool identity_may_pass(const struct proxy *proxy, const struct message *message,
         id != SIP_REMOTE_PARTY_ID && id != SIP_X_SOURCE_ADDRESS && id != SIP_X_AUTH_IP &&
         id != SIP_X_AUTH_PORT)
         return true;
-    if (!proxy_is_pbx(proxy, &message->flow))
+    if (!servers_is_pbx(proxy->parts.servers, &message->flow))
         return false;
     /* A PBX may copy headers from one leg to the next, and a phone's address is not for others. */
     bool is_private = id == SIP_X_SOURCE_ADDRESS ||
                       (id == SIP_P_ASSERTED_IDENTITY && asks_for_privacy(&message->sip));
-    return !is_private || proxy_is_pbx(proxy, next);
-}
-
-bool context_is_sips(const struct response_context *context)
-{
-    const struct sip_message *request = &context->request->sip;
-    struct sip_name_addr route;
-
-    return request->uri.scheme == SIP_SCHEME_SIPS ||
-           (context->route_auth.has_token && sip_first_address(request, SIP_ROUTE, &route) &&
-            route.uri.scheme == SIP_SCHEME_SIPS);
+    return !is_private || servers_is_pbx(proxy->parts.servers, next);
 }
 
 void write_own_route(struct writer *out, const struct response_context *context, const char *name,
@@ -78,8 +70,8 @@ static struct hop hop_to_sender(const struct response_context *context, enum sip
     bool wants_flow =
         sip_is_first_hop(&request->sip) && outbound_is_marked(&request->sip, SIP_CONTACT);
 
-    return proxy_hop(context->proxy, &request->flow, wants_flow ? 0 : origin_via_port(request),
-                     has_uri ? &own.uri : NULL);
+    return servers_hop(context->proxy->parts.servers, &request->flow,
+                       wants_flow ? 0 : origin_via_port(request), has_uri ? &own.uri : NULL);
 }
 
 /* This is the callee's token. The caller's takes its place in the responses. */
@@ -291,7 +283,7 @@ void write_forwarded(struct writer *out, struct branch *branch, const struct bra
     /* A reload may have replaced the PBX that this request is failing over within. */
     if (!context->route_auth.is_from_pbx &&
         ((context->upstream != NULL && !context->is_to_route) ||
-         proxy_is_pbx(context->proxy, &branch->target.hop.flow)))
+         servers_is_pbx(context->proxy->parts.servers, &branch->target.hop.flow)))
         write_origin_for_pbx(out, context);
     for (size_t i = 0; i < request->header_count; i++) {
         struct sip_header header = sip_header_at(request, i);

@@ -1,6 +1,8 @@
-/* The copy of a response that goes back to the caller. */
+#include "proxy/response.h"
+
 #include "net/origin.h"
-#include "proxy/response_context.h"
+#include "proxy/request.h"
+#include "proxy/route_auth.h"
 
 /* The tag is the response's, but the callee has no say in the rest. */
 struct dialog_id callers_dialog(const struct response_context *context,

@@ -1,9 +1,10 @@
-/* The life of a context, and choosing what the caller hears of its branches. */
 #include "proxy/response_context.h"
 
 #include <limits.h>
 #include <stdlib.h>
 
+#include "proxy/response.h"
+#include "proxy/validate.h"
 #include "txn/client.h"
 #include "txn/server.h"
 
@@ -28,18 +29,18 @@ static void on_cancelled(void *owner)
 }
 
 /* No one sender can take all the memory, and those whose right is weakest can take least. */
-static struct txn_quota quota_of(const struct admitted *admitted)
+static struct txn_quota quota_of(const struct proxy_request *incoming)
 {
     enum { SHARE_OF_PBX, SHARE_OF_OLD_TOKENS };
-    const struct route_auth *route_auth = admitted->route_auth;
-    const struct message *request = admitted->request;
+    const struct route_auth *route_auth = incoming->route_auth;
+    const struct message *request = incoming->request;
 
     if (route_auth->is_up && request->sip.method == SIP_BYE)
         return (struct txn_quota){.share = SHARE_OF_PBX, .eighths = 8, .may_use_reserve = true};
     if (route_auth->is_from_pbx)
         return (struct txn_quota){.share = SHARE_OF_PBX, .eighths = 8};
-    if (admitted->caller != NULL)
-        return (struct txn_quota){.share = 2 + admitted->caller->epoch % (TXN_SHARES - 2),
+    if (incoming->caller != NULL)
+        return (struct txn_quota){.share = 2 + incoming->caller->epoch % (TXN_SHARES - 2),
                                   .eighths = 4};
     if (!route_auth->is_up)
         return (struct txn_quota){.share = SHARE_OF_OLD_TOKENS, .eighths = 1};
@@ -58,14 +59,14 @@ static slice domain_of(const struct config *config, const struct aor *caller)
     return realm_has_domain(realm, realm->name) ? realm->name : realm->domains.items[0];
 }
 
-struct response_context *context_new(struct proxy *proxy, const struct admitted *admitted)
+struct response_context *context_new(struct proxy *proxy, const struct proxy_request *incoming)
 {
-    slice caller = admitted->caller != NULL ? admitted->caller->user : SLICE_ABSENT;
-    slice domain = domain_of(proxy->parts.config, admitted->caller);
-    size_t size = sizeof(struct response_context) + caller.len + domain.len + admitted->proof.len;
-    struct txn_quota quota = quota_of(admitted);
+    slice caller = incoming->caller != NULL ? incoming->caller->user : SLICE_ABSENT;
+    slice domain = domain_of(proxy->parts.config, incoming->caller);
+    size_t size = sizeof(struct response_context) + caller.len + domain.len + incoming->proof.len;
+    struct txn_quota quota = quota_of(incoming);
     bool has_room =
-        admitted->request->sip.method == SIP_ACK || txn_has_room(proxy->parts.txns, &quota);
+        incoming->request->sip.method == SIP_ACK || txn_has_room(proxy->parts.txns, &quota);
     struct response_context *context = has_room ? malloc(size) : NULL;
     struct pending_state *pending = context != NULL ? malloc(sizeof(*pending)) : NULL;
 
@@ -73,20 +74,20 @@ struct response_context *context_new(struct proxy *proxy, const struct admitted 
         free(context);
         return NULL;
     }
-    verdict_copy(&pending->verdict, admitted->verdict);
+    verdict_copy(&pending->verdict, incoming->verdict);
     *context = (struct response_context){
         .proxy = proxy,
-        .request = message_hold(admitted->request),
-        .route_auth = *admitted->route_auth,
+        .request = message_hold(incoming->request),
+        .route_auth = *incoming->route_auth,
         .pending = pending,
-        .caller_epoch = admitted->caller != NULL ? admitted->caller->epoch : 0,
+        .caller_epoch = incoming->caller != NULL ? incoming->caller->epoch : 0,
         .share = quota.share,
-        .breadth = request_breadth(&admitted->request->sip),
+        .breadth = request_breadth(&incoming->request->sip),
     };
     char *space = context->text;
     context->caller = copy_text(&space, caller);
     context->caller_domain = copy_text(&space, domain);
-    context->proof = copy_text(&space, admitted->proof);
+    context->proof = copy_text(&space, incoming->proof);
     STAILQ_INIT(&context->branches);
     LIST_INSERT_HEAD(&proxy->contexts, context, link);
     if (context->request->sip.method == SIP_ACK)

@@ -1,4 +1,5 @@
-/* What a token is worth: to whom it is given, and what it lets a request do. */
+#include "proxy/route_auth.h"
+
 #include <openssl/crypto.h>
 
 #include "proxy/dialogs.h"
@@ -37,7 +38,7 @@ struct token proxy_token_for(const struct proxy *proxy, const struct flow *flow,
 {
     struct token token = {.issued = clock_unix(proxy->parts.clock)};
 
-    if (proxy_is_pbx(proxy, flow))
+    if (servers_is_pbx(proxy->parts.servers, flow))
         token.flags = TOKEN_FOR_PBX;
     else if (is_enabled_account(proxy, from))
         token.flags = TOKEN_FOR_ACCOUNT;
@@ -64,7 +65,7 @@ static bool find_token(struct proxy *proxy, const struct message *message,
     /* Where the PBX records its route, a phone sees the PBX's tokens too. */
     bool is_for_dialog = (token->flags & TOKEN_IS_PATH) == 0;
     if (((token->flags & TOKEN_FOR_PBX) != 0 && !route_auth->is_from_pbx &&
-         !(is_for_dialog && proxy_was_pbx(proxy, &message->flow))) ||
+         !(is_for_dialog && servers_was_pbx(proxy->parts.servers, &message->flow))) ||
         (is_for_dialog && request->to.tag.ptr == NULL))
         return false;
     if ((token->flags & TOKEN_HAS_TWIN) != 0)
@@ -103,14 +104,15 @@ static bool stands_for_password(const struct proxy *proxy, const struct sip_mess
                                  is_enabled_account(proxy, &request->from.uri));
 }
 
-void proxy_inspect(struct proxy *proxy, const struct message *request,
-                   struct route_auth *route_auth)
+void route_auth_read(struct proxy *proxy, const struct message *request,
+                     struct route_auth *route_auth)
 {
     const struct sip_message *sip = &request->sip;
     const struct dialog_id dialog = dialog_of(sip);
     bool may_start = method_may_start_something(sip->method);
 
-    *route_auth = (struct route_auth){.is_from_pbx = proxy_is_pbx(proxy, &request->flow)};
+    *route_auth =
+        (struct route_auth){.is_from_pbx = servers_is_pbx(proxy->parts.servers, &request->flow)};
     route_auth->has_token = find_token(proxy, request, route_auth);
     route_auth->is_up = route_auth->has_token && dialogs_is_up(proxy->dialogs, &dialog);
     if (route_auth->is_from_pbx) {

@@ -1,45 +1,137 @@
-/* The proxy's own state. Private to proxy/. */
+/*
+ * The proxy's state: each request that is being proxied has the response context of RFC 3261
+ * section 16.7. The proxy owns each context, and a context its branches. Private to proxy/.
+ */
 #ifndef PROXY_STATE_H
 #define PROXY_STATE_H
 
 #include <sys/queue.h>
 
-#include "pbx/upstream.h"
-#include "proxy/proxy.h"
+#include "proxy/parts.h"
 
-enum { LOOP_MARK_LENGTH = 8, BREADTH_MAX = 60, FORMER_PBXES_MAX = 8 };
+enum { BREADTH_MAX = 60 };
 
 struct proxy {
     struct proxy_parts parts;
     struct mac *token_key;     /* outlasts a restart */
     struct hash_key *hash_key; /* does not */
     struct dialogs *dialogs;
-    struct upstream *pbx;                            /* NULL if there is none */
-    struct upstream *former_pbxes[FORMER_PBXES_MAX]; /* that reloads replaced, newest first */
-    struct upstream *routes[ROUTES_MAX]; /* as in the configuration; NULL after the last */
     LIST_HEAD(, response_context) contexts;
     char scratch[2 * SIP_MESSAGE_MAX]; /* for one message, until it is sent */
 };
 
-/* Such a peer is no longer trusted, but may finish the calls that it is in. */
-bool proxy_was_pbx(const struct proxy *proxy, const struct flow *flow);
+/* One place that the request is sent to. */
+struct target {
+    slice uri;  /* absent to keep the Request-URI */
+    slice path; /* a binding's, for Route */
+    struct hop hop;
+    bool needs_tls; /* because of its own URI */
+    /* RFC 5626 section 7: flows of one phone share a number other than 0, and go one at a time. */
+    uint8_t instance;
+};
 
-/* hop_toward(), but never to a port that is the PBX's or ours. */
-struct hop proxy_hop(const struct proxy *proxy, const struct flow *flow, uint16_t via_port,
-                     const struct sip_uri *uri);
+struct branch {
+    STAILQ_ENTRY(branch) link;
+    struct response_context *context;
+    struct target target; /* its text follows this struct */
+    struct flow flow;
+    struct client_txn *txn;
+    struct timer failover_timer; /* for a first response, if another server or flow is waiting */
+    bool is_pending;             /* its final response is still awaited */
+    bool is_spare;               /* it waits for another flow of its instance to fail */
+    bool is_first_choice;        /* it was never a spare */
+    bool is_tried_on_tcp;        /* because of its size, with UDP to fall back on */
+    bool has_responded;
+    bool has_succeeded;
+    struct message *challenge;         /* its 401 or 407 */
+    uint8_t token_tag[TOKEN_TAG_SIZE]; /* of its Record-Route */
+    char text[];
+};
 
-/* A dialog's token, yet to be signed, for the peer on `flow` that will write `from` in From. */
-struct token proxy_token_for(const struct proxy *proxy, const struct flow *flow,
-                             const struct sip_uri *from);
+/* The bindings that a request is for. */
+struct callee {
+    struct verdict_text realm; /* its name; empty if there is none */
+    char user[USER_NAME_MAX];
+    size_t user_len;
+    size_t names_tried; /* of the account's, after `user` itself */
+};
 
-/* The realm of a dialog's address, or NULL. With only one realm, its host may be anything. */
-const struct realm *proxy_realm_of(const struct proxy *proxy, const struct sip_uri *uri);
+/* What is needed only until the request has been answered. */
+struct pending_state {
+    struct verdict verdict;
+    struct callee callee;
+};
 
-/* RFC 5393 section 4.2.1: the part of a branch that is the same when a request has looped. */
-slice proxy_loop_mark(struct proxy *proxy, const struct message *request,
-                      const struct route_auth *route_auth, char mark[LOOP_MARK_LENGTH]);
+/*
+ * An INVITE's context outlives its 2xx by 32 seconds, in case another comes (RFC 6026). Most
+ * contexts are in that state, so they are packed: `request` and `pending` give way to
+ * `packed`.
+ */
+struct response_context {
+    LIST_ENTRY(response_context) link;
+    struct proxy *proxy;
+    struct message *request;
+    struct pending_state *pending;
+    struct packed_message *packed; /* the request */
+    struct server_txn *txn;        /* NULL for an ACK */
+    struct route_auth route_auth;
+    slice caller;        /* the verified user, or absent; in `text` */
+    slice caller_domain; /* likewise */
+    uint64_t caller_epoch;
+    size_t share; /* of the transaction memory */
+    slice proof;  /* in `text` */
 
-/* The request's Max-Breadth, or the most that we allow. 0 if it is not a positive number. */
-uint32_t request_breadth(const struct sip_message *request);
+    /* Where targets come from: the token, an upstream or bindings. */
+    struct upstream *upstream;
+    bool is_to_route;
+    tried_set tried;
+    struct store_request lookup;
+    struct timer retry;
+    bool is_locating; /* the store or `retry` will call back */
+
+    STAILQ_HEAD(, branch) branches;
+    uint32_t breadth; /* for each branch */
+    bool is_closed;   /* no new branch may start */
+    bool is_cancelled;
+    bool lacks_tls; /* a target was left out for that */
+    bool is_answered;
+    unsigned best_status;
+    struct message *best; /* NULL if the best is a failure of our own */
+    char text[];
+};
+
+static inline bool context_is_invite(const struct response_context *context)
+{
+    return context->request->sip.method == SIP_INVITE;
+}
+
+/* Whether the request came with the token of a dialog, and not with none or that of a Path. */
+static inline bool context_is_in_dialog(const struct response_context *context)
+{
+    return context->route_auth.has_token && (context->route_auth.token.flags & TOKEN_IS_PATH) == 0;
+}
+
+/* Whether the Request-URI, or the route that it takes, is a sips: URI. */
+static inline bool context_is_sips(const struct response_context *context)
+{
+    const struct sip_message *request = &context->request->sip;
+    struct sip_name_addr route;
+
+    return request->uri.scheme == SIP_SCHEME_SIPS ||
+           (context->route_auth.has_token && sip_first_address(request, SIP_ROUTE, &route) &&
+            route.uri.scheme == SIP_SCHEME_SIPS);
+}
+
+/* Copies `text` to `*space`, and moves that along. Absent stays absent. */
+static inline slice copy_text(char **space, slice text)
+{
+    slice copy = {*space, text.len};
+
+    if (text.ptr == NULL)
+        return text;
+    memcpy(*space, text.ptr, text.len);
+    *space += text.len;
+    return copy;
+}
 
 #endif

@@ -1,4 +1,5 @@
-/* The checks of RFC 3261 section 16.3, with the loop detection and Max-Breadth of RFC 5393. */
+#include "proxy/validate.h"
+
 #include "base/keyed_hash.h"
 #include "proxy/state.h"
 #include "text/encoding.h"

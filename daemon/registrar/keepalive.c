@@ -22,55 +22,54 @@ static bool has_flow(const struct flow *flows, size_t count, const struct flow *
 
 static void ping_bindings(const struct record *record, void *context)
 {
-    const struct server_parts *parts = ((const struct keepalive *)context)->parts;
+    const struct keepalive *keepalive = context;
     slice bindings = record->bindings;
     struct binding binding;
     struct flow pinged[CONTACTS_MAX];
     size_t count = 0;
 
-    while (count < CONTACTS_MAX && binding_next(&bindings, clock_unix(parts->clock), &binding)) {
-        if (!needs_ping(&binding, store_node(parts->store)) ||
+    while (count < CONTACTS_MAX &&
+           binding_next(&bindings, clock_unix(keepalive->clock), &binding)) {
+        if (!needs_ping(&binding, store_node(keepalive->store)) ||
             has_flow(pinged, count, &binding.flow))
             continue;
         pinged[count++] = binding.flow;
-        parts->sender.send(parts->sender.context, &binding.flow, SLICE("\r\n\r\n"));
+        keepalive->sender->send(keepalive->sender->context, &binding.flow, SLICE("\r\n\r\n"));
     }
 }
 
 static void on_tick(struct timer *timer)
 {
     struct keepalive *keepalive = CONTAINER_OF(timer, struct keepalive, timer);
-    const struct server_parts *parts = keepalive->parts;
-    uint64_t interval = UINT64_C(1000) * parts->config->registrar.nat_keepalive;
-    uint64_t now = clock_now(parts->clock);
+    uint64_t interval = UINT64_C(1000) * keepalive->config->registrar.nat_keepalive;
+    uint64_t now = clock_now(keepalive->clock);
     uint64_t elapsed =
         now - keepalive->pass_start < interval ? now - keepalive->pass_start : interval;
-    size_t due = (size_t)(store_scan_length(parts->store) * elapsed / interval);
+    size_t due = (size_t)(store_scan_length(keepalive->store) * elapsed / interval);
 
     if (due > keepalive->cursor)
-        store_scan(parts->store, &keepalive->cursor, due - keepalive->cursor, ping_bindings,
+        store_scan(keepalive->store, &keepalive->cursor, due - keepalive->cursor, ping_bindings,
                    keepalive);
     if (elapsed == interval) {
         keepalive->pass_start = now;
         keepalive->cursor = 0;
     }
-    timer_start(parts->clock, timer, TICK_MS);
+    timer_start(keepalive->clock, timer, TICK_MS);
 }
 
-void keepalive_configure(struct keepalive *keepalive, const struct server_parts *parts)
+void keepalive_configure(struct keepalive *keepalive)
 {
-    keepalive->parts = parts;
-    if (parts->config->registrar.nat_keepalive == 0) {
+    if (keepalive->config->registrar.nat_keepalive == 0) {
         keepalive_stop(keepalive);
     } else if (!timer_is_running(&keepalive->timer)) {
-        *keepalive = (struct keepalive){
-            .parts = parts, .timer.fire = on_tick, .pass_start = clock_now(parts->clock)};
-        timer_start(parts->clock, &keepalive->timer, TICK_MS);
+        keepalive->timer.fire = on_tick;
+        keepalive->pass_start = clock_now(keepalive->clock);
+        keepalive->cursor = 0;
+        timer_start(keepalive->clock, &keepalive->timer, TICK_MS);
     }
 }
 
 void keepalive_stop(struct keepalive *keepalive)
 {
-    if (keepalive->parts != NULL)
-        timer_stop(keepalive->parts->clock, &keepalive->timer);
+    timer_stop(keepalive->clock, &keepalive->timer);
 }

@@ -5,17 +5,22 @@
 #ifndef REGISTRAR_KEEPALIVE_H
 #define REGISTRAR_KEEPALIVE_H
 
-#include "server.h"
+#include "net/ports.h"
+#include "store/store.h"
 
+/* Set the first four, and zero the rest. */
 struct keepalive {
-    const struct server_parts *parts;
+    const struct config *config;
+    struct clock *clock;
+    const struct store *store;
+    const struct sender *sender;
     struct timer timer;
     uint64_t pass_start;
     size_t cursor;
 };
 
-/* Follows `registrar.nat_keepalive`: call it again after a reload. Start with a zeroed struct. */
-void keepalive_configure(struct keepalive *keepalive, const struct server_parts *parts);
+/* Follows `registrar.nat_keepalive`: call it again after a reload. */
+void keepalive_configure(struct keepalive *keepalive);
 void keepalive_stop(struct keepalive *keepalive);
 
 #endif

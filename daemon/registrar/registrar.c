@@ -12,7 +12,7 @@ static bool edit(struct store_request *request, slice bindings, struct writer *r
 {
     struct registration *registration = registration_of(request);
     const struct update_summary *summary = &registration->summary;
-    struct verdict *verdict = &registration->verdict;
+    struct verdict *verdict = registration->verdict;
 
     verdict->reason =
         update_bindings(&registration->config, registration->request, registration->now, bindings,
@@ -78,7 +78,7 @@ static void write_bindings(struct writer *out, const struct registration *regist
 static void on_stored(struct store_request *request, enum store_result result, slice bindings)
 {
     struct registration *registration = registration_of(request);
-    struct verdict *verdict = &registration->verdict;
+    struct verdict *verdict = registration->verdict;
     char space[REGISTRAR_HEADERS_MAX];
     struct writer headers = WRITER_ON(space);
 

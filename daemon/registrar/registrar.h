@@ -11,7 +11,7 @@ enum { REGISTRAR_HEADERS_MAX = 2 * RECORD_SIZE_MAX };
 /* The caller fills in the first four fields, and keeps it and the request until `done`. */
 struct registration {
     const struct message *request;
-    struct verdict verdict; /* from the gate; the registrar's replaces it */
+    struct verdict *verdict; /* from authentication; the registrar's reason replaces it */
     struct registrar_config config;
     /* Called once, perhaps before registrar_handle() returns. `headers` lasts for the call. */
     void (*done)(struct registration *registration, slice headers);

@@ -1,94 +1,69 @@
-/* Any request but REGISTER, from its Route to the proxy. */
+#include "request/forward.h"
+
+#include "proxy/locate.h"
+#include "proxy/route_auth.h"
+#include "proxy/validate.h"
+#include "request/check.h"
+#include "request/realm.h"
 #include "request/report.h"
-#include "request/request.h"
 
-static const struct realm *find_realm(const struct config *config,
-                                      const struct sip_message *request,
-                                      const struct route_auth *route_auth)
+enum step read_route(struct request *request)
 {
-    const slice hosts[] = {request->from.uri.host, request->uri.host, request->to.uri.host};
-
-    for (size_t i = 0; i < COUNT_OF(hosts); i++) {
-        const struct realm *realm = realm_by_domain(config, hosts[i]);
-
-        if (realm != NULL)
-            return realm;
-    }
-    /* In a call that the PBX began, all three may be addresses. */
-    return route_auth->has_token && config->realms.count == 1 ? config->realms.items : NULL;
+    route_auth_read(request->shared->proxy, request->message, &request->route_auth);
+    return STEP_NEXT;
 }
 
-enum reason exchange_check_proxying(struct exchange *exchange, const struct route_auth *route_auth)
+static enum reason validate(struct request *request)
 {
-    enum reason reason =
-        proxy_validate(exchange->server->proxy, exchange->request, route_auth, &exchange->verdict);
-
-    return reason == REASON_ACCEPTED
-               ? exchange_check_extensions(exchange, SIP_PROXY_REQUIRE, SLICE_ABSENT)
-               : reason;
+    return proxy_validate(request->shared->proxy, request->message, &request->route_auth,
+                          &request->verdict);
 }
 
-static enum reason admit(struct exchange *exchange, const struct route_auth *route_auth)
+enum step check_proxying(struct request *request)
 {
-    const struct sip_message *sip = &exchange->request->sip;
-    const struct realm *realm = find_realm(exchange->server->parts.config, sip, route_auth);
-    enum reason reason = exchange_check_proxying(exchange, route_auth);
-
-    /* Some phones copy the INVITE's credentials into their BYE. That is no guess at a password. */
-    if (route_auth->is_from_pbx ||
-        (route_auth->is_exempt && !method_may_start_something(sip->method)))
-        return reason;
-    if (realm != NULL)
-        return exchange_authenticate(
-            exchange,
-            &(struct auth_request){exchange->request, realm, route_auth->has_token, false}, reason,
-            route_auth->is_exempt);
-    if (reason != REASON_ACCEPTED || route_auth->is_exempt)
-        return reason;
-    return verdict_explain(&exchange->verdict, REASON_DOMAIN_NOT_SERVED,
-                           "no realm has %.*s or %.*s in its domains",
-                           SLICE_ARGS(sip->from.uri.host), SLICE_ARGS(sip->uri.host));
+    request->deferred = validate(request);
+    if (request->deferred == REASON_ACCEPTED)
+        request->deferred = check_extensions(request, SIP_PROXY_REQUIRE, SLICE_ABSENT);
+    return STEP_NEXT;
 }
 
-enum reason exchange_hand_to_proxy(struct exchange *exchange, const struct route_auth *route_auth)
+static enum reason forward(struct request *request)
 {
-    const struct admitted admitted = {
-        .request = exchange->request,
-        .route_auth = route_auth,
-        .caller = exchange->caller,
-        .proof = writer_text(&exchange->headers),
-        .verdict = &exchange->verdict,
+    const struct proxy_request incoming = {
+        .request = request->message,
+        .route_auth = &request->route_auth,
+        .caller = request->caller.user.ptr != NULL ? &request->caller : NULL,
+        .callee_realm = find_realm(request, PARTY_CALLEE),
+        .proof = writer_text(&request->headers),
+        .verdict = &request->verdict,
     };
 
-    return proxy_forward(exchange->server->proxy, &admitted);
+    return proxy_forward(request->shared->proxy, &incoming);
 }
 
-void exchange_forward(struct exchange *exchange)
+enum step hand_to_proxy(struct request *request)
 {
-    struct route_auth route_auth;
-
-    proxy_inspect(exchange->server->proxy, exchange->request, &route_auth);
-    /* Its ACK will carry the token too, and must be known as ours if it is to go no further. */
-    exchange->is_remembered = route_auth.has_token && exchange->request->sip.method == SIP_INVITE;
-    enum reason reason = admit(exchange, &route_auth);
-    if (reason == REASON_ACCEPTED)
-        reason = exchange_hand_to_proxy(exchange, &route_auth);
-    if (reason != REASON_ACCEPTED)
-        exchange_refuse(exchange, reason);
+    if (request->message->sip.method == SIP_REGISTER &&
+        !request->shared->config->pbx.forwards_register)
+        return request_require(request, verdict_explain(&request->verdict, REASON_OVERLOADED,
+                                                        "a reload changed pbx.register"));
+    enum reason reason = forward(request);
+    return reason == REASON_ACCEPTED ? STEP_DONE : request_require(request, reason);
 }
 
-/* An ACK is neither answered nor challenged, so only its token can let it through. */
-void exchange_forward_ack(struct exchange *exchange)
+enum step forward_ack(struct request *request)
 {
-    struct route_auth route_auth;
+    bool has_token = request->route_auth.has_token;
 
-    proxy_inspect(exchange->server->proxy, exchange->request, &route_auth);
-    if (!route_auth.is_exempt)
-        report_dropped(exchange->request, route_auth.has_token ? LEVEL_NOTICE : LEVEL_DEBUG,
-                       route_auth.has_token ? "an ACK does not keep to its dialog"
-                                            : "an ACK has no token");
-    else if (proxy_validate(exchange->server->proxy, exchange->request, &route_auth,
-                            &exchange->verdict) != REASON_ACCEPTED ||
-             exchange_hand_to_proxy(exchange, &route_auth) != REASON_ACCEPTED)
-        report_dropped(exchange->request, LEVEL_NOTICE, "an ACK cannot be forwarded");
+    if (!request->route_auth.is_exempt)
+        report_dropped(request->message, has_token ? LEVEL_NOTICE : LEVEL_DEBUG,
+                       has_token ? "an ACK does not keep to its dialog" : "an ACK has no token");
+    else if (validate(request) != REASON_ACCEPTED || forward(request) != REASON_ACCEPTED)
+        report_dropped(request->message, LEVEL_NOTICE, "an ACK cannot be forwarded");
+    return STEP_DONE;
+}
+
+enum step refuse_cancel(struct request *request)
+{
+    return request_require(request, REASON_NO_SUCH_TRANSACTION);
 }

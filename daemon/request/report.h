@@ -1,4 +1,4 @@
-/* What became of a message: for the log, and for all that watches. Arguments are borrowed. */
+/* What became of a message: for the log, and for the monitor. Arguments are borrowed. */
 #ifndef REQUEST_REPORT_H
 #define REQUEST_REPORT_H
 

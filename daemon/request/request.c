@@ -1,127 +1,92 @@
 #include "request/request.h"
 
-#include "request/report.h"
-#include "sip/scan.h"
+#include <stdlib.h>
 
-static unsigned answer_status(const struct message *request, enum reason reason)
+#include "base/container.h"
+#include "txn/id.h"
+
+static void run(struct request *request)
 {
-    unsigned status = reason_info(reason)->status;
+    enum step step;
 
-    return status == 401 && request->sip.method != SIP_REGISTER ? 407 : status;
+    do {
+        request->state = REQUEST_RUNNING;
+        step = (*request->next++)(request);
+        if (step == STEP_REFUSE)
+            request->next = request->refusal;
+        if (step == STEP_WAIT && request->state != REQUEST_RESUMED) {
+            request->state = REQUEST_WAITING;
+            table_insert(&request->shared->waiting, &request->link,
+                         txn_id_hash(request->message->txn_id));
+            return;
+        }
+    } while (step != STEP_DONE);
+    message_release(request->message);
+    free(request->headers.data);
+    free(request);
 }
 
-static void send_refusal(struct server *server, const struct message *request,
-                         const struct verdict *verdict, slice headers, bool is_kept)
+void request_start(struct requests *shared, struct message *message, stage *const *stages,
+                   stage *const *refusal)
 {
-    unsigned status = answer_status(request, verdict->reason);
-    const struct sip_answer answer = {status, status == 503 ? SLICE(RETRY_AFTER_HEADER) : headers};
+    struct request *request = calloc(1, sizeof(*request));
 
-    report_refusal(server->monitor, request, verdict, status);
-    if (is_kept)
-        txn_answer(server->txns, request, &answer);
-    else
-        txn_answer_statelessly(server->txns, request, &answer);
+    if (request == NULL) {
+        log_detail(LEVEL_ERROR, "dropped", "out of memory");
+        return;
+    }
+    request->shared = shared;
+    request->message = message_hold(message);
+    request->next = stages;
+    request->refusal = refusal;
+    request->deferred = REASON_ACCEPTED;
+    verdict_init(&request->verdict);
+    run(request);
 }
 
-static void send_challenge(void *server, struct message *request, const struct verdict *verdict,
-                           slice headers)
+void request_resume(struct request *request)
 {
-    send_refusal(server, request, verdict, headers, false);
+    if (request->state != REQUEST_WAITING) {
+        request->state = REQUEST_RESUMED;
+        return;
+    }
+    table_remove(&request->shared->waiting, &request->link);
+    run(request);
 }
 
-static void send_kept_challenge(void *server, struct message *request,
-                                const struct verdict *verdict, slice headers)
+bool request_is_waiting(const struct requests *shared, const struct message *message)
 {
-    send_refusal(server, request, verdict, headers, true);
-}
+    struct table_link *link = NULL;
 
-bool exchange_may_answer(struct exchange *exchange)
-{
-    struct server *server = exchange->server;
-    const struct flow *flow = &exchange->request->flow;
+    while ((link = table_find(&shared->waiting, txn_id_hash(message->txn_id), link)) != NULL) {
+        const struct message *waiting = CONTAINER_OF(link, struct request, link)->message;
 
-    if (bans_may_answer(server->monitor->bans, flow) || proxy_is_pbx(server->proxy, flow))
-        return true;
-    server->monitor->stats.withheld++;
-    report_dropped(exchange->request, LEVEL_NOTICE,
-                   "this unproven source has had too many answers");
+        if (memcmp(waiting->txn_id, message->txn_id, TXN_ID_SIZE) == 0 &&
+            waiting->sip.method == message->sip.method)
+            return true;
+    }
     return false;
 }
 
-void exchange_refuse(struct exchange *exchange, enum reason reason)
+enum step request_require(struct request *request, enum reason reason)
 {
-    bool is_kept = exchange->verdict.is_proven || exchange->is_remembered;
-
-    if (exchange->spend.is_wanted) {
-        exchange_park(exchange);
-        return;
-    }
-    exchange->verdict.reason = reason;
-    if (!is_kept && !exchange_may_answer(exchange)) {
-        /* A guess has been judged, and must be reported even though it gets no answer. */
-        if (exchange->verdict.is_guess)
-            report_refusal(exchange->server->monitor, exchange->request, &exchange->verdict,
-                           answer_status(exchange->request, reason));
-        return;
-    }
-    if (reason_info(reason)->status == 401)
-        auth_challenge(exchange->server->auth, exchange->request, &exchange->verdict,
-                       is_kept ? send_kept_challenge : send_challenge, exchange->server);
-    else
-        send_refusal(exchange->server, exchange->request, &exchange->verdict,
-                     exchange->headers.overflowed ? SLICE("") : writer_text(&exchange->headers),
-                     is_kept);
+    if (reason == REASON_ACCEPTED)
+        return STEP_NEXT;
+    request->verdict.reason = reason;
+    return STEP_REFUSE;
 }
 
-/*
- * Credentials are judged even when the outcome does not hang on them: left unspent, they would
- * serve whoever overheard them. And then a wrong password must be what is reported, or it could be
- * guessed at unseen.
- */
-enum reason exchange_authenticate(struct exchange *exchange, const struct auth_request *request,
-                                  enum reason so_far, bool is_exempt)
+bool request_add_headers(struct request *request, slice lines)
 {
-    const struct sip_message *sip = &exchange->request->sip;
-    struct verdict *verdict = &exchange->verdict;
-    bool is_decisive = so_far == REASON_ACCEPTED && !is_exempt;
-    struct verdict_text detail;
+    struct writer *headers = &request->headers;
 
-    if (!is_decisive) {
-        if (sip_header_value(sip, auth_credentials_header(sip)).ptr == NULL)
-            return so_far;
-        detail = verdict->detail;
-        verdict->detail.len = 0;
-    }
-    auth_check(exchange->server->auth, request, &exchange->spend, verdict, &exchange->identity,
-               &exchange->headers);
-    if (verdict->reason == REASON_ACCEPTED)
-        exchange->caller = &exchange->identity.aor;
-    if (is_decisive || verdict->is_guess || exchange->spend.is_wanted)
-        return verdict->reason;
-    verdict->detail = detail;
-    return so_far;
-}
-
-enum reason exchange_check_extensions(struct exchange *exchange, enum sip_header_id id, slice known)
-{
-    struct sip_cursor cursor = sip_cursor(&exchange->request->sip, id);
-    char space[1024];
-    struct writer unknown = WRITER_ON(space);
-    slice tag;
-
-    while (sip_next_element(&cursor, &tag)) {
-        if (tag.len == 0 || slice_lists(known, tag))
-            continue;
-        bool is_token = scan_all(tag, SIP_CHAR_TOKEN);
-        write_string(&unknown, unknown.len > 0 ? ", " : "");
-        write_slice(&unknown, tag);
-        if (!is_token || unknown.overflowed)
-            return verdict_explain(&exchange->verdict, REASON_MALFORMED_REQUEST,
-                                   "bad list of required extensions");
-    }
-    if (unknown.len == 0)
-        return REASON_ACCEPTED;
-    write_header(&exchange->headers, "Unsupported", writer_text(&unknown));
-    return verdict_explain(&exchange->verdict, REASON_UNSUPPORTED_EXTENSION, "it requires %.*s",
-                           (int)unknown.len, space);
+    if (lines.len == 0)
+        return true;
+    char *grown = realloc(headers->data, headers->len + lines.len);
+    if (grown == NULL)
+        return false;
+    headers->data = grown;
+    headers->capacity = headers->len + lines.len;
+    write_slice(headers, lines);
+    return true;
 }

@@ -1,85 +1,87 @@
 /*
- * The server's state, and one new request while the server decides what to do with it. An exchange
- * lives on the stack and borrows the request. Private to core/.
+ * One new request, from its arrival to its verdict. It goes forward through a list of stages, and
+ * stages.c has the lists. Unless a stage makes it wait, it is freed before its batch is over.
  */
 #ifndef REQUEST_REQUEST_H
 #define REQUEST_REQUEST_H
 
-#include <sys/queue.h>
+#include "auth/attempt.h"
+#include "base/table.h"
+#include "monitor/monitor.h"
+#include "proxy/parts.h"
+#include "registrar/registrar.h"
 
-#include "auth/auth.h"
-#include "cluster/forward.h"
-#include "proxy/proxy.h"
-#include "registrar/keepalive.h"
-#include "txn/txn.h"
-
-struct server {
-    struct server_parts parts;
+/* What all requests share. It borrows the parts, and owns each request that waits. */
+struct requests {
+    const struct config *config;
+    struct clock *clock;
+    struct sender sender;
+    struct store *store;
     struct txn_layer *txns;
-    struct auth *auth;
-    struct proxy *proxy;
-    struct keepalive keepalive;
-    uint32_t node;
-    struct forwarder *forwarder; /* NULL on a single node */
-    struct table parked;
-    STAILQ_HEAD(, pending_register) admitted; /* empty between batches */
-    bool is_stopping;
     struct monitor *monitor;
+    struct bans *bans;
+    struct auth *auth;
+    struct servers *servers;
+    struct proxy *proxy;
+
+    struct table waiting;
+    size_t nonce_waits;
+    size_t sim_waits;
+    bool is_stopping;
 };
 
-#define KNOWN_EXTENSIONS "path, outbound"
+enum step {
+    STEP_NEXT,   /* go on with the next stage */
+    STEP_REFUSE, /* go on with the stages that refuse, for the reason in the verdict */
+    STEP_WAIT,   /* go on with the next stage when request_resume() is called */
+    STEP_DONE,   /* it has been answered, dropped or handed to the proxy */
+};
 
-struct exchange {
-    struct server *server;
-    struct message *request;
+struct request;
+typedef enum step stage(struct request *request);
+
+/* Only `shared` and `message` are sure to outlast a wait: look up any realm or account again. */
+struct request {
+    struct requests *shared;
+    struct message *message;
+    stage *const *next;
+    stage *const *refusal;
+    struct table_link link; /* while it waits */
+    enum { REQUEST_RUNNING, REQUEST_RESUMED, REQUEST_WAITING } state;
+
     struct verdict verdict;
-    struct writer headers;    /* for the answer */
-    const struct aor *caller; /* in `identity`, once it has authenticated */
-    struct identity identity;
-    struct spend spend;
-    bool is_remembered; /* a refusal is kept, though the request is not proven */
+    struct writer headers; /* for the answer; owned, and just large enough */
+    struct route_auth route_auth;
+
+    /* A refusal that stands once the credentials have been judged, or else REASON_ACCEPTED. */
+    enum reason deferred;
+    struct verdict_text deferred_detail;
+    struct attempt attempt; /* its realm is NULL if no credentials are to be judged */
+    struct nonce_use nonce_use;
+    enum nonce_result nonce_result;
+    struct aor caller; /* its user is absent until it has authenticated */
+
+    struct auc_waiter sim_waiter;
+    bool sim_has_failed;
+
+    struct server_txn *txn; /* of a REGISTER that waits for the store */
+    struct registration registration;
 };
 
-/* Counts an answer to a request that may be forged. False, and logged, if it must not be sent. */
-bool exchange_may_answer(struct exchange *exchange);
+/* Takes a request through `stages`, the last of which gives neither STEP_NEXT nor STEP_WAIT. */
+void request_start(struct requests *shared, struct message *message, stage *const *stages,
+                   stage *const *refusal);
 
-/* Logs the verdict with this reason, and answers. A stranger leaves no state. */
-void exchange_refuse(struct exchange *exchange, enum reason reason);
+/* Call it once for each STEP_WAIT, even before that stage has returned. It may free the request. */
+void request_resume(struct request *request);
 
-/*
- * Writes Unsupported for the tags in a Require or Proxy-Require header other than `known`, a list
- * with commas. Returns REASON_ACCEPTED if there are none.
- */
-enum reason exchange_check_extensions(struct exchange *exchange, enum sip_header_id id,
-                                      slice known);
+/* Whether this message is a retransmission of one that waits. */
+bool request_is_waiting(const struct requests *shared, const struct message *message);
 
-/*
- * Takes the request through the gate, and returns the reason to go by. `so_far` is from the checks
- * before it, and `is_exempt` says that it can do without credentials.
- */
-enum reason exchange_authenticate(struct exchange *exchange, const struct auth_request *request,
-                                  enum reason so_far, bool is_exempt);
+/* For a stage to return: STEP_NEXT for REASON_ACCEPTED, and otherwise a refusal for that reason. */
+enum step request_require(struct request *request, enum reason reason);
 
-/*
- * server.c: for a new request, and once more when the cluster has said how its nonce stands. Call
- * server_start_registrations() before returning to the loop.
- */
-void server_handle_request(struct server *server, struct message *request, enum spend_result spent);
-
-/* parking.c: asks the cluster. Copies of a request that is parked are to be dropped. */
-void exchange_park(struct exchange *exchange);
-bool server_has_parked(const struct server *server, const struct message *request);
-
-/* register.c: answers now or later. */
-void exchange_register(struct exchange *exchange);
-/* Those of a batch start together, since the gate's code and theirs do not fit in one CPU cache. */
-void server_start_registrations(struct server *server);
-
-/* forward.c: likewise. */
-void exchange_forward(struct exchange *exchange);
-void exchange_forward_ack(struct exchange *exchange);
-/* Their steps before and after the gate, for a REGISTER that goes to the PBX. */
-enum reason exchange_check_proxying(struct exchange *exchange, const struct route_auth *route_auth);
-enum reason exchange_hand_to_proxy(struct exchange *exchange, const struct route_auth *route_auth);
+/* Adds header lines to the answer. False if memory runs out. */
+bool request_add_headers(struct request *request, slice lines);
 
 #endif

@@ -21,6 +21,9 @@ struct store {
     struct change_queue waiting;
     size_t waiting_count;
     uint64_t last_position;
+    struct replay_table *used;
+    uint64_t run; /* random: replay state does not outlast the process, so neither may a nonce */
+    uint64_t nonces_issued;
     struct timer sweep;
     size_t next_bucket;
 };

@@ -6,7 +6,9 @@
 #include <unistd.h>
 
 #include "base/container.h"
+#include "base/random.h"
 #include "digest/mac.h"
+#include "digest/replay.h"
 #include "store/account_feed.h"
 #include "store/journal.h"
 #include "store/pins.h"
@@ -100,6 +102,14 @@ static bool load(struct store *store, const struct config *config, struct event_
 {
     if (!account_table_init(&store->accounts) || !binding_table_init(&store->bindings))
         return fail(error, "out of memory");
+    if ((!config_is_cluster(config) &&
+         (store->used = replay_new(config->nonce.replay_entries)) == NULL) ||
+        !random_system(&store->run, sizeof(store->run)))
+        return fail(error, "cannot set up nonces: out of memory, or OpenSSL failed");
+    store->run &= SIPAUTH_NONCE_FIELD_MAX;
+    /* Nodes start far apart. Should two meet in one second, a phone is only asked again. */
+    if (config_is_cluster(config))
+        store->nonces_issued = store->run / 2;
     if (config_is_cluster(config) &&
         (store->cluster = cluster_join(config, events, store->clock, error)) == NULL)
         return false;
@@ -148,6 +158,7 @@ void store_close(struct store *store)
     pins_close(store->pins);
     sequences_close(store->sequences);
     account_feed_close(store->feed);
+    replay_free(store->used);
     binding_table_release(&store->bindings);
     account_table_release(&store->accounts);
     if (store->lock_fd >= 0)
@@ -238,18 +249,50 @@ bool store_node_is_alive(const struct store *store, uint32_t node)
     return standing_has_node(&store->cluster->standing, node);
 }
 
-uint64_t store_nonce_epoch(const struct store *store)
+struct sipauth_nonce store_next_nonce(struct store *store)
 {
-    return store->cluster->standing.era;
+    return (struct sipauth_nonce){clock_unix(store->clock), ++store->nonces_issued,
+                                  store->cluster != NULL ? store->cluster->standing.era
+                                                         : store->run};
 }
 
-void store_spend(struct store *store, struct spending *spending)
+static enum nonce_result consume_locally(struct store *store, const struct nonce_use *use)
 {
+    uint32_t now = clock_unix(store->clock);
+
+    if (use->nonce.run != store->run)
+        return NONCE_PREDATES_RESTART;
+    if (use->nonce.issued > now || now - use->nonce.issued > store->config->nonce.lifetime)
+        return NONCE_EXPIRED;
+    enum replay_result result = use->is_whole
+                                    ? replay_use_nonce(store->used, use->nonce.counter)
+                                    : replay_use_count(store->used, use->nonce.counter, use->count);
+    if (result == REPLAY_FORGOTTEN)
+        return NONCE_FORGOTTEN;
+    return result == REPLAY_FRESH ? NONCE_FRESH : NONCE_REPLAYED;
+}
+
+void store_consume_nonce(struct store *store, struct nonce_use *use)
+{
+    if (store->cluster == NULL)
+        use->done(use, consume_locally(store, use));
+    /* One from the future is good, since another node's clock may be a little ahead. */
+    else if (clock_unix(store->clock) > (uint64_t)use->nonce.issued + store->config->nonce.lifetime)
+        use->done(use, NONCE_EXPIRED);
     /* An account that another node has disabled would still look usable here. */
-    if (account_feed_is_failing(store->feed))
-        spending->done(spending, SPEND_UNAVAILABLE);
+    else if (account_feed_is_failing(store->feed))
+        use->done(use, NONCE_UNAVAILABLE);
     else
-        cluster_spend(store->cluster, spending);
+        cluster_consume_nonce(store->cluster, use);
+}
+
+void store_watch_secrets(struct store *store,
+                         void (*changed)(void *context, bool includes_nonce_secret), void *context)
+{
+    if (store->cluster == NULL)
+        return;
+    store->cluster->secrets_changed = changed;
+    store->cluster->secrets_context = context;
 }
 
 void store_listen(struct store *store, const struct store_listener *listener)

@@ -7,8 +7,8 @@
 
 #include "base/clock.h"
 #include "config/config.h"
-#include "sipauth/nonce.h"
 #include "store/account_table.h"
+#include "store/nonces.h"
 #include "store/record.h"
 #include "store/sequences.h"
 
@@ -74,38 +74,25 @@ size_t store_scan_length(const struct store *store);
 /* Its `done` is called once the numbers are stored, so that no crash can repeat them. */
 void store_reserve_sqn(struct store *store, struct reservation *reservation);
 
+/* What goes into the next nonce. No two that this node issues are the same. */
+struct sipauth_nonce store_next_nonce(struct store *store);
+/* Of all who ask for one use, on any node, only one is told that it is fresh. */
+void store_consume_nonce(struct store *store, struct nonce_use *use);
+
+/* Has `changed` called whenever store_secret() begins to give something else. */
+void store_watch_secrets(struct store *store,
+                         void (*changed)(void *context, bool includes_nonce_secret), void *context);
+
 /* This node's id, or 0 outside a cluster. All that follows is only for a cluster. */
 uint32_t store_node(const struct store *store);
 /* False for every node while Redis is out of reach. */
 bool store_node_is_alive(const struct store *store, uint32_t node);
-
-/* The `run` of the nonces that all nodes issue now. It changes if writes may have been lost. */
-uint64_t store_nonce_epoch(const struct store *store);
-
-struct nonce_use {
-    struct sipauth_nonce nonce;
-    bool is_whole; /* and not only one count of it */
-    uint32_t count;
-};
-
-enum spend_result { SPEND_NOT_ASKED, SPEND_FRESH, SPEND_REPLAY, SPEND_STALE, SPEND_UNAVAILABLE };
-
-/* Lives inside its owner until `done` is called: once, perhaps before store_spend() returns. */
-struct spending {
-    struct nonce_use use;
-    void (*done)(struct spending *spending, enum spend_result result);
-};
-
-/* Of all the nodes that ask for one use, only one is told that it is fresh. */
-void store_spend(struct store *store, struct spending *spending);
 
 enum { NEWS_MAX = 65536 + 128 };
 
 struct store_listener {
     /* From store_tell() on another node, `age` seconds ago. It lasts for the call. */
     void (*news)(void *context, uint32_t sender, uint32_t age, slice news);
-    /* store_secret() gives something else now. */
-    void (*secrets_changed)(void *context, bool includes_nonce_secret);
     void *context;
 };
 

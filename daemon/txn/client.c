@@ -308,7 +308,7 @@ static void drop_link(struct table_link *link, void *unused)
     client_txn_drop(CONTAINER_OF(link, struct client_txn, link));
 }
 
-void clients_free(struct txn_layer *layer)
+void client_txns_free(struct txn_layer *layer)
 {
     table_visit(&layer->clients, 0, SIZE_MAX, drop_link, NULL);
 }

@@ -40,9 +40,9 @@ slice layer_write_answer(struct txn_layer *layer, const struct message *request,
                          const struct sip_answer *answer);
 
 /* server.c: true if a transaction has dealt with this retransmission, ACK or CANCEL. */
-bool servers_absorb(struct txn_layer *layer, const struct message *request);
-void servers_free(struct txn_layer *layer);
+bool server_txns_absorb(struct txn_layer *layer, const struct message *request);
+void server_txns_free(struct txn_layer *layer);
 /* client.c */
-void clients_free(struct txn_layer *layer);
+void client_txns_free(struct txn_layer *layer);
 
 #endif

@@ -199,7 +199,7 @@ static bool absorb_ack(struct server_txn *txn)
     return txn->state != ACCEPTED;
 }
 
-bool servers_absorb(struct txn_layer *layer, const struct message *request)
+bool server_txns_absorb(struct txn_layer *layer, const struct message *request)
 {
     struct server_txn *txn = find(layer, request->txn_id);
 
@@ -223,7 +223,7 @@ static void terminate_link(struct table_link *link, void *unused)
     terminate(CONTAINER_OF(link, struct server_txn, link));
 }
 
-void servers_free(struct txn_layer *layer)
+void server_txns_free(struct txn_layer *layer)
 {
     table_visit(&layer->servers, 0, SIZE_MAX, terminate_link, NULL);
 }

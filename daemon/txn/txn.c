@@ -28,8 +28,8 @@ void txn_layer_free(struct txn_layer *layer)
 {
     if (layer == NULL)
         return;
-    servers_free(layer);
-    clients_free(layer);
+    server_txns_free(layer);
+    client_txns_free(layer);
     table_release(&layer->servers);
     table_release(&layer->clients);
     table_release(&layer->clients_by_flow);
@@ -127,7 +127,7 @@ bool txn_receive_request(struct txn_layer *layer, struct message *request)
     if (request->sip.fault != SIP_WELL_FORMED)
         return true;
     if (!answers_find(layer->answers, request->txn_id, &answer))
-        return !servers_absorb(layer, request);
+        return !server_txns_absorb(layer, request);
     if (request->sip.method == SIP_CANCEL)
         answer = (struct sip_answer){.status = 200};
     if (request->sip.method != SIP_ACK)

@@ -38,8 +38,8 @@ static void take_standing(struct cluster *cluster, const struct standing *standi
         CRYPTO_memcmp(cluster->standing.secrets, standing->secrets, sizeof(standing->secrets)) != 0;
 
     cluster->standing = *standing;
-    if (has_new_secrets && cluster->listener.secrets_changed != NULL)
-        cluster->listener.secrets_changed(cluster->listener.context, is_new_nonce_secret);
+    if (has_new_secrets && cluster->secrets_changed != NULL)
+        cluster->secrets_changed(cluster->secrets_context, is_new_nonce_secret);
 }
 
 static void on_hello(void *context, const redisReply *reply)

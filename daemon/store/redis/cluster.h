@@ -16,9 +16,11 @@ struct cluster {
     struct pipe *commands; /* NULL while Redis is out of reach */
     struct pipe *subscription;
     struct store_listener listener; /* zeroed until there is one */
-    struct table swaps;             /* see swap.h */
-    size_t waiting_count;           /* of requests */
-    struct cache *heard;            /* the IVs of recent news */
+    void (*secrets_changed)(void *context, bool includes_nonce_secret); /* may be NULL */
+    void *secrets_context;
+    struct table swaps;   /* see swap.h */
+    size_t waiting_count; /* of requests */
+    struct cache *heard;  /* the IVs of recent news */
 
     struct timer timer; /* for the next hello, or the next attempt to connect */
     bool must_reconnect;

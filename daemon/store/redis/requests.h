@@ -9,7 +9,7 @@
 void cluster_bindings(struct cluster *cluster, struct binding_table *seen, const struct aor *aor,
                       struct store_request *request);
 void cluster_reserve_sqn(struct cluster *cluster, struct reservation *reservation);
-void cluster_spend(struct cluster *cluster, struct spending *spending);
+void cluster_consume_nonce(struct cluster *cluster, struct nonce_use *use);
 
 /* Reads a SIM's count as Redis holds it. False if it is missing or cut short. */
 bool read_shared_count(slice value, struct sim_count *count, uint64_t *generation);

@@ -3,17 +3,16 @@
 
 static void on_reply(void *context, const redisReply *reply)
 {
-    static const enum spend_result BY_REPLY[] = {SPEND_FRESH, SPEND_REPLAY, SPEND_STALE};
-    struct spending *spending = context;
+    static const enum nonce_result BY_REPLY[] = {NONCE_FRESH, NONCE_REPLAYED, NONCE_STALE_IN_REDIS};
+    struct nonce_use *use = context;
     bool is_known = reply != NULL && reply->type == REDIS_REPLY_INTEGER && reply->integer >= 0 &&
                     (size_t)reply->integer < COUNT_OF(BY_REPLY);
 
-    spending->done(spending, is_known ? BY_REPLY[reply->integer] : SPEND_UNAVAILABLE);
+    use->done(use, is_known ? BY_REPLY[reply->integer] : NONCE_UNAVAILABLE);
 }
 
-void cluster_spend(struct cluster *cluster, struct spending *spending)
+void cluster_consume_nonce(struct cluster *cluster, struct nonce_use *use)
 {
-    const struct nonce_use *use = &spending->use;
     char space[KEY_SIZE];
     struct writer key = WRITER_ON(space);
 
@@ -21,10 +20,10 @@ void cluster_spend(struct cluster *cluster, struct spending *spending)
     write_number(&key, use->nonce.issued);
     write_char(&key, ':');
     write_number(&key, use->nonce.counter);
-    if (!pipe_send(cluster->commands, on_reply, spending,
+    if (!pipe_send(cluster->commands, on_reply, use,
                    WORDS(SLICE("EVALSHA"), cluster_script(cluster, SCRIPT_SPEND), SLICE("2"),
                          SLICE(KEY("state")), writer_text(&key), DECIMAL(use->nonce.run),
                          DECIMAL(use->nonce.issued),
                          use->is_whole ? SLICE("*") : DECIMAL(use->count))))
-        spending->done(spending, SPEND_UNAVAILABLE);
+        use->done(use, NONCE_UNAVAILABLE);
 }

@@ -72,7 +72,7 @@ static void ban(unsigned first, unsigned count, const char *realm, const char *p
             .is_address_proven = true};
 
         for (int i = 0; i < GUESSES_PER_PAIR; i++)
-            bans_note_guess(parts.monitor->bans, &login_attempt);
+            bans_note_guess(parts.bans, &login_attempt);
     }
 }
 

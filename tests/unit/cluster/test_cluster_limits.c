@@ -262,10 +262,8 @@ static void start_relay(size_t *sent_count)
 {
     relay_clock = (struct clock){0};
     relay =
-        forwarder_new(&(struct server_parts){.clock = &relay_clock,
-                                             .random = random_fixed,
-                                             .sender = {.send = count_sent, .context = sent_count},
-                                             .store = harness->store});
+        forwarder_new(&relay_clock, random_fixed,
+                      &(struct sender){.send = count_sent, .context = sent_count}, harness->store);
     assert_non_null(relay);
 }
 
@@ -405,7 +403,7 @@ static void the_last_20000_guesses_are_kept_for_two_days(void **state UNUSED)
     assert_in_range(lua("return redis.call('TTL', " GUESSES ")"), TWO_DAYS_S - 600, TWO_DAYS_S);
 
     /* As a node does when it starts. */
-    store_listen(harness->store, &(struct store_listener){count_news, NULL, recalled});
+    store_listen(harness->store, &(struct store_listener){count_news, recalled});
     assert_int_equal(recalled[0], LIMIT - NEW);
     assert_int_equal(recalled[1], NEW);
 }

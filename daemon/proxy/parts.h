@@ -1,0 +1,47 @@
+/* What the proxy is given: the other parts of the daemon, and each request. */
+#ifndef PROXY_PARTS_H
+#define PROXY_PARTS_H
+
+#include "base/verdict.h"
+#include "pbx/servers.h"
+#include "proxy/token.h"
+#include "store/store.h"
+
+struct proxy;
+
+/* What these point to must outlive the proxy. */
+struct proxy_parts {
+    const struct config *config;
+    struct clock *clock;
+    random_source *random;
+    struct sender sender;
+    struct store *store; /* except this, which is closed first */
+    struct txn_layer *txns;
+    const struct servers *servers;
+    /* Told of the final response to each request that proxy_forward() took. */
+    void (*report)(void *context, const struct message *request, const struct verdict *verdict,
+                   unsigned status);
+    void *report_context;
+};
+
+/* What a request may do, going by its source and its Route alone. */
+struct route_auth {
+    bool is_from_pbx;
+    bool has_token; /* a genuine one, which decides where the request goes */
+    bool is_exempt; /* it needs no credentials */
+    bool is_up;     /* with a token: its call is known to be up */
+    struct token token;
+    size_t own_routes; /* with a token: how many Route elements are ours */
+};
+
+/* A request that may pass. Everything is borrowed for the call. */
+struct proxy_request {
+    struct message *request;
+    const struct route_auth *route_auth;
+    const struct aor *caller;         /* NULL if it has not authenticated */
+    const struct realm *callee_realm; /* NULL if the Request-URI is in none */
+    slice proof;                      /* headers for a 2xx */
+    struct verdict *verdict;
+};
+
+#endif

@@ -1,0 +1,32 @@
+#include "request/realm.h"
+
+/* A phone may know us only by address. The PBX does, and may also call a user at its own. */
+static bool is_for_our_address(const struct request *request)
+{
+    const struct message *message = request->message;
+    slice host = message->sip.uri.host;
+
+    return config_has_address(request->shared->config, &message->flow, host) ||
+           (request->route_auth.is_from_pbx && address_is_host(&message->flow.peer, host));
+}
+
+/* RFC 3261 sections 10.3 (step 1) and 16.5. */
+const struct realm *find_realm(const struct request *request, enum party party)
+{
+    const struct config *config = request->shared->config;
+    const struct sip_message *sip = &request->message->sip;
+    bool is_register = sip->method == SIP_REGISTER;
+    bool is_caller = party == PARTY_CALLER && !is_register;
+    const struct realm *realm = is_caller ? realm_by_domain(config, sip->from.uri.host) : NULL;
+
+    if (realm == NULL)
+        realm = realm_by_domain(config, sip->uri.host);
+    if (realm != NULL || (!is_caller && !is_for_our_address(request)))
+        return realm;
+    if (request->caller.user.ptr != NULL)
+        return realm_by_name(config, request->caller.realm);
+    /* In a call that the PBX began, every host may be an address. */
+    if (config->realms.count == 1 && (is_caller ? request->route_auth.has_token : !is_register))
+        return config->realms.items;
+    return realm_by_domain(config, sip->to.uri.host);
+}
