@@ -14,7 +14,7 @@ foreach database, names : migrations
   endforeach
   texts += {database: paths}
 endforeach
-texts += {'scripts': ['redis/hello.lua', 'redis/spend.lua', 'redis/swap.lua']}
+texts += {'scripts': ['redis/hello.lua', 'redis/consume_nonce.lua', 'redis/compare_and_set.lua']}
 
 literals = configuration_data()
 foreach list, paths : texts

@@ -6,7 +6,7 @@
 
 #include "store/account_row.h"
 #include "store/database.h"
-#include "store/redis/mirror.h"
+#include "store/redis/account_replica.h"
 
 enum { SCRUB_WAIT_MS = 500 };
 

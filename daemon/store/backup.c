@@ -9,7 +9,7 @@
 #include "store/account_row.h"
 #include "store/draft.h"
 #include "store/draft_sums.h"
-#include "store/journal_file.h"
+#include "store/sqlite/journal_file.h"
 #include "store/state_dir.h"
 
 static const struct database_kind *const DATABASES[] = {&ACCOUNTS_DATABASE, &BINDINGS_DATABASE,

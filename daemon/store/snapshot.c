@@ -3,8 +3,8 @@
 #include <stdlib.h>
 
 #include "store/account_db.h"
-#include "store/journal_file.h"
 #include "store/redis/tools.h"
+#include "store/sqlite/journal_file.h"
 
 struct walk {
     struct account_db *accounts;

@@ -10,10 +10,10 @@
 #include "digest/mac.h"
 #include "digest/replay.h"
 #include "store/account_feed.h"
-#include "store/journal.h"
 #include "store/pins.h"
 #include "store/redis/news.h"
 #include "store/redis/requests.h"
+#include "store/sqlite/journal.h"
 #include "store/state.h"
 #include "store/state_dir.h"
 

@@ -2,7 +2,7 @@
 #ifndef STORE_REDIS_NEWS_H
 #define STORE_REDIS_NEWS_H
 
-#include "store/redis/cluster.h"
+#include "store/redis/node.h"
 
 /* As store_tell(). */
 bool news_send(struct cluster *cluster, uint32_t node, slice news, bool is_lasting);

@@ -3,7 +3,7 @@
 #define STORE_REDIS_REQUESTS_H
 
 #include "store/binding_table.h"
-#include "store/redis/cluster.h"
+#include "store/redis/node.h"
 
 /* `seen` has each address as this node last changed it, and must outlive the request. */
 void cluster_bindings(struct cluster *cluster, struct binding_table *seen, const struct aor *aor,

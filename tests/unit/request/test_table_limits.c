@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "proxy/dialogs.h"
-#include "store/redis/pipe.h"
+#include "store/redis/pipeline.h"
 #include "txn/answers.h"
 
 static void make_id(uint8_t id[TXN_ID_SIZE], uint64_t number)

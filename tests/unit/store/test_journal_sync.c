@@ -2,8 +2,8 @@
 #include "support.h"
 
 #include "store/database.h"
-#include "store/journal_file.h"
-#include "store/journal_sync.h"
+#include "store/sqlite/journal_file.h"
+#include "store/sqlite/journal_sync.h"
 
 static struct {
     sqlite3 *committer;

@@ -2,7 +2,7 @@
 #include "support_server.h"
 
 #include "base/container.h"
-#include "store/journal_file.h"
+#include "store/sqlite/journal_file.h"
 
 enum { USERS = 60, BUSY_USERS = 10, PADDING = 4000, MIB = 1024 * 1024, NO_BINDING = 0 };
 

@@ -1,4 +1,4 @@
-#include "store/redis/cluster.h"
+#include "store/redis/node.h"
 
 #include <openssl/crypto.h>
 #include <stdlib.h>

@@ -1,4 +1,4 @@
-#include "store/redis/pipe.h"
+#include "store/redis/pipeline.h"
 
 #include <errno.h>
 #include <event2/buffer.h>

@@ -1,7 +1,7 @@
 /* Making the commits of bindings.db outlast a power cut, while another thread goes on committing.
  */
-#ifndef STORE_JOURNAL_SYNC_H
-#define STORE_JOURNAL_SYNC_H
+#ifndef STORE_SQLITE_JOURNAL_SYNC_H
+#define STORE_SQLITE_JOURNAL_SYNC_H
 
 #include <sqlite3.h>
 

@@ -3,8 +3,8 @@
  * leaves a commit, by which a node can tell whether its copy is still part of the same history. All
  * may block.
  */
-#ifndef STORE_REDIS_LEDGER_H
-#define STORE_REDIS_LEDGER_H
+#ifndef STORE_REDIS_ACCOUNT_LOG_H
+#define STORE_REDIS_ACCOUNT_LOG_H
 
 #include "store/account_db.h"
 #include "store/redis/session.h"

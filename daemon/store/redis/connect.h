@@ -1,6 +1,6 @@
 /* Setting up a node's connections, which blocks, and what the node learns from hello.lua. */
-#ifndef STORE_REDIS_GREETING_H
-#define STORE_REDIS_GREETING_H
+#ifndef STORE_REDIS_CONNECT_H
+#define STORE_REDIS_CONNECT_H
 
 #include <limits.h>
 

@@ -1,4 +1,4 @@
-#include "store/redis/swap.h"
+#include "store/redis/compare_and_set.h"
 
 #include <stdlib.h>
 

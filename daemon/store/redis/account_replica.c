@@ -1,11 +1,11 @@
-#include "store/redis/mirror.h"
+#include "store/redis/account_replica.h"
 
 #include <openssl/crypto.h>
 #include <stdlib.h>
 
 #include "base/random.h"
 #include "store/database.h"
-#include "store/redis/ledger.h"
+#include "store/redis/account_log.h"
 
 /* Only so that writers take turns. If it expires and another writes, the first cannot commit. */
 #define LOCK SLICE(KEY("accounts-lock"))

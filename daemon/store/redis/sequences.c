@@ -2,8 +2,8 @@
 #include <stdlib.h>
 
 #include "base/container.h"
+#include "store/redis/compare_and_set.h"
 #include "store/redis/requests.h"
-#include "store/redis/swap.h"
 
 struct draw {
     struct swap swap;

@@ -1,4 +1,4 @@
-#include "store/journal_file.h"
+#include "store/sqlite/journal_file.h"
 
 #include "store/database.h"
 #include "store/record.h"

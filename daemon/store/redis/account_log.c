@@ -1,4 +1,4 @@
-#include "store/redis/ledger.h"
+#include "store/redis/account_log.h"
 
 #include <openssl/crypto.h>
 

@@ -1,7 +1,7 @@
 /* The bindings of a single node: edits in memory that wait for the journal's next commit. */
 #include <stdlib.h>
 
-#include "store/journal.h"
+#include "store/sqlite/journal.h"
 #include "store/state.h"
 
 enum {

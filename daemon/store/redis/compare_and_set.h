@@ -2,10 +2,10 @@
  * Atomic changes to one value: compute the new one from a guess at the old, and have Redis swap
  * them if the guess was right. A node's changes to one key go one at a time, in order.
  */
-#ifndef STORE_REDIS_SWAP_H
-#define STORE_REDIS_SWAP_H
+#ifndef STORE_REDIS_COMPARE_AND_SET_H
+#define STORE_REDIS_COMPARE_AND_SET_H
 
-#include "store/redis/cluster.h"
+#include "store/redis/node.h"
 
 /* The owner sets the first four, and keeps it until `done`. A missing value is empty. */
 struct swap {

@@ -1,6 +1,6 @@
 /* A session on the event loop: commands are pipelined, and how many may wait is bounded. */
-#ifndef STORE_REDIS_PIPE_H
-#define STORE_REDIS_PIPE_H
+#ifndef STORE_REDIS_PIPELINE_H
+#define STORE_REDIS_PIPELINE_H
 
 #include "base/clock.h"
 #include "store/redis/session.h"

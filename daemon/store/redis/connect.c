@@ -1,4 +1,4 @@
-#include "store/redis/greeting.h"
+#include "store/redis/connect.h"
 
 #include "base/random.h"
 #include "sipauth/nonce.h"

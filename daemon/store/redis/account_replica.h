@@ -2,8 +2,8 @@
  * A node's copy of the cluster's accounts, in a file like accounts.db. Commands read and change the
  * copy, and a commit sends the changes to Redis. Private to account_db.c.
  */
-#ifndef STORE_REDIS_MIRROR_H
-#define STORE_REDIS_MIRROR_H
+#ifndef STORE_REDIS_ACCOUNT_REPLICA_H
+#define STORE_REDIS_ACCOUNT_REPLICA_H
 
 #include <sqlite3.h>
 

@@ -1,11 +1,11 @@
-#include "store/journal.h"
+#include "store/sqlite/journal.h"
 
 #include "base/container.h"
 #include "base/log.h"
 #include "base/pages.h"
 #include "base/worker.h"
 #include "store/database.h"
-#include "store/journal_sync.h"
+#include "store/sqlite/journal_sync.h"
 
 enum {
     QUEUE_SIZE = 1024 * 1024,

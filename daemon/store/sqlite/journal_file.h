@@ -1,6 +1,6 @@
 /* bindings.db: an append-only list of records, read from the start and trimmed from the start. */
-#ifndef STORE_JOURNAL_FILE_H
-#define STORE_JOURNAL_FILE_H
+#ifndef STORE_SQLITE_JOURNAL_FILE_H
+#define STORE_SQLITE_JOURNAL_FILE_H
 
 #include <sqlite3.h>
 

@@ -1,11 +1,11 @@
 /* A node in the cluster: it owns two connections, remakes them, and keeps saying hello. */
-#ifndef STORE_REDIS_CLUSTER_H
-#define STORE_REDIS_CLUSTER_H
+#ifndef STORE_REDIS_NODE_H
+#define STORE_REDIS_NODE_H
 
 #include "base/cache.h"
 #include "base/table.h"
-#include "store/redis/greeting.h"
-#include "store/redis/pipe.h"
+#include "store/redis/connect.h"
+#include "store/redis/pipeline.h"
 #include "store/store.h"
 
 struct cluster {

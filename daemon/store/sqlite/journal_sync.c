@@ -1,7 +1,7 @@
-#include "store/journal_sync.h"
+#include "store/sqlite/journal_sync.h"
 
 #include "store/database.h"
-#include "store/journal_file.h"
+#include "store/sqlite/journal_file.h"
 
 /* NULL if the connection has not opened it yet. */
 static sqlite3_file *wal_of(sqlite3 *db)

@@ -1,9 +1,9 @@
 /* Writing bindings.db off the loop: group commits on one thread, syncs on another. */
-#ifndef STORE_JOURNAL_H
-#define STORE_JOURNAL_H
+#ifndef STORE_SQLITE_JOURNAL_H
+#define STORE_SQLITE_JOURNAL_H
 
 #include "base/clock.h"
-#include "store/journal_file.h"
+#include "store/sqlite/journal_file.h"
 
 struct event_base;
 struct journal;
