@@ -41,6 +41,7 @@ daemon_parts = static_library(
     'base/address.c',
     'base/cache.c',
     'base/clock.c',
+    'base/control_socket.c',
     'base/error.c',
     'base/escape.c',
     'base/event_reserve.c',

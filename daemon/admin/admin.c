@@ -1,7 +1,7 @@
 #include "admin/state.h"
+#include "base/control_socket.h"
 #include "base/pages.h"
 #include "net/socket.h"
-#include "store/control_socket.h"
 
 static struct admin_server *open_server(struct admin *admin, int fd,
                                         const struct admin_service *service, struct error *error)

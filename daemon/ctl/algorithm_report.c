@@ -4,7 +4,7 @@
 #include "ctl/arguments.h"
 #include "ctl/control.h"
 #include "ctl/output.h"
-#include "store/snapshot.h"
+#include "ctl/snapshot.h"
 
 enum { NAME_WIDTH = 36, ALGORITHMS_WIDTH = 20 };
 

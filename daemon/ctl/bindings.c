@@ -1,13 +1,13 @@
 #include "ctl/bindings.h"
 
 #include "base/clock.h"
-#include "ctl/account_name.h"
 #include "ctl/arguments.h"
 #include "ctl/json.h"
 #include "ctl/output.h"
+#include "ctl/snapshot.h"
+#include "ctl/user/account_name.h"
 #include "sip/fields.h"
 #include "sip/scan.h"
-#include "store/snapshot.h"
 
 enum { Q_ONE = 1000 };
 enum { AOR_WIDTH = 24, EXPIRES_WIDTH = 7, SOURCE_WIDTH = 25, ALGORITHM_WIDTH = 11, URI_WIDTH = 32 };

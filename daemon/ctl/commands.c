@@ -1,9 +1,8 @@
 /* The table of commands. */
 #include "ctl/command.h"
 
-#include "ctl/account_name.h"
 #include "ctl/algorithm_report.h"
-#include "ctl/backup.h"
+#include "ctl/backup/archive.h"
 #include "ctl/bindings.h"
 #include "ctl/cluster.h"
 #include "ctl/derive.h"
@@ -13,8 +12,9 @@
 #include "ctl/inquiry.h"
 #include "ctl/probe/probe.h"
 #include "ctl/service.h"
-#include "ctl/user_change.h"
-#include "ctl/user_show.h"
+#include "ctl/user/account_name.h"
+#include "ctl/user/change.h"
+#include "ctl/user/show.h"
 
 #define SECRET_OPTIONS                                                                             \
     (OPTION_BIT(OPTION_PASSWORD_STDIN) | OPTION_BIT(OPTION_HASH_STDIN) |                           \

@@ -5,7 +5,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "store/control_socket.h"
+#include "base/control_socket.h"
 
 enum { REQUEST_MAX = 4096, REPLY_MAX = 4 * 1024 * 1024, PATIENCE_S = 30 };
 

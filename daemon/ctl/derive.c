@@ -2,12 +2,12 @@
 
 #include <openssl/crypto.h>
 
-#include "digest/scheme.h"
-#include "ctl/account_name.h"
 #include "ctl/arguments.h"
 #include "ctl/json.h"
 #include "ctl/secret.h"
-#include "ctl/user_change.h"
+#include "ctl/user/account_name.h"
+#include "ctl/user/change.h"
+#include "digest/scheme.h"
 
 static enum sipauth_scheme given_scheme(const struct call *call)
 {

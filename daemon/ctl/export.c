@@ -5,13 +5,13 @@
 #include <openssl/crypto.h>
 #include <unistd.h>
 
-#include "ctl/account_edit.h"
-#include "ctl/account_name.h"
 #include "ctl/arguments.h"
+#include "ctl/backup/backup.h"
 #include "ctl/output.h"
+#include "ctl/user/account_edit.h"
+#include "ctl/user/account_name.h"
 #include "ctl/user_file.h"
 #include "store/account_db.h"
-#include "store/backup.h"
 #include "store/sequence_file.h"
 
 #define HEADER                                                                                     \

@@ -2,11 +2,11 @@
 
 #include <time.h>
 
-#include "ctl/account_name.h"
 #include "ctl/advice.h"
 #include "ctl/arguments.h"
 #include "ctl/control.h"
 #include "ctl/output.h"
+#include "ctl/user/account_name.h"
 
 enum { TRACE_POLL_NS = 100 * 1000 * 1000, SOURCE_WIDTH = 26, ACCOUNT_WIDTH = 32 };
 

@@ -1,10 +1,10 @@
 /* The table of options. */
 #include "ctl/command.h"
 
-#include "ctl/account_edit.h"
-#include "ctl/account_secret.h"
 #include "ctl/import/formats.h"
 #include "ctl/probe/probe.h"
+#include "ctl/user/account_edit.h"
+#include "ctl/user/account_secret.h"
 
 const struct command_option OPTIONS[OPTION_COUNT] = {
     [OPTION_PASSWORD_STDIN] =

@@ -2,10 +2,10 @@
 
 #include <openssl/crypto.h>
 
-#include "ctl/account_name.h"
 #include "ctl/arguments.h"
 #include "ctl/control.h"
 #include "ctl/output.h"
+#include "ctl/user/account_name.h"
 #include "sipauth/nonce.h"
 #include "store/redis/tools.h"
 #include "store/state_dir.h"

@@ -2,7 +2,7 @@
 
 #include <openssl/crypto.h>
 
-#include "ctl/account_name.h"
+#include "ctl/user/account_name.h"
 
 const struct realm *entry_realm(const struct import_entry *entry, const struct config *config,
                                 const struct realm *chosen, struct error *error)

@@ -2,8 +2,8 @@
 #ifndef CTL_IMPORT_FORMAT_H
 #define CTL_IMPORT_FORMAT_H
 
-#include "ctl/account_secret.h"
 #include "ctl/import/text_file.h"
+#include "ctl/user/account_secret.h"
 
 enum stated { UNSTATED, STATED_NO, STATED_YES };
 

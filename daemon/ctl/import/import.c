@@ -5,7 +5,6 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "ctl/account_name.h"
 #include "ctl/arguments.h"
 #include "ctl/import/entry.h"
 #include "ctl/import/formats.h"
@@ -13,6 +12,7 @@
 #include "ctl/import/seen_names.h"
 #include "ctl/import/summary.h"
 #include "ctl/owner.h"
+#include "ctl/user/account_name.h"
 
 struct import {
     const struct config *config;

@@ -2,11 +2,11 @@
 
 #include <openssl/crypto.h>
 
-#include "ctl/account_secret.h"
 #include "ctl/arguments.h"
 #include "ctl/probe/registration.h"
 #include "ctl/secret.h"
-#include "ctl/user_change.h"
+#include "ctl/user/account_secret.h"
+#include "ctl/user/change.h"
 #include "sip/scan.h"
 #include "text/encoding.h"
 

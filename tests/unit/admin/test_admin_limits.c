@@ -9,8 +9,8 @@
 #include <unistd.h>
 
 #include "admin/admin.h"
+#include "base/control_socket.h"
 #include "monitor/monitor.h"
-#include "store/control_socket.h"
 
 #define ADMIN_TEST(function) cmocka_unit_test_setup_teardown(function, start, stop)
 

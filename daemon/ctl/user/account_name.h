@@ -1,6 +1,6 @@
 /* Realms and NAME@REALM as people type them. Both a name and a realm may hold an `@`. */
-#ifndef CTL_ACCOUNT_NAME_H
-#define CTL_ACCOUNT_NAME_H
+#ifndef CTL_USER_ACCOUNT_NAME_H
+#define CTL_USER_ACCOUNT_NAME_H
 
 #include "config/config.h"
 #include "store/account_db.h"

@@ -1,6 +1,6 @@
 /* A directory inside the state directory, where a backup is made or unpacked. */
-#ifndef STORE_DRAFT_H
-#define STORE_DRAFT_H
+#ifndef CTL_BACKUP_STAGING_H
+#define CTL_BACKUP_STAGING_H
 
 #include <limits.h>
 

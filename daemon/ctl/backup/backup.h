@@ -1,6 +1,6 @@
 /* Copying the state to a draft, and checking that a daemon could start from such a copy. */
-#ifndef STORE_BACKUP_H
-#define STORE_BACKUP_H
+#ifndef CTL_BACKUP_BACKUP_H
+#define CTL_BACKUP_BACKUP_H
 
 #include "store/database.h"
 

@@ -1,4 +1,4 @@
-#include "ctl/account_edit.h"
+#include "ctl/user/account_edit.h"
 
 #include "text/encoding.h"
 

@@ -1,10 +1,10 @@
-#include "ctl/account_secret.h"
+#include "ctl/user/account_secret.h"
 
 #include <openssl/crypto.h>
 
-#include "digest/scheme.h"
 #include "base/random.h"
 #include "ctl/secret.h"
+#include "digest/scheme.h"
 #include "text/encoding.h"
 #include "text/reader.h"
 

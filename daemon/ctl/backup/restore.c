@@ -1,4 +1,4 @@
-#include "store/restore.h"
+#include "ctl/backup/restore.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -7,9 +7,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "store/backup.h"
-#include "store/draft.h"
-#include "store/sequence_restore.h"
+#include "ctl/backup/backup.h"
+#include "ctl/backup/sequence_restore.h"
+#include "ctl/backup/staging.h"
 #include "store/state_dir.h"
 
 /* The old files gather under this one name, so that a database and its WAL meet after a kill. */

@@ -1,6 +1,6 @@
 /* A backup's checksums, as sha256sum writes them. Neither tar nor SQLite has any for the data. */
-#ifndef STORE_DRAFT_SUMS_H
-#define STORE_DRAFT_SUMS_H
+#ifndef CTL_BACKUP_SUMS_H
+#define CTL_BACKUP_SUMS_H
 
 #include "base/error.h"
 

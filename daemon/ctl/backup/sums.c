@@ -1,4 +1,4 @@
-#include "store/draft_sums.h"
+#include "ctl/backup/sums.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -6,7 +6,7 @@
 #include <openssl/sha.h>
 #include <unistd.h>
 
-#include "store/draft.h"
+#include "ctl/backup/staging.h"
 #include "store/state_dir.h"
 #include "text/writer.h"
 

@@ -1,6 +1,6 @@
 /* Keeping a restore from issuing SIMs' sequence numbers again. */
-#ifndef STORE_SEQUENCE_RESTORE_H
-#define STORE_SEQUENCE_RESTORE_H
+#ifndef CTL_BACKUP_SEQUENCE_RESTORE_H
+#define CTL_BACKUP_SEQUENCE_RESTORE_H
 
 #include "base/error.h"
 

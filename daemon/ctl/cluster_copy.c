@@ -1,12 +1,12 @@
 /* From a single node's files into the cluster. */
 #include <openssl/crypto.h>
 
+#include "ctl/backup/backup.h"
+#include "ctl/snapshot.h"
 #include "store/account_db.h"
-#include "store/backup.h"
 #include "store/redis/requests.h"
 #include "store/redis/tools.h"
 #include "store/sequence_file.h"
-#include "store/snapshot.h"
 #include "store/state_dir.h"
 
 struct copy {

@@ -1,4 +1,4 @@
-#include "ctl/account_name.h"
+#include "ctl/user/account_name.h"
 
 #include "base/suggest.h"
 

@@ -1,11 +1,11 @@
-#include "ctl/user_show.h"
+#include "ctl/user/show.h"
 
 #include <inttypes.h>
 
-#include "ctl/account_name.h"
 #include "ctl/arguments.h"
 #include "ctl/json.h"
 #include "ctl/output.h"
+#include "ctl/user/account_name.h"
 
 enum { ACCOUNT_WIDTH = 32, STATE_WIDTH = 8, ALGORITHMS_WIDTH = 23 };
 

@@ -1,6 +1,6 @@
 /* The control socket in the state directory, which only its owner can use. */
-#ifndef STORE_CONTROL_SOCKET_H
-#define STORE_CONTROL_SOCKET_H
+#ifndef BASE_CONTROL_SOCKET_H
+#define BASE_CONTROL_SOCKET_H
 
 #include "base/error.h"
 

@@ -1,6 +1,6 @@
 /* Putting an unpacked backup in the place of the state. Hold the state directory's lock. */
-#ifndef STORE_RESTORE_H
-#define STORE_RESTORE_H
+#ifndef CTL_BACKUP_RESTORE_H
+#define CTL_BACKUP_RESTORE_H
 
 #include "base/error.h"
 

@@ -1,8 +1,8 @@
 /* Giving an account its secret. An edit_set_*() replaces any other, and no error holds one. */
-#ifndef CTL_ACCOUNT_SECRET_H
-#define CTL_ACCOUNT_SECRET_H
+#ifndef CTL_USER_ACCOUNT_SECRET_H
+#define CTL_USER_ACCOUNT_SECRET_H
 
-#include "ctl/account_edit.h"
+#include "ctl/user/account_edit.h"
 
 bool edit_set_password(struct account_edit *edit, struct sipauth_hasher *hasher, slice password,
                        struct error *error);

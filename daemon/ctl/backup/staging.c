@@ -1,4 +1,4 @@
-#include "store/draft.h"
+#include "ctl/backup/staging.h"
 
 #include <dirent.h>
 #include <errno.h>

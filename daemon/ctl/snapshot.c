@@ -1,4 +1,4 @@
-#include "store/snapshot.h"
+#include "ctl/snapshot.h"
 
 #include <stdlib.h>
 

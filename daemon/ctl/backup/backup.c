@@ -1,14 +1,14 @@
-#include "store/backup.h"
+#include "ctl/backup/backup.h"
 
 #include <errno.h>
 #include <stdio.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "ctl/backup/staging.h"
+#include "ctl/backup/sums.h"
 #include "digest/mac.h"
 #include "store/account_row.h"
-#include "store/draft.h"
-#include "store/draft_sums.h"
 #include "store/sqlite/journal_file.h"
 #include "store/state_dir.h"
 

@@ -1,11 +1,11 @@
-#include "ctl/user_change.h"
+#include "ctl/user/change.h"
 
 #include <unistd.h>
 
-#include "ctl/account_name.h"
-#include "ctl/account_secret.h"
 #include "ctl/arguments.h"
 #include "ctl/secret.h"
+#include "ctl/user/account_name.h"
+#include "ctl/user/account_secret.h"
 
 struct change {
     const struct call *call;

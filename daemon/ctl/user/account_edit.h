@@ -1,6 +1,6 @@
 /* Checked changes to an account in memory, for commands and imports. No error holds a secret. */
-#ifndef CTL_ACCOUNT_EDIT_H
-#define CTL_ACCOUNT_EDIT_H
+#ifndef CTL_USER_ACCOUNT_EDIT_H
+#define CTL_USER_ACCOUNT_EDIT_H
 
 #include "config/config.h"
 #include "store/account.h"

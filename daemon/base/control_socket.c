@@ -1,4 +1,4 @@
-#include "store/control_socket.h"
+#include "base/control_socket.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,4 +1,4 @@
-#include "store/sequence_restore.h"
+#include "ctl/backup/sequence_restore.h"
 
 #include <errno.h>
 #include <sys/stat.h>

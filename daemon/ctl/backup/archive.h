@@ -1,6 +1,6 @@
 /* `backup` and `restore`: the whole state as one tar file. */
-#ifndef CTL_BACKUP_H
-#define CTL_BACKUP_H
+#ifndef CTL_BACKUP_ARCHIVE_H
+#define CTL_BACKUP_ARCHIVE_H
 
 #include "ctl/command.h"
 

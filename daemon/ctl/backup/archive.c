@@ -1,4 +1,4 @@
-#include "ctl/backup.h"
+#include "ctl/backup/archive.h"
 
 #include <archive.h>
 #include <archive_entry.h>
@@ -9,11 +9,11 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "ctl/backup/backup.h"
+#include "ctl/backup/restore.h"
+#include "ctl/backup/staging.h"
 #include "ctl/output.h"
 #include "ctl/user_file.h"
-#include "store/backup.h"
-#include "store/draft.h"
-#include "store/restore.h"
 #include "store/state_dir.h"
 
 enum { BLOCK_SIZE = 65536 };

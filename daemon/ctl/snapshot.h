@@ -1,6 +1,6 @@
 /* Reading the committed bindings from outside the daemon, whether or not it runs. */
-#ifndef STORE_SNAPSHOT_H
-#define STORE_SNAPSHOT_H
+#ifndef CTL_SNAPSHOT_H
+#define CTL_SNAPSHOT_H
 
 #include "config/config.h"
 #include "store/account.h"
