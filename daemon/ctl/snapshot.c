@@ -4,7 +4,7 @@
 
 #include "store/account_db.h"
 #include "store/redis/tools.h"
-#include "store/sqlite/journal_file.h"
+#include "store/sqlite/bindings.h"
 
 struct walk {
     struct account_db *accounts;
@@ -62,9 +62,10 @@ static bool visit_sorted(const struct walk *walk, const struct binding_table *ta
 /* The file is closed before anything is printed: a reader that lingers holds up checkpoints. */
 bool snapshot_load_file(const char *state_dir, struct binding_table *table, struct error *error)
 {
-    sqlite3 *db = journal_file_open(state_dir, error);
+    sqlite3 *db = database_open(state_dir, &BINDINGS_JOURNAL.database, error);
     struct journal_span span;
-    bool loaded = db != NULL && journal_file_replay(db, binding_table_replay, table, &span, error);
+    bool loaded = db != NULL && journal_file_replay(db, &BINDINGS_JOURNAL, binding_table_replay,
+                                                    table, &span, error);
 
     sqlite3_close(db);
     return loaded;

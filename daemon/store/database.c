@@ -82,6 +82,14 @@ static sqlite3_stmt *query_row(sqlite3 *db, const char *sql, struct error *error
     return NULL;
 }
 
+sqlite3_file *database_file(sqlite3 *db, int which)
+{
+    sqlite3_file *file = NULL;
+
+    sqlite3_file_control(db, "main", which, &file);
+    return file != NULL && file->pMethods != NULL ? file : NULL;
+}
+
 /*
  * SQLite checks a file from its end, so the kernel would fetch each page from the disk by itself.
  * This uses SQLite's descriptor, because closing another would drop its locks.
@@ -90,11 +98,9 @@ static void read_ahead(sqlite3 *db)
 {
     char block[READ_AHEAD_STEP];
     sqlite3_int64 offset = 0;
-    sqlite3_file *file;
+    sqlite3_file *file = database_file(db, SQLITE_FCNTL_FILE_POINTER);
 
-    if (sqlite3_file_control(db, "main", SQLITE_FCNTL_FILE_POINTER, &file) != SQLITE_OK)
-        return;
-    while (file->pMethods->xRead(file, block, sizeof(block), offset) == SQLITE_OK)
+    while (file != NULL && file->pMethods->xRead(file, block, sizeof(block), offset) == SQLITE_OK)
         offset += READ_AHEAD_STEP;
     OPENSSL_cleanse(block, sizeof(block));
 }

@@ -31,7 +31,7 @@ struct database_kind {
     const char *settings; /* PRAGMAs for each connection */
 };
 
-extern const struct database_kind ACCOUNTS_DATABASE, BINDINGS_DATABASE, SEQUENCES_DATABASE;
+extern const struct database_kind ACCOUNTS_DATABASE, SEQUENCES_DATABASE;
 
 /*
  * Makes or migrates the file as needed. Refuses, and leaves untouched, one that is newer, is not
@@ -54,6 +54,9 @@ bool database_prepare(sqlite3 *db, const char *sql, sqlite3_stmt **statement, st
 
 /* Runs a statement that returns no rows, and resets it. */
 bool database_step(sqlite3_stmt *statement, struct error *error);
+
+/* By SQLITE_FCNTL_FILE_POINTER or _JOURNAL_POINTER. Borrowed; NULL if it is not open yet. */
+sqlite3_file *database_file(sqlite3 *db, int which);
 
 /* Undoes the transaction, if one is open. */
 void database_roll_back(sqlite3 *db);

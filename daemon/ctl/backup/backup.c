@@ -9,11 +9,11 @@
 #include "ctl/backup/sums.h"
 #include "digest/mac.h"
 #include "store/account_row.h"
-#include "store/sqlite/journal_file.h"
+#include "store/sqlite/bindings.h"
 #include "store/state_dir.h"
 
-static const struct database_kind *const DATABASES[] = {&ACCOUNTS_DATABASE, &BINDINGS_DATABASE,
-                                                        &SEQUENCES_DATABASE};
+static const struct database_kind *const DATABASES[] = {
+    &ACCOUNTS_DATABASE, &BINDINGS_JOURNAL.database, &SEQUENCES_DATABASE};
 
 bool backup_check_source(const char *state_dir, struct error *error)
 {
@@ -33,7 +33,9 @@ static bool check_database(sqlite3 *db, const struct database_kind *kind, struct
 {
     return database_check_with_indexes(db, error) &&
            (kind != &ACCOUNTS_DATABASE || account_rows_check(db, error)) &&
-           (kind != &BINDINGS_DATABASE || journal_file_check_records(db, error));
+           (kind != &BINDINGS_JOURNAL.database ||
+            journal_file_replay(db, &BINDINGS_JOURNAL, NULL, NULL, &(struct journal_span){0},
+                                error));
 }
 
 /* One that has not been made yet is missing, and that is no fault. */

@@ -1,4 +1,6 @@
 /* The bindings of a single node: edits in memory that wait for the journal's next commit. */
+#include "store/sqlite/bindings.h"
+
 #include <stdlib.h>
 
 #include "store/sqlite/journal.h"
@@ -9,6 +11,18 @@ enum {
     /* The journal is compacted while it has more than this beyond twice its live records. */
     JOURNAL_SLACK = 1024 * 1024,
     MOVES_PER_COMMIT = 256,
+};
+
+const struct journal_kind BINDINGS_JOURNAL = {
+    .database =
+        {
+            .file_name = BINDINGS_FILE,
+            .application_id = 0x53415542, /* SAUB */
+            .migrations = BINDINGS_MIGRATIONS,
+            .settings = JOURNAL_SETTINGS,
+        },
+    .is_sound = record_is_sound,
+    .contents = "bindings",
 };
 
 /* An edit that waits for a commit. */
@@ -166,8 +180,8 @@ bool commits_open(struct store *store, struct event_base *events, struct error *
 {
     const struct journal_listener listener = {on_replay, on_committed, on_failed, store};
 
-    store->journal =
-        journal_open(store->config->state_dir.ptr, events, store->clock, &listener, error);
+    store->journal = journal_open(store->config->state_dir.ptr, &BINDINGS_JOURNAL, events,
+                                  store->clock, &listener, error);
     return store->journal != NULL;
 }
 

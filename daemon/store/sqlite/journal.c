@@ -4,7 +4,6 @@
 #include "base/log.h"
 #include "base/pages.h"
 #include "base/worker.h"
-#include "store/database.h"
 #include "store/sqlite/journal_sync.h"
 
 enum {
@@ -16,6 +15,7 @@ enum {
 };
 
 struct journal {
+    const struct journal_kind *kind;
     struct journal_listener listener;
     struct clock *clock;
     struct worker *committer;
@@ -121,7 +121,8 @@ static void on_commit(void *context)
     if (journal->failed && !journal->was_failing)
         log_detail(LEVEL_ERROR, "store_failed", "%s", journal->error.text);
     else if (!journal->failed && journal->was_failing)
-        log_detail(LEVEL_WARNING, "store_recovered", "bindings are being stored again");
+        log_detail(LEVEL_WARNING, "store_recovered", "%s are being stored again",
+                   journal->kind->contents);
     journal->was_failing = journal->failed;
     /* After a failure too: on a full disk, a checkpoint lets SQLite reuse the WAL's space. */
     journal->has_unsynced = true;
@@ -192,10 +193,10 @@ void journal_trim(struct journal *journal, uint64_t position)
 
 static bool open_file(struct journal *journal, const char *state_dir, struct error *error)
 {
-    sqlite3 *db = journal->db = journal_file_open(state_dir, error);
+    sqlite3 *db = journal->db = database_open(state_dir, &journal->kind->database, error);
 
     if (db == NULL || !database_check(db, error) ||
-        !journal_file_replay(db, journal->listener.replay, journal->listener.context,
+        !journal_file_replay(db, journal->kind, journal->listener.replay, journal->listener.context,
                              &journal->span, error))
         return false;
     journal->queue_position = journal->span.end;
@@ -205,10 +206,11 @@ static bool open_file(struct journal *journal, const char *state_dir, struct err
            database_prepare(db, "INSERT INTO journal VALUES (?, ?)", &journal->insert, error) &&
            database_prepare(db, "DELETE FROM journal WHERE position < ?", &journal->trim, error) &&
            database_prepare(db, "COMMIT", &journal->commit, error) &&
-           journal_sync_open(&journal->sync, state_dir, error);
+           journal_sync_open(&journal->sync, state_dir, &journal->kind->database, error);
 }
 
-struct journal *journal_open(const char *state_dir, struct event_base *events, struct clock *clock,
+struct journal *journal_open(const char *state_dir, const struct journal_kind *kind,
+                             struct event_base *events, struct clock *clock,
                              const struct journal_listener *listener, struct error *error)
 {
     struct journal *journal = pages_new(sizeof(*journal));
@@ -217,6 +219,7 @@ struct journal *journal_open(const char *state_dir, struct event_base *events, s
         error_set(error, "out of memory");
         return NULL;
     }
+    journal->kind = kind;
     journal->listener = *listener;
     journal->clock = clock;
     journal->queue = WRITER_ON(journal->queue_spaces[0]);
@@ -226,7 +229,7 @@ struct journal *journal_open(const char *state_dir, struct event_base *events, s
     journal->committer = worker_new(events, 0, commit_queue, on_commit, journal);
     journal->syncer = worker_new(events, 0, sync_to_disk, on_synced, journal);
     if (journal->committer == NULL || journal->syncer == NULL)
-        error_set(error, "cannot start the threads that store bindings");
+        error_set(error, "cannot start the threads that store %s", kind->contents);
     else if (open_file(journal, state_dir, error))
         return journal;
     journal_close(journal);

@@ -1,4 +1,4 @@
-/* Writing bindings.db off the loop: group commits on one thread, syncs on another. */
+/* Writing a journal off the loop: group commits on one thread, syncs on another. */
 #ifndef STORE_SQLITE_JOURNAL_H
 #define STORE_SQLITE_JOURNAL_H
 
@@ -16,8 +16,9 @@ struct journal_listener {
     void *context;
 };
 
-/* Returns NULL on failure. */
-struct journal *journal_open(const char *state_dir, struct event_base *events, struct clock *clock,
+/* The kind and the clock must outlive it. Returns NULL on failure. */
+struct journal *journal_open(const char *state_dir, const struct journal_kind *kind,
+                             struct event_base *events, struct clock *clock,
                              const struct journal_listener *listener, struct error *error);
 /* Waits for a commit in progress, and returns its `end` in place of calling the listener. */
 uint64_t journal_close(struct journal *journal);

@@ -1,21 +1,6 @@
 #include "store/sqlite/journal_file.h"
 
-#include "store/database.h"
-#include "store/record.h"
-
-const struct database_kind BINDINGS_DATABASE = {
-    .file_name = BINDINGS_FILE,
-    .application_id = 0x53415542, /* SAUB */
-    .migrations = BINDINGS_MIGRATIONS,
-    /* Only the two ends of the table are ever touched, so a small cache is enough. */
-    .settings = "PRAGMA synchronous = NORMAL; PRAGMA secure_delete = OFF; PRAGMA cache_size = 128;"
-                " PRAGMA wal_autocheckpoint = 0; PRAGMA journal_size_limit = 33554432",
-};
-
-sqlite3 *journal_file_open(const char *state_dir, struct error *error)
-{
-    return database_open(state_dir, &BINDINGS_DATABASE, error);
-}
+#include "text/reader.h"
 
 bool journal_file_checkpoint(sqlite3 *db, struct error *error)
 {
@@ -30,8 +15,8 @@ void write_row_record(struct writer *row, slice record)
     write_slice(row, record);
 }
 
-static bool replay_row(sqlite3_stmt *row, record_visitor *visit, void *context,
-                       struct journal_span *span, struct error *error)
+static bool replay_row(sqlite3_stmt *row, const struct journal_kind *kind, record_visitor *visit,
+                       void *context, struct journal_span *span, struct error *error)
 {
     int64_t position = sqlite3_column_int64(row, 0);
     struct reader in = {.rest.ptr = sqlite3_column_blob(row, 1)};
@@ -45,7 +30,7 @@ static bool replay_row(sqlite3_stmt *row, record_visitor *visit, void *context,
     while (in.rest.len > 0) {
         slice record = read_slice(&in, (size_t)read_big_endian(&in, ROW_BYTES_PER_RECORD));
 
-        if (!record_is_sound(record))
+        if (!kind->is_sound(record))
             return database_damaged(sqlite3_db_handle(row), "a record does not parse", error);
         if (visit != NULL && !visit(record, (uint64_t)position, context))
             return fail(error, "out of memory");
@@ -53,8 +38,8 @@ static bool replay_row(sqlite3_stmt *row, record_visitor *visit, void *context,
     return true;
 }
 
-bool journal_file_replay(sqlite3 *db, record_visitor *visit, void *context,
-                         struct journal_span *span, struct error *error)
+bool journal_file_replay(sqlite3 *db, const struct journal_kind *kind, record_visitor *visit,
+                         void *context, struct journal_span *span, struct error *error)
 {
     sqlite3_stmt *rows;
     int step;
@@ -64,15 +49,10 @@ bool journal_file_replay(sqlite3 *db, record_visitor *visit, void *context,
                           error))
         return false;
     while ((step = sqlite3_step(rows)) == SQLITE_ROW &&
-           replay_row(rows, visit, context, span, error)) {
+           replay_row(rows, kind, visit, context, span, error)) {
     }
     if (step != SQLITE_ROW && step != SQLITE_DONE)
         database_fail(db, error);
     sqlite3_finalize(rows);
     return step == SQLITE_DONE;
-}
-
-bool journal_file_check_records(sqlite3 *db, struct error *error)
-{
-    return journal_file_replay(db, NULL, NULL, &(struct journal_span){0}, error);
 }

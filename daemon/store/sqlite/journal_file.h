@@ -1,14 +1,21 @@
-/* bindings.db: an append-only list of records, read from the start and trimmed from the start. */
+/* A journal: an append-only list of records, read from the start and trimmed from the start. */
 #ifndef STORE_SQLITE_JOURNAL_FILE_H
 #define STORE_SQLITE_JOURNAL_FILE_H
 
-#include <sqlite3.h>
-
-#include "base/error.h"
+#include "store/database.h"
 #include "text/writer.h"
 
-/* Checkpoints are left to the caller. */
-sqlite3 *journal_file_open(const char *state_dir, struct error *error);
+/* Its schema is the table of db/bindings/001-journal.sql, and its settings are JOURNAL_SETTINGS. */
+struct journal_kind {
+    struct database_kind database;
+    bool (*is_sound)(slice record); /* a file with any other record is damaged */
+    const char *contents;           /* for the log, in the plural */
+};
+
+/* Only the two ends of the table are ever touched, so a small cache is enough. */
+#define JOURNAL_SETTINGS                                                                           \
+    "PRAGMA synchronous = NORMAL; PRAGMA secure_delete = OFF; PRAGMA cache_size = 128;"            \
+    " PRAGMA wal_autocheckpoint = 0; PRAGMA journal_size_limit = 33554432"
 
 /* Waits for nobody. Only for the connection that commits: any other needs journal_sync_run(). */
 bool journal_file_checkpoint(sqlite3 *db, struct error *error);
@@ -22,12 +29,9 @@ struct journal_span {
     uint64_t end;
 };
 
-/* Visits every record, oldest first. Each has passed record_is_sound(). */
-bool journal_file_replay(sqlite3 *db, record_visitor *visit, void *context,
-                         struct journal_span *span, struct error *error);
-
-/* Fails where a replay would. */
-bool journal_file_check_records(sqlite3 *db, struct error *error);
+/* Visits every record, oldest first. Each is sound. With a NULL visitor it only checks. */
+bool journal_file_replay(sqlite3 *db, const struct journal_kind *kind, record_visitor *visit,
+                         void *context, struct journal_span *span, struct error *error);
 
 /* Adds a record to the bytes of a row. */
 enum { ROW_BYTES_PER_RECORD = 2 };

@@ -1,25 +1,16 @@
 #include "store/sqlite/journal_sync.h"
 
-#include "store/database.h"
 #include "store/sqlite/journal_file.h"
-
-/* NULL if the connection has not opened it yet. */
-static sqlite3_file *wal_of(sqlite3 *db)
-{
-    sqlite3_file *wal = NULL;
-
-    sqlite3_file_control(db, "main", SQLITE_FCNTL_JOURNAL_POINTER, &wal);
-    return wal != NULL && wal->pMethods != NULL ? wal : NULL;
-}
 
 /* There is always a row, so the read lasts from its first step until it is reset. */
 #define READ_A_ROW "SELECT 1 FROM sqlite_schema"
 
-bool journal_sync_open(struct journal_sync *sync, const char *state_dir, struct error *error)
+bool journal_sync_open(struct journal_sync *sync, const char *state_dir,
+                       const struct database_kind *kind, struct error *error)
 {
-    return (sync->db = journal_file_open(state_dir, error)) != NULL &&
+    return (sync->db = database_open(state_dir, kind, error)) != NULL &&
            database_run(sync->db, READ_A_ROW, error) && /* opens the WAL */
-           (sync->reader = journal_file_open(state_dir, error)) != NULL &&
+           (sync->reader = database_open(state_dir, kind, error)) != NULL &&
            database_prepare(sync->reader, READ_A_ROW, &sync->reading, error);
 }
 
@@ -33,7 +24,7 @@ void journal_sync_close(struct journal_sync *sync)
 /* A checkpoint syncs the WAL too, but not while a reader, such as a backup, holds it back. */
 static bool sync_wal(sqlite3 *db, struct error *error)
 {
-    sqlite3_file *wal = wal_of(db);
+    sqlite3_file *wal = database_file(db, SQLITE_FCNTL_JOURNAL_POINTER);
 
     if (wal == NULL || wal->pMethods->xSync(wal, SQLITE_SYNC_NORMAL) != SQLITE_OK)
         return fail(error, "%s: cannot sync its WAL", sqlite3_db_filename(db, "main"));
@@ -61,10 +52,9 @@ static bool checkpoint_beside_commits(struct journal_sync *sync, struct error *e
  */
 static bool sync_file(sqlite3 *db, struct error *error)
 {
-    sqlite3_file *file;
+    sqlite3_file *file = database_file(db, SQLITE_FCNTL_FILE_POINTER);
 
-    if (sqlite3_file_control(db, "main", SQLITE_FCNTL_FILE_POINTER, &file) != SQLITE_OK ||
-        file->pMethods->xSync(file, SQLITE_SYNC_NORMAL) != SQLITE_OK)
+    if (file == NULL || file->pMethods->xSync(file, SQLITE_SYNC_NORMAL) != SQLITE_OK)
         return fail(error, "%s: cannot sync it", sqlite3_db_filename(db, "main"));
     return true;
 }

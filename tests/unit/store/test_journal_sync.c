@@ -2,7 +2,7 @@
 #include "support.h"
 
 #include "store/database.h"
-#include "store/sqlite/journal_file.h"
+#include "store/sqlite/bindings.h"
 #include "store/sqlite/journal_sync.h"
 
 static struct {
@@ -76,8 +76,10 @@ static const char *open_with_ten_rows(struct journal_sync *sync)
     struct error error;
 
     rig.rows = 0;
-    rig.committer = journal_file_open(directory, &error);
-    expect(rig.committer != NULL && journal_sync_open(sync, directory, &error), "%s", error.text);
+    rig.committer = database_open(directory, &BINDINGS_JOURNAL.database, &error);
+    expect(rig.committer != NULL &&
+               journal_sync_open(sync, directory, &BINDINGS_JOURNAL.database, &error),
+           "%s", error.text);
     commit_rows(10);
     return directory;
 }
@@ -85,7 +87,7 @@ static const char *open_with_ten_rows(struct journal_sync *sync)
 static void check_all_rows_are_in(const char *directory)
 {
     struct error error;
-    sqlite3 *db = journal_file_open(directory, &error);
+    sqlite3 *db = database_open(directory, &BINDINGS_JOURNAL.database, &error);
     sqlite3_stmt *count;
 
     expect(db != NULL && database_check(db, &error) &&

@@ -2,7 +2,7 @@
 #include "support_server.h"
 
 #include "base/container.h"
-#include "store/sqlite/journal_file.h"
+#include "store/sqlite/bindings.h"
 
 enum { USERS = 60, BUSY_USERS = 10, PADDING = 4000, MIB = 1024 * 1024, NO_BINDING = 0 };
 
@@ -93,7 +93,7 @@ static struct harness *start_with_users(void)
 static sqlite3 *open_journal(const struct harness *harness)
 {
     struct error error;
-    sqlite3 *db = journal_file_open(harness->config->state_dir.ptr, &error);
+    sqlite3 *db = database_open(harness->config->state_dir.ptr, &BINDINGS_JOURNAL.database, &error);
 
     expect(db != NULL, "%s", error.text);
     return db;
