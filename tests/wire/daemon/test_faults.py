@@ -284,7 +284,7 @@ def test_failed_allocations_in_a_reload(office, injector):
     sweep(office, injector, trial.reload, every_one_up_to=10, sample=3)
 
 
-@pytest.mark.xfail(raises=AssertionError, reason="libconfig 1.5 does not check its allocations")
+@pytest.mark.xfail(raises=AssertionError, reason="libconfig does not check its allocations")
 def test_failed_allocations_inside_libconfig(office, injector):
     daemon = office.daemon
     daemon.start(injector.wrapper)
