@@ -74,7 +74,7 @@ static bool open_server(struct server *server, random_source *random, struct err
     server->node_parts =
         (struct node_parts){parts->store, server->forwarder, parts->txns, parts->bans};
     if (server->node != 0)
-        news_start(&server->node_parts);
+        messages_start(&server->node_parts);
     return true;
 }
 

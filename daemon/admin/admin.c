@@ -19,7 +19,7 @@ static bool open_servers(struct admin *admin, struct error *error)
     const struct config *config = admin->parts.config;
 
     admin->control =
-        open_server(admin, state_control_listen(config->state_dir.ptr, error),
+        open_server(admin, control_socket_listen(config->state_dir.ptr, error),
                     &(struct admin_service){control_admit, control_serve, admin}, error);
     if (admin->control == NULL || config->http.listen.port == 0)
         return admin->control != NULL;
@@ -53,6 +53,6 @@ void admin_close(struct admin *admin)
     binding_scans_release(&admin->scans);
     admin_server_close(admin->http);
     admin_server_close(admin->control);
-    state_control_remove(admin->parts.config->state_dir.ptr);
+    control_socket_remove(admin->parts.config->state_dir.ptr);
     pages_free(admin, sizeof(*admin));
 }

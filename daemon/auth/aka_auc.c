@@ -129,13 +129,13 @@ static bool draw_rand(struct auc *auc, const struct sim *sim, uint8_t rand[SIPAU
     return is_drawn;
 }
 
-/* IND goes round, so a SIM takes 32 vectors in any order. The era shifts it: see sequences.c. */
+/* IND goes round, so a SIM takes 32 vectors in any order. A rewind shifts it, so no SQN recurs. */
 static uint64_t take_sqn(struct sim_state *state)
 {
     uint64_t seq = state->next_seq++;
 
     return seq << SIPAUTH_AKA_IND_BITS |
-           (seq + state->reservation.era) % (1U << SIPAUTH_AKA_IND_BITS);
+           (seq + state->reservation.rewinds) % (1U << SIPAUTH_AKA_IND_BITS);
 }
 
 enum auc_result auc_issue(struct auc *auc, const struct account *account, struct vector *vector)

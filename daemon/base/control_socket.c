@@ -40,17 +40,17 @@ static int open_control(const char *state_dir, bool is_server, struct error *err
     return is_open ? fd : -1;
 }
 
-int state_control_listen(const char *state_dir, struct error *error)
+int control_socket_listen(const char *state_dir, struct error *error)
 {
     return open_control(state_dir, true, error);
 }
 
-int state_control_connect(const char *state_dir, struct error *error)
+int control_socket_connect(const char *state_dir, struct error *error)
 {
     return open_control(state_dir, false, error);
 }
 
-void state_control_remove(const char *state_dir)
+void control_socket_remove(const char *state_dir)
 {
     char path[PATH_MAX];
 

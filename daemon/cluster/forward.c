@@ -13,7 +13,7 @@ struct forwarder {
     struct store *store;
     uint32_t node;
     struct cache *branches; /* for each request that we sent for another node, that node */
-    char scratch[NEWS_MAX];
+    char scratch[BUS_MESSAGE_MAX];
 };
 
 struct forwarder *forwarder_new(const struct clock *clock, random_source *random,
@@ -54,15 +54,15 @@ static struct flow for_net(const struct flow *flow)
     return plain;
 }
 
-static bool tell(struct forwarder *forwarder, uint32_t node, enum news_kind kind,
-                 const struct flow *flow, slice bytes)
+static bool send_to_node(struct forwarder *forwarder, uint32_t node, enum bus_kind kind,
+                         const struct flow *flow, slice bytes)
 {
-    struct writer news = WRITER_ON(forwarder->scratch);
+    struct writer message = WRITER_ON(forwarder->scratch);
 
-    write_big_endian(&news, kind, 1);
-    write_packed_flow(&news, flow);
-    write_slice(&news, bytes);
-    return !news.overflowed && store_tell(forwarder->store, node, writer_text(&news), false);
+    write_big_endian(&message, kind, 1);
+    write_packed_flow(&message, flow);
+    write_slice(&message, bytes);
+    return !message.overflowed && store_tell(forwarder->store, node, writer_text(&message), false);
 }
 
 static bool route(void *context, const struct endpoint *server, const struct address *listener,
@@ -100,7 +100,7 @@ static bool send_message(void *context, const struct flow *flow, slice bytes)
     take_over(forwarder, &now);
     if (!is_ours(forwarder, &now))
         return store_node_is_alive(forwarder->store, now.node) &&
-               tell(forwarder, now.node, NEWS_SEND, &now, bytes);
+               send_to_node(forwarder, now.node, BUS_SEND, &now, bytes);
     now.node = 0;
     return forwarder->net.send(forwarder->net.context, &now, bytes);
 }
@@ -153,7 +153,7 @@ void forwarder_send_for(struct forwarder *forwarder, uint32_t node, const struct
         *(uint32_t *)cache_keep(forwarder->branches, key_of(forwarder, &request),
                                 BRANCH_LIFETIME_MS) = node;
     if (!send_message(forwarder, flow, bytes))
-        tell(forwarder, node, NEWS_CLOSED, flow, SLICE(""));
+        send_to_node(forwarder, node, BUS_CLOSED, flow, SLICE(""));
     else if (flow->is_dialed)
         keep_open(forwarder, flow, 0, DIALED_KEEP_S);
 }
@@ -165,6 +165,6 @@ bool forwarder_return(struct forwarder *forwarder, const struct message *respons
     if (cache_find(forwarder->branches, key) == NULL)
         return false;
     uint32_t node = *(uint32_t *)cache_keep(forwarder->branches, key, BRANCH_LIFETIME_MS);
-    tell(forwarder, node, NEWS_RESPONSE, &response->flow, response->sip.text);
+    send_to_node(forwarder, node, BUS_RESPONSE, &response->flow, response->sip.text);
     return true;
 }

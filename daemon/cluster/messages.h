@@ -1,4 +1,4 @@
-/* Telling the other nodes what happens here, and acting on what they tell. */
+/* Sending ban events to the other nodes, and acting on their messages. */
 #ifndef CLUSTER_MESSAGES_H
 #define CLUSTER_MESSAGES_H
 
@@ -14,6 +14,6 @@ struct node_parts {
 };
 
 /* Only for a cluster. `parts` must outlive the store and the bans' use. */
-void news_start(struct node_parts *parts);
+void messages_start(struct node_parts *parts);
 
 #endif

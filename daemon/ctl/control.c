@@ -58,7 +58,7 @@ json_t *control_ask(const struct config *config, const slice *words, size_t coun
 
     if (!write_request(&request, words, count, error))
         return NULL;
-    int fd = state_control_connect(config->state_dir.ptr, error);
+    int fd = control_socket_connect(config->state_dir.ptr, error);
     if (fd < 0) {
         if (errno == ENOENT || errno == ECONNREFUSED)
             error_set(error, "sipauthd is not running on %s", config->state_dir.ptr);
@@ -86,7 +86,7 @@ bool control_order(const struct config *config, slice command, struct error *err
 bool control_is_listening(const struct config *config)
 {
     struct error unused;
-    int fd = state_control_connect(config->state_dir.ptr, &unused);
+    int fd = control_socket_connect(config->state_dir.ptr, &unused);
 
     if (fd >= 0)
         close(fd);

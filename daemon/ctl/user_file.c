@@ -30,11 +30,11 @@ bool private_file_begin(struct private_file *file, const char *path, struct erro
     if (strcmp(path, "-") == 0)
         return !isatty(file->fd) ||
                fail(error, "the output holds secrets, and will not go to a terminal");
-    if (snprintf(file->draft, sizeof(file->draft), "%s.XXXXXX", path) >= PATH_MAX)
+    if (snprintf(file->temporary, sizeof(file->temporary), "%s.XXXXXX", path) >= PATH_MAX)
         return fail(error, "%s: the path is too long", path);
     owner_leave();
     bool is_special = lstat(path, &status) == 0 && !S_ISREG(status.st_mode);
-    file->fd = is_special ? -1 : mkostemp(file->draft, O_CLOEXEC);
+    file->fd = is_special ? -1 : mkostemp(file->temporary, O_CLOEXEC);
     owner_resume();
     return file->fd >= 0 ||
            fail(error, "%s: %s", path,
@@ -55,14 +55,15 @@ static bool sync_directory_of(char *path)
 
 bool private_file_end(struct private_file *file, bool is_whole, struct error *error)
 {
-    if (file->draft[0] == '\0')
+    if (file->temporary[0] == '\0')
         return is_whole;
     owner_leave();
-    bool is_kept = is_whole && ((fsync(file->fd) == 0 && rename(file->draft, file->path) == 0) ||
-                                fail(error, "%s: %s", file->path, strerror(errno)));
+    bool is_kept =
+        is_whole && ((fsync(file->fd) == 0 && rename(file->temporary, file->path) == 0) ||
+                     fail(error, "%s: %s", file->path, strerror(errno)));
     if (!is_kept)
-        unlink(file->draft);
-    else if (!sync_directory_of(file->draft))
+        unlink(file->temporary);
+    else if (!sync_directory_of(file->temporary))
         is_kept = fail(error, "%s: %s", file->path, strerror(errno));
     owner_resume();
     close(file->fd);

@@ -13,7 +13,7 @@ int user_file_open(const char *path, struct error *error);
 struct private_file {
     int fd;
     const char *path;
-    char draft[PATH_MAX]; /* empty for standard output */
+    char temporary[PATH_MAX]; /* empty for standard output */
 };
 
 /* Refuses a terminal, and a path that exists but is no regular file. */

@@ -55,7 +55,7 @@ static const char *const SQL[STATEMENTS] = {
 
 struct account_db {
     sqlite3 *sqlite;
-    struct mirror *mirror; /* NULL on a single node */
+    struct account_replica *replica; /* NULL on a single node */
     char state_dir[PATH_MAX];
     bool is_checked;
     sqlite3_stmt *statements[STATEMENTS];
@@ -73,18 +73,19 @@ struct account_db *account_db_open_as(const struct config *config, enum account_
         return NULL;
     }
     if (source != FROM_FILE)
-        kind.file_name = MIRROR_FILE;
+        kind.file_name = REPLICA_FILE;
     db->sqlite = database_open(config->state_dir.ptr, &kind, error);
     bool ready = db->sqlite != NULL;
     /* It fits, or the file would not have opened. */
     slice_to_string(config->state_dir, db->state_dir, sizeof(db->state_dir));
     for (size_t i = 0; ready && i < STATEMENTS; i++)
         ready = database_prepare(db->sqlite, SQL[i], &db->statements[i], error);
-    /* Before the mirror writes to it, or could give Redis anything from it. */
-    if (ready && (source == FROM_CLUSTER_AS_KEEPER || source == FROM_CLUSTER_RESTORING))
+    /* Before the replica writes to it, or could give Redis anything from it. */
+    if (ready && (source == FROM_CLUSTER_AS_DAEMON || source == FROM_CLUSTER_RESTORING))
         ready = account_db_check(db, error);
     if (ready && source != FROM_FILE)
-        ready = (db->mirror = mirror_open(db, db->sqlite, &config->cluster, source, error)) != NULL;
+        ready = (db->replica =
+                     account_replica_open(db, db->sqlite, &config->cluster, source, error)) != NULL;
     if (ready)
         return db;
     account_db_close(db);
@@ -98,14 +99,14 @@ struct account_db *account_db_open(const struct config *config, struct error *er
 
 bool account_db_refresh(struct account_db *db, struct error *error)
 {
-    return db->mirror == NULL || mirror_refresh(db->mirror, error);
+    return db->replica == NULL || account_replica_refresh(db->replica, error);
 }
 
 void account_db_close(struct account_db *db)
 {
     if (db == NULL)
         return;
-    mirror_close(db->mirror);
+    account_replica_close(db->replica);
     for (size_t i = 0; i < STATEMENTS; i++)
         sqlite3_finalize(db->statements[i]);
     sqlite3_close(db->sqlite);
@@ -128,15 +129,15 @@ bool account_db_begin(struct account_db *db, struct error *error)
 {
     /* The cache grows only as it is used, and lets a large import keep its index in memory. */
     return database_run(db->sqlite, "PRAGMA cache_size = -49152", error) &&
-           (db->mirror != NULL ? mirror_begin(db->mirror, error)
-                               : database_run(db->sqlite, "BEGIN IMMEDIATE", error));
+           (db->replica != NULL ? account_replica_begin(db->replica, error)
+                                : database_run(db->sqlite, "BEGIN IMMEDIATE", error));
 }
 
 void account_db_roll_back(struct account_db *db)
 {
     database_roll_back(db->sqlite);
-    if (db->mirror != NULL)
-        mirror_unlock(db->mirror);
+    if (db->replica != NULL)
+        account_replica_unlock(db->replica);
 }
 
 /* A command that waits for a password holds no lock, so a restore can pass it. */
@@ -148,7 +149,8 @@ static bool commit_to_file(struct account_db *db, struct error *error)
 
 bool account_db_commit(struct account_db *db, struct error *error)
 {
-    if (db->mirror != NULL ? !mirror_commit(db->mirror, error) : !commit_to_file(db, error))
+    if (db->replica != NULL ? !account_replica_commit(db->replica, error)
+                            : !commit_to_file(db, error))
         return false;
     /* Old hashes stay in the file and its WAL until a checkpoint, which a reader may prevent. */
     sqlite3_busy_timeout(db->sqlite, SCRUB_WAIT_MS);

@@ -24,7 +24,7 @@ struct account_db *account_db_open(const struct config *config, struct error *er
 enum account_source {
     FROM_FILE, /* accounts.db, even in a cluster */
     FROM_CLUSTER,
-    FROM_CLUSTER_AS_KEEPER, /* gives Redis back the accounts that it loses while this is open */
+    FROM_CLUSTER_AS_DAEMON, /* gives Redis back the accounts that it loses while this is open */
     FROM_CLUSTER_RESTORING, /* gives Redis back the accounts that it has lost already */
 };
 

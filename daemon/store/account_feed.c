@@ -140,7 +140,7 @@ static bool start(struct account_feed *feed, struct event_base *events, struct e
     if (feed->hasher == NULL || feed->reader == NULL)
         return fail(error, "cannot start the thread that reads accounts");
     feed->db = account_db_open_as(
-        feed->config, config_is_cluster(feed->config) ? FROM_CLUSTER_AS_KEEPER : FROM_FILE, error);
+        feed->config, config_is_cluster(feed->config) ? FROM_CLUSTER_AS_DAEMON : FROM_FILE, error);
     if (feed->db == NULL)
         return false;
     copy_hashed_realms(feed);

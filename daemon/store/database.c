@@ -14,11 +14,11 @@ static const char *advice_for(slice path)
 
     for (slice rest = path; slice_contains(rest, '/');)
         directory = slice_split(&rest, '/');
-    if (slice_starts_with(directory, SLICE(DRAFT_PREFIX)))
+    if (slice_starts_with(directory, SLICE(STAGING_PREFIX)))
         return "Try another backup";
     /* Phones give back their bindings, and Redis a node's copy of the accounts. */
     if (slice_matches(path, SLICE("*/" BINDINGS_FILE)) ||
-        slice_matches(path, SLICE("*/" MIRROR_FILE)))
+        slice_matches(path, SLICE("*/" REPLICA_FILE)))
         return "Move it away with its -wal and -shm files";
     return "Restore a backup with sipauthctl";
 }

@@ -14,10 +14,10 @@ enum { DATABASE_LOCK_WAIT_MS = 5000 };
 #define RESTORE_MARKER "restoring"
 
 /* Of the directory in it where a backup is made or unpacked. */
-#define DRAFT_PREFIX "draft."
+#define STAGING_PREFIX "draft."
 
 #define BINDINGS_FILE "bindings.db"
-#define MIRROR_FILE "cluster-accounts.db"
+#define REPLICA_FILE "cluster-accounts.db"
 
 /* From db/. Each list ends with NULL, and its length is the current schema version. */
 extern const char *const ACCOUNTS_MIGRATIONS[];

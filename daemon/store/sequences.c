@@ -52,10 +52,10 @@ void sim_count_advance(struct sim_count *count, struct reservation *reservation)
     if (first > SEQ_LIMIT - reservation->count)
         first = 1; /* the SIM will say where it really is */
     if (first < count->next_seq)
-        count->era++;
-    *count = (struct sim_count){reservation->given_sqn, first + reservation->count, count->era};
+        count->rewinds++;
+    *count = (struct sim_count){reservation->given_sqn, first + reservation->count, count->rewinds};
     reservation->first_seq = first;
-    reservation->era = count->era;
+    reservation->rewinds = count->rewinds;
 }
 
 static sqlite3_stmt *bound(sqlite3_stmt *statement, const struct reservation *reservation)
@@ -82,7 +82,7 @@ static bool reserve(struct sequences *sequences, struct reservation *reservation
     sim_count_advance(&row, reservation);
     sqlite3_bind_int64(put, 3, (int64_t)row.given_sqn);
     sqlite3_bind_int64(put, 4, (int64_t)row.next_seq);
-    sqlite3_bind_int64(put, 5, row.era);
+    sqlite3_bind_int64(put, 5, row.rewinds);
     return is_read && database_step(put, &sequences->error);
 }
 

@@ -25,8 +25,8 @@ struct reservation {
     /* Called once, on the loop. Only a cluster may call it before the request has returned. */
     void (*done)(struct reservation *reservation, bool is_reserved);
 
-    uint64_t first_seq; /* of `count` that have not been reserved before in this era */
-    uint32_t era;
+    uint64_t first_seq; /* of `count` that have not been reserved since the last rewind */
+    uint32_t rewinds;
     STAILQ_ENTRY(reservation) queue;
 };
 
@@ -34,7 +34,7 @@ struct reservation {
 struct sim_count {
     uint64_t given_sqn; /* UINT64_MAX before the first reservation */
     uint64_t next_seq;
-    uint32_t era;
+    uint32_t rewinds; /* how often `next_seq` has gone back; `era` in sequences.db */
 };
 
 /* Eleven days of vectors at the flood limit, and well within a SIM's window. */

@@ -15,7 +15,7 @@ struct store {
     struct account_feed *feed;
     struct binding_table bindings;
     struct pins *pins;
-    struct cluster *cluster; /* NULL on a single node, which alone has the next five */
+    struct redis_node *cluster; /* NULL on a single node, which alone has the next five */
     struct journal *journal;
     struct sequences *sequences;
     struct change_queue waiting;

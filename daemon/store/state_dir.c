@@ -74,24 +74,25 @@ static bool write_and_rename(const char *state_dir, const char *name, const void
                              size_t size, struct error *error)
 {
     char path[PATH_MAX];
-    char draft[PATH_MAX];
+    char temporary[PATH_MAX];
 
     if (!state_path(state_dir, name, path, error) ||
-        !state_path(state_dir, "secret.new", draft, error))
+        !state_path(state_dir, "secret.new", temporary, error))
         return false;
-    int fd = open(draft, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0600);
+    int fd = open(temporary, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0600);
     if (fd < 0)
-        return fail_on(draft, error);
+        return fail_on(temporary, error);
     errno = ENOSPC;
     bool made =
-        write(fd, bytes, size) == (ssize_t)size && fsync(fd) == 0 && rename(draft, path) == 0;
+        write(fd, bytes, size) == (ssize_t)size && fsync(fd) == 0 && rename(temporary, path) == 0;
     if (!made)
         fail_on(path, error);
     close(fd);
     return made;
 }
 
-/* The lock is over the one draft. Without the last sync, a power cut could undo the rename. */
+/* The lock is over the one temporary file. Without the last sync, a power cut could undo the
+ * rename. */
 static bool replace_file(const char *state_dir, const char *name, const void *bytes, size_t size,
                          struct error *error)
 {

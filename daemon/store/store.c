@@ -111,7 +111,7 @@ static bool load(struct store *store, const struct config *config, struct event_
     if (config_is_cluster(config))
         store->nonces_issued = store->run / 2;
     if (config_is_cluster(config) &&
-        (store->cluster = cluster_join(config, events, store->clock, error)) == NULL)
+        (store->cluster = node_join(config, events, store->clock, error)) == NULL)
         return false;
     store->feed = account_feed_open(config, events, store->clock, &store->accounts, error);
     if (store->feed == NULL)
@@ -153,7 +153,7 @@ void store_close(struct store *store)
     if (store == NULL)
         return;
     timer_stop(store->clock, &store->sweep);
-    cluster_leave(store->cluster);
+    node_leave(store->cluster);
     commits_close(store);
     pins_close(store->pins);
     sequences_close(store->sequences);
@@ -189,7 +189,7 @@ bool store_secret(struct store *store, const char *name, void *secret, size_t si
         return state_secret(store->config->state_dir.ptr, name, secret, size, error);
     for (size_t i = 0; i < SECRET_COUNT && size == MAC_KEY_SIZE; i++) {
         if (strcmp(name, SECRET_NAMES[i]) == 0) {
-            memcpy(secret, store->cluster->standing.secrets[i], size);
+            memcpy(secret, store->cluster->membership.secrets[i], size);
             return true;
         }
     }
@@ -241,18 +241,18 @@ void store_pin(struct store *store, const struct account *account, enum sipauth_
 
 uint32_t store_node(const struct store *store)
 {
-    return store->cluster != NULL ? store->cluster->standing.node : 0;
+    return store->cluster != NULL ? store->cluster->membership.node : 0;
 }
 
 bool store_node_is_alive(const struct store *store, uint32_t node)
 {
-    return standing_has_node(&store->cluster->standing, node);
+    return membership_has_node(&store->cluster->membership, node);
 }
 
 struct sipauth_nonce store_next_nonce(struct store *store)
 {
     return (struct sipauth_nonce){clock_unix(store->clock), ++store->nonces_issued,
-                                  store->cluster != NULL ? store->cluster->standing.era
+                                  store->cluster != NULL ? store->cluster->membership.nonce_epoch
                                                          : store->run};
 }
 

@@ -88,7 +88,7 @@ uint32_t store_node(const struct store *store);
 /* False for every node while Redis is out of reach. */
 bool store_node_is_alive(const struct store *store, uint32_t node);
 
-enum { NEWS_MAX = 65536 + 128 };
+enum { BUS_MESSAGE_MAX = 65536 + 128 };
 
 struct store_listener {
     /* From store_tell() on another node, `age` seconds ago. It lasts for the call. */

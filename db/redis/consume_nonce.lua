@@ -1,6 +1,6 @@
 -- Uses one count of a nonce. Returns 0 if it was fresh, 1 for a replay, and 2 if the nonce is stale.
 -- KEYS: state, the nonce
--- ARGV: its era, its issue time, and the count or * for all of it
+-- ARGV: its epoch, its issue time, and the count or * for all of it
 local state = redis.call('HMGET', KEYS[1], 'era', 'lifetime')
 if state[1] ~= ARGV[1] then
     return 2

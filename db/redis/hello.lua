@@ -1,8 +1,9 @@
--- A node says that it is alive, and learns the shared state. docs/guides/cluster.md describes the keys.
+-- A node says that it is alive, and learns the shared state. docs/internals/storage.md has the keys.
 -- KEYS: state, nodes
--- ARGV: node, the prefix of its channel, the nonce lifetime, a new era, the fingerprint of its
---       secrets; and only on a new connection: the primary's identity, the last generation that
---       the node knows of, and secrets to offer as names and values, a new nonce secret first.
+-- ARGV: node, the prefix of its channel, the nonce lifetime, a new nonce epoch (the field `era`),
+--       the fingerprint of its secrets; and only on a new connection: the primary's identity, the
+--       last generation that the node knows of, and secrets to offer as names and values, a new
+--       nonce secret first.
 local state, nodes = KEYS[1], KEYS[2]
 local primary = ARGV[6]
 

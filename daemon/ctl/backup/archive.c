@@ -45,7 +45,7 @@ static bool pack_data(struct archive *archive, int fd, off_t size)
 }
 
 /* A secret that has not been made yet is left out. */
-static bool pack_file(struct archive *archive, const char *draft, size_t index,
+static bool pack_file(struct archive *archive, const char *staging, size_t index,
                       const char *destination, struct error *error)
 {
     bool is_secret = index >= BACKUP_FIRST_SECRET && index < BACKUP_FIRST_DATABASE;
@@ -53,7 +53,7 @@ static bool pack_file(struct archive *archive, const char *draft, size_t index,
     char path[PATH_MAX];
     struct stat status;
 
-    if (!state_path(draft, name, path, error))
+    if (!state_path(staging, name, path, error))
         return false;
     int fd = open(path, O_RDONLY | O_NOFOLLOW | O_CLOEXEC);
     if (fd < 0)
@@ -75,7 +75,7 @@ static bool pack_file(struct archive *archive, const char *draft, size_t index,
     return is_packed;
 }
 
-static bool pack(const char *draft, const struct private_file *file, struct error *error)
+static bool pack(const char *staging, const struct private_file *file, struct error *error)
 {
     struct archive *archive = archive_write_new();
 
@@ -85,7 +85,7 @@ static bool pack(const char *draft, const struct private_file *file, struct erro
                       archive_write_open_fd(archive, file->fd) == ARCHIVE_OK) ||
                      fail_in(archive, file->path, error);
     for (size_t i = 0; is_packed && BACKUP_FILES[i] != NULL; i++)
-        is_packed = pack_file(archive, draft, i, file->path, error);
+        is_packed = pack_file(archive, staging, i, file->path, error);
     is_packed = is_packed &&
                 (archive_write_close(archive) == ARCHIVE_OK || fail_in(archive, file->path, error));
     archive_write_free(archive);
@@ -103,23 +103,23 @@ bool backup_write(const struct call *call, const struct config *config, struct e
 {
     const char *state_dir = config->state_dir.ptr;
     struct private_file file;
-    struct draft draft;
+    struct backup_staging staging;
 
-    /* A reader that goes away is not to leave the draft behind. */
+    /* A reader that goes away is not to leave the staging directory behind. */
     signal(SIGPIPE, SIG_IGN);
     if (!check_single_node(config, error) || !backup_check_source(state_dir, error) ||
         !private_file_begin(&file, call->operand, error))
         return false;
-    bool is_whole = draft_new(&draft, state_dir, error);
+    bool is_whole = backup_staging_new(&staging, state_dir, error);
     if (is_whole) {
-        is_whole = backup_take(state_dir, draft.path, error) && pack(draft.path, &file, error);
-        draft_remove(&draft);
+        is_whole = backup_take(state_dir, staging.path, error) && pack(staging.path, &file, error);
+        backup_staging_remove(&staging);
     }
     return private_file_end(&file, is_whole, error);
 }
 
 /* Only our own names are ever made, whatever the archive says. */
-static bool unpack_file(struct archive *archive, struct archive_entry *entry, const char *draft,
+static bool unpack_file(struct archive *archive, struct archive_entry *entry, const char *staging,
                         const char *source, struct error *error)
 {
     const char *const *name = BACKUP_FILES;
@@ -130,7 +130,7 @@ static bool unpack_file(struct archive *archive, struct archive_entry *entry, co
         name++;
     if (*name == NULL || archive_entry_filetype(entry) != AE_IFREG)
         return fail(error, "%s is not a backup of sipauthd, or is from a newer version", source);
-    if (!state_path(draft, *name, path, error))
+    if (!state_path(staging, *name, path, error))
         return false;
     int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
     if (fd < 0)
@@ -142,7 +142,7 @@ static bool unpack_file(struct archive *archive, struct archive_entry *entry, co
     return is_unpacked;
 }
 
-static bool unpack(int fd, const char *source, const char *draft, struct error *error)
+static bool unpack(int fd, const char *source, const char *staging, struct error *error)
 {
     struct archive *archive = archive_read_new();
     struct archive_entry *entry;
@@ -154,29 +154,29 @@ static bool unpack(int fd, const char *source, const char *draft, struct error *
     if (archive_read_support_format_tar(archive) == ARCHIVE_OK &&
         archive_read_open_fd(archive, fd, BLOCK_SIZE) == ARCHIVE_OK) {
         while (is_unpacked && (status = archive_read_next_header(archive, &entry)) == ARCHIVE_OK)
-            is_unpacked = unpack_file(archive, entry, draft, source, error);
+            is_unpacked = unpack_file(archive, entry, staging, source, error);
     }
     is_unpacked = is_unpacked && (status == ARCHIVE_EOF || fail_in(archive, source, error));
     archive_read_free(archive);
     return is_unpacked;
 }
 
-static bool install(const char *state_dir, const char *draft, struct error *error)
+static bool install(const char *state_dir, const char *staging, struct error *error)
 {
     struct error warning = {""};
 
-    if (!restore_prepare(state_dir, draft, &warning, error))
+    if (!restore_prepare(state_dir, staging, &warning, error))
         return false;
     /* Now, since a second try may no longer see the damaged file. */
     if (warning.text[0] != '\0')
         print_warning("%s", warning.text);
-    return restore_install(state_dir, draft, error);
+    return restore_install(state_dir, staging, error);
 }
 
 bool backup_restore(const struct call *call, const struct config *config, struct error *error)
 {
     const char *state_dir = config->state_dir.ptr;
-    struct draft draft;
+    struct backup_staging staging;
 
     if (!check_single_node(config, error))
         return false;
@@ -184,11 +184,11 @@ bool backup_restore(const struct call *call, const struct config *config, struct
     if (lock < 0)
         return fail(error, "%s; a restore needs the daemon to be stopped", error->text);
     int fd = user_file_open(call->operand, error);
-    bool is_restored = fd >= 0 && draft_new(&draft, state_dir, error);
+    bool is_restored = fd >= 0 && backup_staging_new(&staging, state_dir, error);
     if (is_restored) {
-        is_restored =
-            unpack(fd, call->operand, draft.path, error) && install(state_dir, draft.path, error);
-        draft_remove(&draft);
+        is_restored = unpack(fd, call->operand, staging.path, error) &&
+                      install(state_dir, staging.path, error);
+        backup_staging_remove(&staging);
     }
     if (fd >= 0)
         close(fd);

@@ -48,13 +48,13 @@ static bool is_damaged_secret(const char *path)
 
 /* The copy of a damaged file could lack rows, and would pass every later check. */
 bool backup_take_database(const char *state_dir, const struct database_kind *kind,
-                          const char *draft, struct error *error)
+                          const char *staging, struct error *error)
 {
     char path[PATH_MAX];
     sqlite3_stmt *vacuum = NULL;
     sqlite3 *db = database_open(state_dir, kind, error);
     bool is_copied = db != NULL && check_database(db, kind, error) &&
-                     state_path(draft, kind->file_name, path, error) &&
+                     state_path(staging, kind->file_name, path, error) &&
                      state_file_prepare(path, error) &&
                      database_prepare(db, "VACUUM INTO ?", &vacuum, error) &&
                      sqlite3_bind_text(vacuum, 1, path, -1, SQLITE_STATIC) == SQLITE_OK &&
@@ -66,13 +66,13 @@ bool backup_take_database(const char *state_dir, const struct database_kind *kin
 }
 
 /* A secret is only ever replaced, never changed, so a link to it is a copy. */
-static bool take_secret(const char *state_dir, const char *name, const char *draft,
+static bool take_secret(const char *state_dir, const char *name, const char *staging,
                         struct error *error)
 {
     char from[PATH_MAX];
     char to[PATH_MAX];
 
-    if (!state_path(state_dir, name, from, error) || !state_path(draft, name, to, error))
+    if (!state_path(state_dir, name, from, error) || !state_path(staging, name, to, error))
         return false;
     if (link(from, to) != 0 && errno != ENOENT)
         return fail(error, "%s: %s", from, strerror(errno));
@@ -80,48 +80,48 @@ static bool take_secret(const char *state_dir, const char *name, const char *dra
            fail(error, "%s is damaged. Remove it, and the next start makes a new one", from);
 }
 
-bool backup_take(const char *state_dir, const char *draft, struct error *error)
+bool backup_take(const char *state_dir, const char *staging, struct error *error)
 {
     for (size_t i = 0; i < COUNT_OF(DATABASES); i++) {
-        if (!backup_take_database(state_dir, DATABASES[i], draft, error))
+        if (!backup_take_database(state_dir, DATABASES[i], staging, error))
             return false;
     }
     for (size_t i = BACKUP_FIRST_SECRET; i < BACKUP_FIRST_DATABASE; i++) {
-        if (!take_secret(state_dir, BACKUP_FILES[i], draft, error))
+        if (!take_secret(state_dir, BACKUP_FILES[i], staging, error))
             return false;
     }
-    return draft_sums_write(draft, error);
+    return backup_sums_write(staging, error);
 }
 
-static bool check_copy(const char *draft, const struct database_kind *kind, struct error *error)
+static bool check_copy(const char *staging, const struct database_kind *kind, struct error *error)
 {
     char path[PATH_MAX];
     struct stat status;
 
-    if (!state_path(draft, kind->file_name, path, error))
+    if (!state_path(staging, kind->file_name, path, error))
         return false;
     if (stat(path, &status) != 0 || status.st_size == 0)
         return fail(error, "it has no %s", kind->file_name);
-    sqlite3 *db = database_open(draft, kind, error);
+    sqlite3 *db = database_open(staging, kind, error);
     bool is_sound = db != NULL && check_database(db, kind, error);
     sqlite3_close(db);
     return is_sound;
 }
 
-bool backup_check(const char *draft, struct error *error)
+bool backup_check(const char *staging, struct error *error)
 {
     char path[PATH_MAX];
 
-    if (!draft_sums_check(draft, error))
+    if (!backup_sums_check(staging, error))
         return false;
     for (size_t i = BACKUP_FIRST_SECRET; i < BACKUP_FIRST_DATABASE; i++) {
-        if (!state_path(draft, BACKUP_FILES[i], path, error))
+        if (!state_path(staging, BACKUP_FILES[i], path, error))
             return false;
         if (is_damaged_secret(path))
             return fail(error, "its %s is damaged", BACKUP_FILES[i]);
     }
     for (size_t i = 0; i < COUNT_OF(DATABASES); i++) {
-        if (!check_copy(draft, DATABASES[i], error))
+        if (!check_copy(staging, DATABASES[i], error))
             return false;
     }
     return true;

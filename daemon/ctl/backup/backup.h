@@ -1,4 +1,5 @@
-/* Copying the state to a draft, and checking that a daemon could start from such a copy. */
+/* Copying the state to a staging directory, and checking that a daemon could start from such a
+ * copy. */
 #ifndef CTL_BACKUP_BACKUP_H
 #define CTL_BACKUP_BACKUP_H
 
@@ -8,11 +9,11 @@
 bool backup_check_source(const char *state_dir, struct error *error);
 
 /* Each database is copied as it was at one moment, even while the daemon writes. */
-bool backup_take(const char *state_dir, const char *draft, struct error *error);
+bool backup_take(const char *state_dir, const char *staging, struct error *error);
 bool backup_take_database(const char *state_dir, const struct database_kind *kind,
-                          const char *draft, struct error *error);
+                          const char *staging, struct error *error);
 
-/* Also migrates the draft's databases. */
-bool backup_check(const char *draft, struct error *error);
+/* Also migrates the staged databases. */
+bool backup_check(const char *staging, struct error *error);
 
 #endif

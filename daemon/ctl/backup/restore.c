@@ -15,12 +15,12 @@
 /* The old files gather under this one name, so that a database and its WAL meet after a kill. */
 #define GATHERED "before-restore.partial"
 
-bool restore_prepare(const char *state_dir, const char *draft, struct error *warning,
+bool restore_prepare(const char *state_dir, const char *staging, struct error *warning,
                      struct error *error)
 {
-    if (!backup_check(draft, error))
+    if (!backup_check(staging, error))
         return fail(error, "the backup is not usable, and nothing has changed: %s", error->text);
-    return sequences_catch_up(draft, state_dir, warning, error) ||
+    return sequences_catch_up(staging, state_dir, warning, error) ||
            fail(error, "nothing has changed: %s", error->text);
 }
 
@@ -54,22 +54,22 @@ static bool wait_for_account_writers(const char *state_dir, struct error *error)
 }
 
 /*
- * The marker is a copy of the draft's sequence numbers, so that the next try has them wherever
+ * The marker is a copy of the staged sequence numbers, so that the next try has them wherever
  * this one stops. It is made elsewhere, to appear whole or not at all.
  */
-static bool make_marker(const char *state_dir, const char *marker, const char *draft,
+static bool make_marker(const char *state_dir, const char *marker, const char *staging,
                         struct error *error)
 {
     char copy[PATH_MAX];
-    struct draft scratch;
+    struct backup_staging scratch;
 
-    if (!draft_new(&scratch, state_dir, error))
+    if (!backup_staging_new(&scratch, state_dir, error))
         return false;
     bool is_made = state_path(scratch.path, SEQUENCES_DATABASE.file_name, copy, error) &&
-                   backup_take_database(draft, &SEQUENCES_DATABASE, scratch.path, error) &&
+                   backup_take_database(staging, &SEQUENCES_DATABASE, scratch.path, error) &&
                    sync_path(copy, error) &&
                    (rename(copy, marker) == 0 || fail(error, "%s: %s", marker, strerror(errno)));
-    draft_remove(&scratch);
+    backup_staging_remove(&scratch);
     return is_made && sync_path(state_dir, error);
 }
 
@@ -91,7 +91,7 @@ static bool set_aside(const char *state_dir, const char *gathered, struct error 
            give_own_name(state_dir, gathered, error);
 }
 
-bool restore_install(const char *state_dir, const char *draft, struct error *error)
+bool restore_install(const char *state_dir, const char *staging, struct error *error)
 {
     char gathered[PATH_MAX];
     char marker[PATH_MAX];
@@ -104,7 +104,8 @@ bool restore_install(const char *state_dir, const char *draft, struct error *err
     if (access(gathered, F_OK) == 0 && access(marker, F_OK) != 0 &&
         !give_own_name(state_dir, gathered, error))
         return false;
-    return make_marker(state_dir, marker, draft, error) && set_aside(state_dir, gathered, error) &&
-           move_state_files(draft, state_dir, error) && sync_path(state_dir, error) &&
+    return make_marker(state_dir, marker, staging, error) &&
+           set_aside(state_dir, gathered, error) && move_state_files(staging, state_dir, error) &&
+           sync_path(state_dir, error) &&
            (unlink(marker) == 0 || fail(error, "%s: %s", marker, strerror(errno)));
 }

@@ -5,13 +5,13 @@
 #include "base/error.h"
 
 /*
- * Checks the whole draft and brings its sequence numbers up to date; the state stays as it is.
- * `warning` gets a text only if some of the present numbers cannot be read.
+ * Checks the whole staging directory and brings its sequence numbers up to date; the state stays as
+ * it is. `warning` gets a text only if some of the present numbers cannot be read.
  */
-bool restore_prepare(const char *state_dir, const char *draft, struct error *warning,
+bool restore_prepare(const char *state_dir, const char *staging, struct error *warning,
                      struct error *error);
 
 /* Moves the old files to before-restore.*. */
-bool restore_install(const char *state_dir, const char *draft, struct error *error);
+bool restore_install(const char *state_dir, const char *staging, struct error *error);
 
 #endif

@@ -33,7 +33,7 @@ enum { COLUMN_IS_POSSIBLE = 5, PAGE_BYTES = 4096 };
 /* Otherwise SQLite reads nothing from a file that is cut short. The connection cannot write. */
 static const char READ_WHAT_IS_LEFT[] = "PRAGMA writable_schema = ON";
 
-/* A count goes back only into a new era, so of two counts this keeps the later. */
+/* `era` grows whenever a count goes back, so of two counts this keeps the later. */
 static const char KEEP_LATER[] =
     "INSERT INTO sequences VALUES (?, ?, ?, ?, ?) ON CONFLICT DO UPDATE"
     " SET given_sqn = excluded.given_sqn, next_seq = excluded.next_seq, era = excluded.era"

@@ -11,7 +11,7 @@
 #include "store/database.h"
 #include "store/state_dir.h"
 
-#define DRAFT_TEMPLATE DRAFT_PREFIX "XXXXXX"
+#define STAGING_TEMPLATE STAGING_PREFIX "XXXXXX"
 
 /*
  * What may be missing goes first, so that an archive that is cut short lacks a database.
@@ -31,26 +31,26 @@ static bool join(char path[PATH_MAX], const char *directory, const char *name, c
     return snprintf(path, PATH_MAX, "%s/%s%s", directory, name, suffix) < PATH_MAX;
 }
 
-static bool lock(struct draft *draft, int operation)
+static bool lock(struct backup_staging *staging, int operation)
 {
-    draft->lock = open(draft->path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
-    if (draft->lock < 0)
+    staging->lock = open(staging->path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    if (staging->lock < 0)
         return false;
-    if (flock(draft->lock, operation) == 0)
+    if (flock(staging->lock, operation) == 0)
         return true;
-    close(draft->lock);
+    close(staging->lock);
     return false;
 }
 
 /* Returns whether there were any. */
-static bool remove_files(const struct draft *draft)
+static bool remove_files(const struct backup_staging *staging)
 {
     char path[PATH_MAX];
     bool had_files = false;
 
     for (const char *const *name = BACKUP_FILES; *name != NULL; name++) {
         for (size_t i = 0; i < COUNT_OF(SUFFIXES); i++) {
-            if (join(path, draft->path, *name, SUFFIXES[i]) && unlink(path) == 0)
+            if (join(path, staging->path, *name, SUFFIXES[i]) && unlink(path) == 0)
                 had_files = true;
         }
     }
@@ -59,16 +59,16 @@ static bool remove_files(const struct draft *draft)
 
 static void remove_if_abandoned(const char *state_dir, const char *name)
 {
-    struct draft draft;
+    struct backup_staging staging;
 
-    if (strlen(name) != strlen(DRAFT_TEMPLATE) ||
-        !slice_starts_with(sipauth_text(name), SLICE(DRAFT_PREFIX)) ||
-        !join(draft.path, state_dir, name, "") || !lock(&draft, LOCK_EX | LOCK_NB))
+    if (strlen(name) != strlen(STAGING_TEMPLATE) ||
+        !slice_starts_with(sipauth_text(name), SLICE(STAGING_PREFIX)) ||
+        !join(staging.path, state_dir, name, "") || !lock(&staging, LOCK_EX | LOCK_NB))
         return;
     /* The maker of an empty one may be about to lock it. */
-    if (remove_files(&draft))
-        rmdir(draft.path);
-    close(draft.lock);
+    if (remove_files(&staging))
+        rmdir(staging.path);
+    close(staging.lock);
 }
 
 static void remove_abandoned(const char *state_dir)
@@ -83,19 +83,19 @@ static void remove_abandoned(const char *state_dir)
     closedir(listing);
 }
 
-bool draft_new(struct draft *draft, const char *state_dir, struct error *error)
+bool backup_staging_new(struct backup_staging *staging, const char *state_dir, struct error *error)
 {
     remove_abandoned(state_dir);
-    return state_path(state_dir, DRAFT_TEMPLATE, draft->path, error) &&
-           ((mkdtemp(draft->path) != NULL && lock(draft, LOCK_EX)) ||
+    return state_path(state_dir, STAGING_TEMPLATE, staging->path, error) &&
+           ((mkdtemp(staging->path) != NULL && lock(staging, LOCK_EX)) ||
             fail(error, "%s: %s", state_dir, strerror(errno)));
 }
 
-void draft_remove(struct draft *draft)
+void backup_staging_remove(struct backup_staging *staging)
 {
-    remove_files(draft);
-    rmdir(draft->path);
-    close(draft->lock);
+    remove_files(staging);
+    rmdir(staging->path);
+    close(staging->lock);
 }
 
 bool move_state_files(const char *source, const char *destination, struct error *error)

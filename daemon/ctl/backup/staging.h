@@ -10,14 +10,15 @@
 extern const char *const BACKUP_FILES[];
 enum { BACKUP_SUMS, BACKUP_FIRST_SECRET, BACKUP_FIRST_DATABASE = 3 };
 
-struct draft {
+struct backup_staging {
     char path[PATH_MAX];
     int lock; /* shows that its maker is alive */
 };
 
-/* Also removes the drafts of commands that were killed. After success, call draft_remove(). */
-bool draft_new(struct draft *draft, const char *state_dir, struct error *error);
-void draft_remove(struct draft *draft);
+/* Also removes the staging directories of commands that were killed. After success, call
+ * backup_staging_remove(). */
+bool backup_staging_new(struct backup_staging *staging, const char *state_dir, struct error *error);
+void backup_staging_remove(struct backup_staging *staging);
 
 /* Moves such secrets and databases as there are, each with the files that SQLite keeps by it. */
 bool move_state_files(const char *source, const char *destination, struct error *error);

@@ -29,13 +29,13 @@ static bool hash_file(int fd, const char *path, uint8_t *sum, struct error *erro
     return is_hashed;
 }
 
-static bool list_sums(struct writer *out, const char *draft, struct error *error)
+static bool list_sums(struct writer *out, const char *staging, struct error *error)
 {
     uint8_t sum[SHA256_DIGEST_LENGTH];
     char path[PATH_MAX];
 
     for (const char *const *name = &BACKUP_FILES[BACKUP_FIRST_SECRET]; *name != NULL; name++) {
-        if (!state_path(draft, *name, path, error))
+        if (!state_path(staging, *name, path, error))
             return false;
         int fd = open(path, O_RDONLY | O_CLOEXEC);
         if (fd < 0 && errno == ENOENT)
@@ -54,14 +54,14 @@ static bool list_sums(struct writer *out, const char *draft, struct error *error
     return true;
 }
 
-bool draft_sums_write(const char *draft, struct error *error)
+bool backup_sums_write(const char *staging, struct error *error)
 {
     char space[SUMS_SIZE_MAX];
     struct writer sums = WRITER_ON(space);
     char path[PATH_MAX];
 
-    if (!list_sums(&sums, draft, error) ||
-        !state_path(draft, BACKUP_FILES[BACKUP_SUMS], path, error))
+    if (!list_sums(&sums, staging, error) ||
+        !state_path(staging, BACKUP_FILES[BACKUP_SUMS], path, error))
         return false;
     int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
     if (fd < 0)
@@ -73,14 +73,14 @@ bool draft_sums_write(const char *draft, struct error *error)
     return is_written;
 }
 
-bool draft_sums_check(const char *draft, struct error *error)
+bool backup_sums_check(const char *staging, struct error *error)
 {
     char listed[SUMS_SIZE_MAX];
     char space[SUMS_SIZE_MAX];
     struct writer sums = WRITER_ON(space);
     char path[PATH_MAX];
 
-    if (!state_path(draft, BACKUP_FILES[BACKUP_SUMS], path, error))
+    if (!state_path(staging, BACKUP_FILES[BACKUP_SUMS], path, error))
         return false;
     int fd = open(path, O_RDONLY | O_CLOEXEC);
     if (fd < 0)
@@ -88,7 +88,7 @@ bool draft_sums_check(const char *draft, struct error *error)
     ssize_t size = read(fd, listed, sizeof(listed));
     bool is_read = size >= 0 || fail(error, "%s: %s", path, strerror(errno));
     close(fd);
-    return is_read && list_sums(&sums, draft, error) &&
+    return is_read && list_sums(&sums, staging, error) &&
            (slice_equal((slice){space, sums.len}, (slice){listed, (size_t)size}) ||
             fail(error, "its files do not match its %s. Try another backup",
                  BACKUP_FILES[BACKUP_SUMS]));

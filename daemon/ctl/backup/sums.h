@@ -4,9 +4,10 @@
 
 #include "base/error.h"
 
-bool draft_sums_write(const char *draft, struct error *error);
+bool backup_sums_write(const char *staging, struct error *error);
 
-/* A draft without checksums passes. Opening a database changes it, so this comes first. */
-bool draft_sums_check(const char *draft, struct error *error);
+/* A staging directory without checksums passes. Opening a database changes it, so this comes first.
+ */
+bool backup_sums_check(const char *staging, struct error *error);
 
 #endif

@@ -14,7 +14,7 @@
 
 enum { PAGE_SIZE = 1000, EXEC_TIMEOUT_S = 120 };
 
-bool ledger_head(redisContext *session, struct commit *head, struct error *error)
+bool account_log_head(redisContext *session, struct commit *head, struct error *error)
 {
     redisReply *reply = session_ask(
         session, WORDS(SLICE("ZRANGE"), COMMITS, SLICE("-1"), SLICE("-1"), SLICE("WITHSCORES")),
@@ -30,7 +30,8 @@ bool ledger_head(redisContext *session, struct commit *head, struct error *error
     return is_read;
 }
 
-bool ledger_has(redisContext *session, const struct commit *commit, bool *has, struct error *error)
+bool account_log_has(redisContext *session, const struct commit *commit, bool *has,
+                     struct error *error)
 {
     redisReply *reply =
         session_ask(session, WORDS(SLICE("ZSCORE"), COMMITS, DECIMAL(commit->time)), error);
@@ -82,15 +83,15 @@ static bool read_page(redisContext *session, uint64_t *since, account_visitor *v
 }
 
 /* The head is read last, so what has been visited by then is the whole state at that commit. */
-bool ledger_read(redisContext *session, uint64_t since, struct commit *head, account_visitor *visit,
-                 void *context, struct error *error)
+bool account_log_read(redisContext *session, uint64_t since, struct commit *head,
+                      account_visitor *visit, void *context, struct error *error)
 {
     while (since < head->revision) {
         const struct commit earlier = *head;
         uint64_t before = since;
 
         if (!read_page(session, &since, visit, context, error) ||
-            !ledger_head(session, head, error))
+            !account_log_head(session, head, error))
             return false;
         if (head->revision < earlier.revision || head->history != earlier.history)
             return fail(error, "Redis: it lost accounts while they were being read");
@@ -144,7 +145,7 @@ static bool watch_head(redisContext *session, const struct commit *head, struct 
     struct commit present;
 
     return session_run(session, WORDS(SLICE("WATCH"), COMMITS), error) &&
-           ledger_head(session, &present, error) &&
+           account_log_head(session, &present, error) &&
            (present.time == head->time || fail(error, CONFLICT));
 }
 
@@ -187,8 +188,8 @@ static bool write_commit(redisContext *session, struct account_db *db, int64_t s
     return true;
 }
 
-bool ledger_write(redisContext *session, struct account_db *db, int64_t since, struct commit *head,
-                  struct error *error)
+bool account_log_write(redisContext *session, struct account_db *db, int64_t since,
+                       struct commit *head, struct error *error)
 {
     redisReply *now = session_ask(session, WORDS(SLICE("TIME")), error);
     struct commit next = *head;
@@ -205,8 +206,8 @@ bool ledger_write(redisContext *session, struct account_db *db, int64_t since, s
     return write_commit(session, db, since, head, next, error);
 }
 
-bool ledger_restore(redisContext *session, struct account_db *db, const struct commit *lost,
-                    struct commit *head, struct error *error)
+bool account_log_restore(redisContext *session, struct account_db *db, const struct commit *lost,
+                         struct commit *head, struct error *error)
 {
     struct commit next = {
         .time = (lost->time > head->time ? lost->time : head->time) + 1,

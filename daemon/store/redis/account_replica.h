@@ -9,20 +9,20 @@
 
 #include "store/account_db.h"
 
-struct mirror;
+struct account_replica;
 
 /* Refreshes the copy. `db` and its `sqlite` must outlive it. Returns NULL on failure. */
-struct mirror *mirror_open(struct account_db *db, sqlite3 *sqlite,
-                           const struct cluster_config *config, enum account_source source,
-                           struct error *error);
+struct account_replica *account_replica_open(struct account_db *db, sqlite3 *sqlite,
+                                             const struct cluster_config *config,
+                                             enum account_source source, struct error *error);
 /* Accepts NULL. */
-void mirror_close(struct mirror *mirror);
+void account_replica_close(struct account_replica *replica);
 
-bool mirror_refresh(struct mirror *mirror, struct error *error);
+bool account_replica_refresh(struct account_replica *replica, struct error *error);
 
 /* In place of BEGIN and COMMIT. After a rollback, unlock. */
-bool mirror_begin(struct mirror *mirror, struct error *error);
-bool mirror_commit(struct mirror *mirror, struct error *error);
-void mirror_unlock(struct mirror *mirror);
+bool account_replica_begin(struct account_replica *replica, struct error *error);
+bool account_replica_commit(struct account_replica *replica, struct error *error);
+void account_replica_unlock(struct account_replica *replica);
 
 #endif

@@ -6,7 +6,7 @@
 #include "store/redis/requests.h"
 
 struct change {
-    struct swap swap;
+    struct cas cas;
     struct store_request *request;
     struct binding_table *seen;
     struct aor aor; /* its text is in the key */
@@ -40,17 +40,17 @@ static slice bindings_in(const struct change *change, slice value)
                : SLICE("");
 }
 
-static slice guess(struct swap *swap)
+static slice guess(struct cas *cas)
 {
-    const struct change *change = CONTAINER_OF(swap, struct change, swap);
+    const struct change *change = CONTAINER_OF(cas, struct change, cas);
     const struct binding_entry *entry = binding_table_find(change->seen, &change->aor);
 
     return entry != NULL ? stored_record_bytes(entry->committed) : SLICE("");
 }
 
-static bool edit(struct swap *swap, slice present, struct writer *replacement, uint32_t *expires)
+static bool edit(struct cas *cas, slice present, struct writer *replacement, uint32_t *expires)
 {
-    const struct change *change = CONTAINER_OF(swap, struct change, swap);
+    const struct change *change = CONTAINER_OF(cas, struct change, cas);
 
     write_record_head(replacement, &change->aor);
     size_t head_size = replacement->len;
@@ -80,9 +80,9 @@ static void finish(struct change *change, enum store_result result, slice value)
     free(change);
 }
 
-static void on_swapped(struct swap *swap, enum store_result result, slice value)
+static void on_set(struct cas *cas, enum store_result result, slice value)
 {
-    struct change *change = CONTAINER_OF(swap, struct change, swap);
+    struct change *change = CONTAINER_OF(cas, struct change, cas);
 
     if (result == STORE_DONE)
         remember(change, value);
@@ -94,7 +94,7 @@ static void on_read(void *change, const redisReply *reply)
     finish(change, reply != NULL ? STORE_DONE : STORE_UNAVAILABLE, redis_text(reply));
 }
 
-void cluster_bindings(struct cluster *cluster, struct binding_table *seen, const struct aor *aor,
+void cluster_bindings(struct redis_node *node, struct binding_table *seen, const struct aor *aor,
                       struct store_request *request)
 {
     struct change *change = aor->user.len <= USER_NAME_MAX ? malloc(sizeof(*change)) : NULL;
@@ -103,16 +103,14 @@ void cluster_bindings(struct cluster *cluster, struct binding_table *seen, const
         request->done(request, STORE_OVERLOADED, SLICE(""));
         return;
     }
-    *change = (struct change){.swap = {.guess = guess, .edit = edit, .done = on_swapped},
-                              .request = request,
-                              .seen = seen};
-    slice key = change->swap.key =
-        key_of_name(change->key, KEY("bindings:"), aor->realm, aor->user);
+    *change = (struct change){
+        .cas = {.guess = guess, .edit = edit, .done = on_set}, .request = request, .seen = seen};
+    slice key = change->cas.key = key_of_name(change->key, KEY("bindings:"), aor->realm, aor->user);
     slice names = slice_skip(key, strlen(KEY("bindings:")));
     change->aor = (struct aor){slice_skip(names, aor->user.len + 1),
                                slice_head(names, aor->user.len), aor->epoch};
     if (request->edit != NULL)
-        swap_start(cluster, &change->swap);
-    else if (!pipe_send(cluster->commands, on_read, change, WORDS(SLICE("GET"), key)))
+        compare_and_set(node, &change->cas);
+    else if (!pipeline_send(node->commands, on_read, change, WORDS(SLICE("GET"), key)))
         finish(change, STORE_UNAVAILABLE, SLICE(""));
 }

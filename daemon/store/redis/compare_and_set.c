@@ -7,105 +7,106 @@
 /* Each miss means that another node has got its change in, so few are needed. */
 enum { TRIES_MAX = 64, WAITING_MAX = 8192 };
 
-static uint32_t hash_of(const struct swap *swap)
+static uint32_t hash_of(const struct cas *cas)
 {
-    return table_hash_name(SLICE(""), swap->key);
+    return table_hash_name(SLICE(""), cas->key);
 }
 
 static void on_reply(void *context, const redisReply *reply);
 
-static enum store_result propose(struct swap *swap, slice present)
+static enum store_result propose(struct cas *cas, slice present)
 {
-    struct cluster *cluster = swap->cluster;
+    struct redis_node *node = cas->node;
     char space[RECORD_SIZE_MAX];
     struct writer edited = WRITER_ON(space);
     uint32_t expires = 0;
 
-    if (cluster->commands == NULL)
+    if (node->commands == NULL)
         return STORE_UNAVAILABLE;
-    slice proposal = swap->edit(swap, present, &edited, &expires) ? writer_text(&edited) : present;
-    free(swap->proposed);
-    swap->proposed = malloc(proposal.len + 1);
-    if (swap->proposed == NULL || edited.overflowed || ++swap->tries > TRIES_MAX)
+    slice proposal = cas->edit(cas, present, &edited, &expires) ? writer_text(&edited) : present;
+    free(cas->proposed);
+    cas->proposed = malloc(proposal.len + 1);
+    if (cas->proposed == NULL || edited.overflowed || ++cas->tries > TRIES_MAX)
         return STORE_OVERLOADED;
-    swap->proposed_size = proposal.len;
-    write_slice(&(struct writer){.data = swap->proposed, .capacity = proposal.len}, proposal);
+    cas->proposed_size = proposal.len;
+    write_slice(&(struct writer){.data = cas->proposed, .capacity = proposal.len}, proposal);
     /* Even with nothing to change, since that may have rested on a wrong guess. */
-    return pipe_send(cluster->commands, on_reply, swap,
-                     WORDS(SLICE("EVALSHA"), cluster_script(cluster, SCRIPT_SWAP), SLICE("2"),
-                           SLICE(KEY("state")), swap->key, DECIMAL(cluster->standing.generation),
-                           present, proposal, DECIMAL(expires)))
+    return pipeline_send(node->commands, on_reply, cas,
+                         WORDS(SLICE("EVALSHA"), node_script(node, SCRIPT_COMPARE_AND_SET),
+                               SLICE("2"), SLICE(KEY("state")), cas->key,
+                               DECIMAL(node->membership.generation), present, proposal,
+                               DECIMAL(expires)))
                ? STORE_DONE
                : STORE_UNAVAILABLE;
 }
 
-static enum store_result propose_first(struct swap *swap)
+static enum store_result propose_first(struct cas *cas)
 {
-    return propose(swap, swap->guess != NULL ? swap->guess(swap) : SLICE(""));
+    return propose(cas, cas->guess != NULL ? cas->guess(cas) : SLICE(""));
 }
 
 /* Finishes this one, and then as many of those behind it as cannot be sent. */
-static void finish(struct swap *swap, enum store_result result)
+static void finish(struct cas *cas, enum store_result result)
 {
-    struct cluster *cluster = swap->cluster;
+    struct redis_node *node = cas->node;
 
-    while (swap != NULL) {
-        struct swap *next = swap->next;
-        char *value = swap->proposed;
+    while (cas != NULL) {
+        struct cas *next = cas->next;
+        char *value = cas->proposed;
 
         if (next == NULL)
-            table_remove(&cluster->swaps, &swap->link);
-        cluster->waiting_count--;
-        swap->done(swap, result,
-                   result == STORE_DONE ? (slice){value, swap->proposed_size} : SLICE(""));
+            table_remove(&node->cas_by_key, &cas->link);
+        node->waiting_count--;
+        cas->done(cas, result,
+                  result == STORE_DONE ? (slice){value, cas->proposed_size} : SLICE(""));
         free(value);
         if (next != NULL && (result = propose_first(next)) == STORE_DONE)
             return;
-        swap = next;
+        cas = next;
     }
 }
 
 static void on_reply(void *context, const redisReply *reply)
 {
-    struct swap *swap = context;
+    struct cas *cas = context;
     slice present = redis_text(reply);
     enum store_result result = redis_number(reply) == 1 ? STORE_DONE : STORE_UNAVAILABLE;
 
-    if (present.ptr == NULL || (result = propose(swap, present)) != STORE_DONE)
-        finish(swap, result);
+    if (present.ptr == NULL || (result = propose(cas, present)) != STORE_DONE)
+        finish(cas, result);
 }
 
-static struct swap *last_of_key(const struct cluster *cluster, const struct swap *swap)
+static struct cas *last_of_key(const struct redis_node *node, const struct cas *cas)
 {
     struct table_link *link = NULL;
 
-    while ((link = table_find(&cluster->swaps, hash_of(swap), link)) != NULL) {
-        if (slice_equal(CONTAINER_OF(link, struct swap, link)->key, swap->key))
-            return CONTAINER_OF(link, struct swap, link);
+    while ((link = table_find(&node->cas_by_key, hash_of(cas), link)) != NULL) {
+        if (slice_equal(CONTAINER_OF(link, struct cas, link)->key, cas->key))
+            return CONTAINER_OF(link, struct cas, link);
     }
     return NULL;
 }
 
-void swap_start(struct cluster *cluster, struct swap *swap)
+void compare_and_set(struct redis_node *node, struct cas *cas)
 {
-    if (cluster->waiting_count >= WAITING_MAX) {
-        swap->done(swap, STORE_OVERLOADED, SLICE(""));
+    if (node->waiting_count >= WAITING_MAX) {
+        cas->done(cas, STORE_OVERLOADED, SLICE(""));
         return;
     }
-    struct swap *last = last_of_key(cluster, swap);
+    struct cas *last = last_of_key(node, cas);
 
-    swap->cluster = cluster;
-    swap->next = NULL;
-    swap->proposed = NULL;
-    swap->tries = 0;
-    cluster->waiting_count++;
-    table_insert(&cluster->swaps, &swap->link, hash_of(swap));
+    cas->node = node;
+    cas->next = NULL;
+    cas->proposed = NULL;
+    cas->tries = 0;
+    node->waiting_count++;
+    table_insert(&node->cas_by_key, &cas->link, hash_of(cas));
     if (last != NULL) {
-        table_remove(&cluster->swaps, &last->link);
-        last->next = swap;
+        table_remove(&node->cas_by_key, &last->link);
+        last->next = cas;
         return;
     }
-    enum store_result result = propose_first(swap);
+    enum store_result result = propose_first(cas);
     if (result != STORE_DONE)
-        finish(swap, result);
+        finish(cas, result);
 }

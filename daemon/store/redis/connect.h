@@ -14,10 +14,10 @@ enum shared_secret { SECRET_NONCE, SECRET_ROUTE, SECRET_DECOY, SECRET_NODE, SECR
 extern const char *const SECRET_NAMES[SECRET_COUNT];
 
 /* What a node knows of the cluster. Wipe it after use. */
-struct standing {
+struct membership {
     uint32_t node;
     uint16_t database;
-    uint64_t era;              /* the `run` of the nonces that are good */
+    uint64_t nonce_epoch;      /* the `run` of the nonces that are good */
     uint64_t generation;       /* grows each time that writes may have been lost */
     uint32_t nodes[NODES_MAX]; /* that are alive, with this one */
     size_t node_count;
@@ -27,14 +27,16 @@ struct standing {
 };
 
 /* Blocks. Gives a node its id, which is kept in `state_dir`, and secrets to offer. */
-bool standing_init(struct standing *standing, const struct config *config, struct error *error);
+bool membership_init(struct membership *membership, const struct config *config,
+                     struct error *error);
 bool node_id_read(const char *state_dir, uint32_t *node, struct error *error);
 
-bool standing_has_node(const struct standing *standing, uint32_t node);
+bool membership_has_node(const struct membership *membership, uint32_t node);
 /* The channel of one node, or with 0 that of all. It lasts as long as `space`. */
-slice standing_channel(const struct standing *standing, uint32_t node, char space[CHANNEL_SIZE]);
+slice membership_channel(const struct membership *membership, uint32_t node,
+                         char space[CHANNEL_SIZE]);
 
-/* A call of hello.lua. Its words point into the struct and into the standing. */
+/* A call of hello.lua. Its words point into the struct and into the membership. */
 struct hello {
     slice words[WORDS_MAX];
     size_t count;
@@ -42,15 +44,15 @@ struct hello {
     char channel[CHANNEL_SIZE];
 };
 
-bool hello_prepare(struct hello *hello, const struct standing *standing, uint32_t lifetime);
+bool hello_prepare(struct hello *hello, const struct membership *membership, uint32_t lifetime);
 /* False, with nothing changed, if the reply is not whole. */
-bool standing_update(struct standing *standing, const redisReply *reply);
+bool membership_update(struct membership *membership, const redisReply *reply);
 
-struct greeting {
+struct connect_attempt {
     struct cluster_config config;
     char state_dir[PATH_MAX];
     uint32_t lifetime;
-    struct standing standing;
+    struct membership membership;
 
     /* The outcome. The sessions are for the caller to free, and are NULL after a failure. */
     redisContext *commands;
@@ -59,6 +61,6 @@ struct greeting {
     struct error error;
 };
 
-void greet(struct greeting *greeting);
+void connect_to_redis(struct connect_attempt *attempt);
 
 #endif

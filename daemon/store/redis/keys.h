@@ -1,4 +1,4 @@
-/* What is where in Redis. docs/guides/cluster.md has the layouts. */
+/* What is where in Redis. docs/internals/storage.md has the layouts. */
 #ifndef STORE_REDIS_KEYS_H
 #define STORE_REDIS_KEYS_H
 
@@ -12,7 +12,7 @@
 enum { KEY_SIZE = 32 + REALM_NAME_MAX + USER_NAME_MAX };
 
 /* From db/redis. */
-enum script { SCRIPT_HELLO, SCRIPT_SPEND, SCRIPT_SWAP, SCRIPT_COUNT };
+enum script { SCRIPT_HELLO, SCRIPT_CONSUME_NONCE, SCRIPT_COMPARE_AND_SET, SCRIPT_COUNT };
 extern const char *const REDIS_SCRIPTS[SCRIPT_COUNT];
 
 /* No name has a colon, so the first one after the prefix ends it. */

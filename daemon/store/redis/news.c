@@ -9,7 +9,7 @@ enum {
     IV_SIZE = 12,
     TAG_SIZE = 16,
     HEAD_SIZE = 12,
-    SEALED_MAX = IV_SIZE + HEAD_SIZE + NEWS_MAX + TAG_SIZE,
+    SEALED_MAX = IV_SIZE + HEAD_SIZE + BUS_MESSAGE_MAX + TAG_SIZE,
     /* Someone who may only listen and publish could send old news again. */
     AGE_MAX_S = 30,
 };
@@ -18,7 +18,7 @@ enum {
 #define LASTING_SECONDS "172800"
 
 /* In place. Opening is false unless the tag is right. */
-static bool run_cipher(const struct cluster *cluster, bool seals, char *sealed, size_t size)
+static bool run_cipher(const struct redis_node *cluster, bool seals, char *sealed, size_t size)
 {
     uint8_t *text = (uint8_t *)sealed + IV_SIZE;
     int length = (int)(size - IV_SIZE - TAG_SIZE);
@@ -27,7 +27,7 @@ static bool run_cipher(const struct cluster *cluster, bool seals, char *sealed, 
     int written;
     bool is_done =
         cipher != NULL &&
-        EVP_CipherInit_ex(cipher, EVP_aes_256_gcm(), NULL, cluster->standing.secrets[SECRET_NODE],
+        EVP_CipherInit_ex(cipher, EVP_aes_256_gcm(), NULL, cluster->membership.secrets[SECRET_NODE],
                           (uint8_t *)sealed, seals) == 1 &&
         EVP_CipherUpdate(cipher, text, &written, text, length) == 1 &&
         (seals || EVP_CIPHER_CTX_ctrl(cipher, EVP_CTRL_AEAD_SET_TAG, TAG_SIZE, tag) == 1) &&
@@ -38,40 +38,42 @@ static bool run_cipher(const struct cluster *cluster, bool seals, char *sealed, 
     return is_done;
 }
 
-bool news_send(struct cluster *cluster, uint32_t node, slice news, bool is_lasting)
+bool news_send(struct redis_node *cluster, uint32_t node, slice news, bool is_lasting)
 {
     char space[SEALED_MAX];
     struct writer out = WRITER_ON(space);
     char channel[CHANNEL_SIZE];
 
-    if (pipe_is_crowded(cluster->commands) || !random_system(writer_claim(&out, IV_SIZE), IV_SIZE))
+    if (pipeline_is_crowded(cluster->commands) ||
+        !random_system(writer_claim(&out, IV_SIZE), IV_SIZE))
         return false;
-    write_big_endian(&out, cluster->standing.node, 4);
+    write_big_endian(&out, cluster->membership.node, 4);
     write_big_endian(&out, node, 4);
     write_big_endian(&out, clock_unix(cluster->clock), 4);
     write_slice(&out, news);
     if (writer_claim(&out, TAG_SIZE) == NULL || !run_cipher(cluster, true, space, out.len))
         return false;
     if (is_lasting) {
-        pipe_send(cluster->commands, NULL, NULL,
-                  WORDS(SLICE("RPUSH"), SLICE(KEY("guesses")), writer_text(&out)));
-        pipe_send(
+        pipeline_send(cluster->commands, NULL, NULL,
+                      WORDS(SLICE("RPUSH"), SLICE(KEY("guesses")), writer_text(&out)));
+        pipeline_send(
             cluster->commands, NULL, NULL,
             WORDS(SLICE("LTRIM"), SLICE(KEY("guesses")), SLICE("-" LASTING_KEPT), SLICE("-1")));
-        pipe_send(cluster->commands, NULL, NULL,
-                  WORDS(SLICE("EXPIRE"), SLICE(KEY("guesses")), SLICE(LASTING_SECONDS)));
+        pipeline_send(cluster->commands, NULL, NULL,
+                      WORDS(SLICE("EXPIRE"), SLICE(KEY("guesses")), SLICE(LASTING_SECONDS)));
     }
-    return pipe_send(cluster->commands, NULL, NULL,
-                     WORDS(SLICE("PUBLISH"), standing_channel(&cluster->standing, node, channel),
-                           writer_text(&out)));
+    return pipeline_send(cluster->commands, NULL, NULL,
+                         WORDS(SLICE("PUBLISH"),
+                               membership_channel(&cluster->membership, node, channel),
+                               writer_text(&out)));
 }
 
-void news_announce(struct cluster *cluster)
+void news_announce(struct redis_node *cluster)
 {
     news_send(cluster, 0, SLICE(""), false);
 }
 
-static bool is_fresh(const struct cluster *cluster, const char *iv, uint32_t sent, uint32_t now)
+static bool is_fresh(const struct redis_node *cluster, const char *iv, uint32_t sent, uint32_t now)
 {
     uint64_t key = big_endian_at((const uint8_t *)iv, sizeof(key));
 
@@ -90,7 +92,7 @@ static bool is_fresh(const struct cluster *cluster, const char *iv, uint32_t sen
 }
 
 /* True for an announcement, which is empty, and not for the listener. */
-static bool open_news(const struct cluster *cluster, slice sealed, bool is_recalled)
+static bool open_news(const struct redis_node *cluster, slice sealed, bool is_recalled)
 {
     char space[SEALED_MAX];
     uint32_t now = clock_unix(cluster->clock);
@@ -107,22 +109,22 @@ static bool open_news(const struct cluster *cluster, slice sealed, bool is_recal
     uint32_t recipient = (uint32_t)read_big_endian(&in, 4);
     uint32_t sent = (uint32_t)read_big_endian(&in, 4);
     uint32_t age = now > sent ? now - sent : 0;
-    bool is_for_us = recipient == 0 || recipient == cluster->standing.node;
+    bool is_for_us = recipient == 0 || recipient == cluster->membership.node;
     bool is_taken = is_recalled ? recipient == 0
-                                : is_for_us && sender != cluster->standing.node &&
+                                : is_for_us && sender != cluster->membership.node &&
                                       is_fresh(cluster, space, sent, now);
     if (is_taken && in.rest.len > 0)
         cluster->listener.news(cluster->listener.context, sender, is_recalled ? age : 0, in.rest);
     return is_taken && in.rest.len == 0;
 }
 
-bool news_receive(const struct cluster *cluster, const redisReply *reply)
+bool news_receive(const struct redis_node *cluster, const redisReply *reply)
 {
     return slice_equal(redis_text(redis_element(reply, 0)), SLICE("message")) &&
            open_news(cluster, redis_text(redis_element(reply, 2)), false);
 }
 
-void news_recall(struct cluster *cluster)
+void news_recall(struct redis_node *cluster)
 {
     struct error error;
     redisContext *session = session_open(&cluster->config->cluster, &error);

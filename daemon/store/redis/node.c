@@ -9,186 +9,186 @@
 
 enum { HELLO_INTERVAL_MS = 250, RETRY_MS = 250, HEARD_MAX = 65536 };
 
-static void disconnect(struct cluster *cluster)
+static void disconnect(struct redis_node *node)
 {
-    struct pipe *commands = cluster->commands;
+    struct pipeline *commands = node->commands;
 
     /* First, so that the requests which fail now see that there is no use in asking again. */
-    cluster->commands = NULL;
-    cluster->standing.node_count = 0;
-    pipe_free(commands);
-    pipe_free(cluster->subscription);
-    cluster->subscription = NULL;
+    node->commands = NULL;
+    node->membership.node_count = 0;
+    pipeline_free(commands);
+    pipeline_free(node->subscription);
+    node->subscription = NULL;
 }
 
 static void on_broken(void *context, const char *why)
 {
-    struct cluster *cluster = context;
+    struct redis_node *node = context;
 
     log_detail(LEVEL_ERROR, "store_failed", "%s", why);
-    disconnect(cluster);
-    timer_start(cluster->clock, &cluster->timer, RETRY_MS);
+    disconnect(node);
+    timer_start(node->clock, &node->timer, RETRY_MS);
 }
 
-static void take_standing(struct cluster *cluster, const struct standing *standing)
+static void take_membership(struct redis_node *node, const struct membership *membership)
 {
-    bool is_new_nonce_secret = CRYPTO_memcmp(cluster->standing.secrets[SECRET_NONCE],
-                                             standing->secrets[SECRET_NONCE], MAC_KEY_SIZE) != 0;
-    bool has_new_secrets =
-        CRYPTO_memcmp(cluster->standing.secrets, standing->secrets, sizeof(standing->secrets)) != 0;
+    bool is_new_nonce_secret = CRYPTO_memcmp(node->membership.secrets[SECRET_NONCE],
+                                             membership->secrets[SECRET_NONCE], MAC_KEY_SIZE) != 0;
+    bool has_new_secrets = CRYPTO_memcmp(node->membership.secrets, membership->secrets,
+                                         sizeof(membership->secrets)) != 0;
 
-    cluster->standing = *standing;
-    if (has_new_secrets && cluster->secrets_changed != NULL)
-        cluster->secrets_changed(cluster->secrets_context, is_new_nonce_secret);
+    node->membership = *membership;
+    if (has_new_secrets && node->secrets_changed != NULL)
+        node->secrets_changed(node->secrets_context, is_new_nonce_secret);
 }
 
 static void on_hello(void *context, const redisReply *reply)
 {
-    struct cluster *cluster = context;
-    struct standing standing = cluster->standing;
+    struct redis_node *node = context;
+    struct membership membership = node->membership;
 
     if (reply == NULL)
         return;
-    /* Greeting again is what stores a new generation, and what renews a subscription. */
-    cluster->must_reconnect =
-        !standing_update(&standing, reply) || standing.generation != cluster->standing.generation ||
-        (!standing_has_node(&standing, standing.node) && standing.node_count < NODES_MAX);
-    if (!cluster->must_reconnect)
-        take_standing(cluster, &standing);
-    OPENSSL_cleanse(&standing, sizeof(standing));
-    if (cluster->must_announce)
-        news_announce(cluster);
-    cluster->must_announce = false;
-    timer_start(cluster->clock, &cluster->timer, cluster->must_reconnect ? 0 : HELLO_INTERVAL_MS);
+    /* Connecting again is what stores a new generation, and what renews a subscription. */
+    node->must_reconnect =
+        !membership_update(&membership, reply) ||
+        membership.generation != node->membership.generation ||
+        (!membership_has_node(&membership, membership.node) && membership.node_count < NODES_MAX);
+    if (!node->must_reconnect)
+        take_membership(node, &membership);
+    OPENSSL_cleanse(&membership, sizeof(membership));
+    if (node->must_announce)
+        news_announce(node);
+    node->must_announce = false;
+    timer_start(node->clock, &node->timer, node->must_reconnect ? 0 : HELLO_INTERVAL_MS);
 }
 
-static bool send_hello(struct cluster *cluster)
+static bool send_hello(struct redis_node *node)
 {
     struct hello hello;
 
-    return hello_prepare(&hello, &cluster->standing, cluster->config->nonce.lifetime) &&
-           pipe_send(cluster->commands, on_hello, cluster, hello.words, hello.count);
+    return hello_prepare(&hello, &node->membership, node->config->nonce.lifetime) &&
+           pipeline_send(node->commands, on_hello, node, hello.words, hello.count);
 }
 
 /* Until a hello lists a newcomer, the phones that are connected to it look unreachable. */
 static void on_published(void *context, const redisReply *reply)
 {
-    struct cluster *cluster = context;
+    struct redis_node *node = context;
 
-    if (news_receive(cluster, reply) && !pipe_is_crowded(cluster->commands))
-        send_hello(cluster);
+    if (news_receive(node, reply) && !pipeline_is_crowded(node->commands))
+        send_hello(node);
 }
 
 static void on_timer(struct timer *timer)
 {
-    struct cluster *cluster = CONTAINER_OF(timer, struct cluster, timer);
+    struct redis_node *node = CONTAINER_OF(timer, struct redis_node, timer);
 
-    if (cluster->must_reconnect) {
-        cluster->must_reconnect = false;
-        on_broken(cluster, "Redis: it has lost data, or our subscription");
-    } else if (cluster->commands == NULL) {
-        cluster->greeting.standing = cluster->standing;
-        cluster->greeting.lifetime = cluster->config->nonce.lifetime;
-        worker_start(cluster->connector);
-    } else if (!send_hello(cluster)) {
-        timer_start(cluster->clock, timer, HELLO_INTERVAL_MS);
+    if (node->must_reconnect) {
+        node->must_reconnect = false;
+        on_broken(node, "Redis: it has lost data, or our subscription");
+    } else if (node->commands == NULL) {
+        node->attempt.membership = node->membership;
+        node->attempt.lifetime = node->config->nonce.lifetime;
+        worker_start(node->connector);
+    } else if (!send_hello(node)) {
+        timer_start(node->clock, timer, HELLO_INTERVAL_MS);
     }
 }
 
-static void run_greeting(void *cluster)
+static void run_attempt(void *node)
 {
-    greet(&((struct cluster *)cluster)->greeting);
+    connect_to_redis(&((struct redis_node *)node)->attempt);
 }
 
-static bool take_greeting(struct cluster *cluster)
+static bool take_attempt(struct redis_node *node)
 {
-    struct greeting *greeting = &cluster->greeting;
+    struct connect_attempt *attempt = &node->attempt;
 
-    timer_start(cluster->clock, &cluster->timer, HELLO_INTERVAL_MS);
-    if (greeting->commands == NULL)
+    timer_start(node->clock, &node->timer, HELLO_INTERVAL_MS);
+    if (attempt->commands == NULL)
         return false;
-    cluster->commands = pipe_new(cluster->events, cluster->clock, greeting->commands,
-                                 &(struct pipe_listener){NULL, on_broken, cluster});
-    cluster->subscription = pipe_new(cluster->events, cluster->clock, greeting->subscription,
-                                     &(struct pipe_listener){on_published, on_broken, cluster});
-    greeting->commands = greeting->subscription = NULL;
-    if (cluster->commands == NULL || cluster->subscription == NULL) {
-        disconnect(cluster);
-        return fail(&greeting->error, "out of memory");
+    node->commands = pipeline_new(node->events, node->clock, attempt->commands,
+                                  &(struct pipeline_listener){NULL, on_broken, node});
+    node->subscription = pipeline_new(node->events, node->clock, attempt->subscription,
+                                      &(struct pipeline_listener){on_published, on_broken, node});
+    attempt->commands = attempt->subscription = NULL;
+    if (node->commands == NULL || node->subscription == NULL) {
+        disconnect(node);
+        return fail(&attempt->error, "out of memory");
     }
-    take_standing(cluster, &greeting->standing);
+    take_membership(node, &attempt->membership);
     /* At a start, loading may take so long that Redis forgets us. So a hello comes first. */
-    cluster->must_announce = true;
-    timer_start(cluster->clock, &cluster->timer, 0);
+    node->must_announce = true;
+    timer_start(node->clock, &node->timer, 0);
     return true;
 }
 
-static void on_greeted(void *context)
+static void on_attempted(void *context)
 {
-    struct cluster *cluster = context;
+    struct redis_node *node = context;
 
-    if (take_greeting(cluster))
+    if (take_attempt(node))
         log_detail(LEVEL_WARNING, "store_recovered", "Redis answers again");
-    else if (strcmp(cluster->last_failure.text, cluster->greeting.error.text) != 0)
-        log_detail(LEVEL_ERROR, "store_failed", "%s", cluster->greeting.error.text);
-    error_set(&cluster->last_failure, "%s",
-              cluster->commands == NULL ? cluster->greeting.error.text : "");
+    else if (strcmp(node->last_failure.text, node->attempt.error.text) != 0)
+        log_detail(LEVEL_ERROR, "store_failed", "%s", node->attempt.error.text);
+    error_set(&node->last_failure, "%s", node->commands == NULL ? node->attempt.error.text : "");
 }
 
-static bool join(struct cluster *cluster, struct error *error)
+static bool join(struct redis_node *node, struct error *error)
 {
-    struct greeting *greeting = &cluster->greeting;
+    struct connect_attempt *attempt = &node->attempt;
 
-    cluster->connector = worker_new(cluster->events, 0, run_greeting, on_greeted, cluster);
-    if (cluster->connector == NULL || !table_init(&cluster->swaps))
+    node->connector = worker_new(node->events, 0, run_attempt, on_attempted, node);
+    if (node->connector == NULL || !table_init(&node->cas_by_key))
         return fail(error, "cannot start the thread that connects to Redis");
-    cluster->heard = cache_new(cluster->clock, random_system, HEARD_MAX, 0);
-    if (cluster->heard == NULL)
+    node->heard = cache_new(node->clock, random_system, HEARD_MAX, 0);
+    if (node->heard == NULL)
         return fail(error, "out of memory");
-    if (!standing_init(&greeting->standing, cluster->config, error))
+    if (!membership_init(&attempt->membership, node->config, error))
         return false;
-    greeting->config = cluster->config->cluster;
-    greeting->lifetime = cluster->config->nonce.lifetime;
-    slice_to_string(cluster->config->state_dir, greeting->state_dir, sizeof(greeting->state_dir));
-    greet(greeting);
-    if (!take_greeting(cluster))
-        return fail(error, "%s", greeting->error.text);
-    if (!greeting->persists)
+    attempt->config = node->config->cluster;
+    attempt->lifetime = node->config->nonce.lifetime;
+    slice_to_string(node->config->state_dir, attempt->state_dir, sizeof(attempt->state_dir));
+    connect_to_redis(attempt);
+    if (!take_attempt(node))
+        return fail(error, "%s", attempt->error.text);
+    if (!attempt->persists)
         log_detail(LEVEL_WARNING, "redis_volatile",
                    "Redis has neither appendonly nor save, so it forgets everything when it stops");
     return true;
 }
 
-struct cluster *cluster_join(const struct config *config, struct event_base *events,
+struct redis_node *node_join(const struct config *config, struct event_base *events,
                              struct clock *clock, struct error *error)
 {
-    struct cluster *cluster = calloc(1, sizeof(*cluster));
+    struct redis_node *node = calloc(1, sizeof(*node));
 
-    if (cluster == NULL) {
+    if (node == NULL) {
         error_set(error, "out of memory");
         return NULL;
     }
-    cluster->config = config;
-    cluster->events = events;
-    cluster->clock = clock;
-    cluster->timer.fire = on_timer;
-    if (join(cluster, error))
-        return cluster;
-    cluster_leave(cluster);
+    node->config = config;
+    node->events = events;
+    node->clock = clock;
+    node->timer.fire = on_timer;
+    if (join(node, error))
+        return node;
+    node_leave(node);
     return NULL;
 }
 
-void cluster_leave(struct cluster *cluster)
+void node_leave(struct redis_node *node)
 {
-    if (cluster == NULL)
+    if (node == NULL)
         return;
-    worker_free(cluster->connector);
-    redisFree(cluster->greeting.commands);
-    redisFree(cluster->greeting.subscription);
-    disconnect(cluster);
-    timer_stop(cluster->clock, &cluster->timer);
-    table_release(&cluster->swaps);
-    cache_free(cluster->heard);
-    OPENSSL_cleanse(cluster, sizeof(*cluster));
-    free(cluster);
+    worker_free(node->connector);
+    redisFree(node->attempt.commands);
+    redisFree(node->attempt.subscription);
+    disconnect(node);
+    timer_stop(node->clock, &node->timer);
+    table_release(&node->cas_by_key);
+    cache_free(node->heard);
+    OPENSSL_cleanse(node, sizeof(*node));
+    free(node);
 }

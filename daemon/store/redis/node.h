@@ -8,37 +8,37 @@
 #include "store/redis/pipeline.h"
 #include "store/store.h"
 
-struct cluster {
+struct redis_node {
     const struct config *config;
     struct event_base *events;
     struct clock *clock;
-    struct standing standing;
-    struct pipe *commands; /* NULL while Redis is out of reach */
-    struct pipe *subscription;
+    struct membership membership;
+    struct pipeline *commands; /* NULL while Redis is out of reach */
+    struct pipeline *subscription;
     struct store_listener listener; /* zeroed until there is one */
     void (*secrets_changed)(void *context, bool includes_nonce_secret); /* may be NULL */
     void *secrets_context;
-    struct table swaps;   /* see swap.h */
-    size_t waiting_count; /* of requests */
-    struct cache *heard;  /* the IVs of recent news */
+    struct table cas_by_key; /* see compare_and_set.h */
+    size_t waiting_count;    /* of requests */
+    struct cache *heard;     /* the IVs of recent news */
 
     struct timer timer; /* for the next hello, or the next attempt to connect */
     bool must_reconnect;
     bool must_announce;
     struct error last_failure; /* so that each cause is logged once */
     struct worker *connector;
-    struct greeting greeting; /* the connector's, while it runs */
+    struct connect_attempt attempt; /* the connector's, while it runs */
 };
 
 /* Blocks until it is connected. The arguments must outlive it. Returns NULL on failure. */
-struct cluster *cluster_join(const struct config *config, struct event_base *events,
+struct redis_node *node_join(const struct config *config, struct event_base *events,
                              struct clock *clock, struct error *error);
 /* Fails the requests that are waiting. Accepts NULL. */
-void cluster_leave(struct cluster *cluster);
+void node_leave(struct redis_node *node);
 
-static inline slice cluster_script(const struct cluster *cluster, enum script script)
+static inline slice node_script(const struct redis_node *node, enum script script)
 {
-    return (slice){cluster->standing.scripts[script], SHA_LENGTH};
+    return (slice){node->membership.scripts[script], SHA_LENGTH};
 }
 
 #endif

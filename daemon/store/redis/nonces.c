@@ -11,7 +11,7 @@ static void on_reply(void *context, const redisReply *reply)
     use->done(use, is_known ? BY_REPLY[reply->integer] : NONCE_UNAVAILABLE);
 }
 
-void cluster_consume_nonce(struct cluster *cluster, struct nonce_use *use)
+void cluster_consume_nonce(struct redis_node *node, struct nonce_use *use)
 {
     char space[KEY_SIZE];
     struct writer key = WRITER_ON(space);
@@ -20,10 +20,10 @@ void cluster_consume_nonce(struct cluster *cluster, struct nonce_use *use)
     write_number(&key, use->nonce.issued);
     write_char(&key, ':');
     write_number(&key, use->nonce.counter);
-    if (!pipe_send(cluster->commands, on_reply, use,
-                   WORDS(SLICE("EVALSHA"), cluster_script(cluster, SCRIPT_SPEND), SLICE("2"),
-                         SLICE(KEY("state")), writer_text(&key), DECIMAL(use->nonce.run),
-                         DECIMAL(use->nonce.issued),
-                         use->is_whole ? SLICE("*") : DECIMAL(use->count))))
+    if (!pipeline_send(node->commands, on_reply, use,
+                       WORDS(SLICE("EVALSHA"), node_script(node, SCRIPT_CONSUME_NONCE), SLICE("2"),
+                             SLICE(KEY("state")), writer_text(&key), DECIMAL(use->nonce.run),
+                             DECIMAL(use->nonce.issued),
+                             use->is_whole ? SLICE("*") : DECIMAL(use->count))))
         use->done(use, NONCE_UNAVAILABLE);
 }

@@ -1,4 +1,4 @@
-/* An account as Redis holds it. docs/guides/cluster.md has the layout. */
+/* An account as Redis holds it. docs/internals/storage.md has the layout. */
 #ifndef STORE_REDIS_PACKED_ACCOUNT_H
 #define STORE_REDIS_PACKED_ACCOUNT_H
 

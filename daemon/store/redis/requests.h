@@ -6,10 +6,10 @@
 #include "store/redis/node.h"
 
 /* `seen` has each address as this node last changed it, and must outlive the request. */
-void cluster_bindings(struct cluster *cluster, struct binding_table *seen, const struct aor *aor,
+void cluster_bindings(struct redis_node *cluster, struct binding_table *seen, const struct aor *aor,
                       struct store_request *request);
-void cluster_reserve_sqn(struct cluster *cluster, struct reservation *reservation);
-void cluster_consume_nonce(struct cluster *cluster, struct nonce_use *use);
+void cluster_reserve_sqn(struct redis_node *cluster, struct reservation *reservation);
+void cluster_consume_nonce(struct redis_node *cluster, struct nonce_use *use);
 
 /* Reads a SIM's count as Redis holds it. False if it is missing or cut short. */
 bool read_shared_count(slice value, struct sim_count *count, uint64_t *generation);

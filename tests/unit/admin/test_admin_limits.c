@@ -147,7 +147,7 @@ static bool is_closed(int fd)
 static void the_control_socket_waits_ten_seconds_for_a_request(void **state UNUSED)
 {
     struct error error;
-    int fd = state_control_connect(harness->config->state_dir.ptr, &error);
+    int fd = control_socket_connect(harness->config->state_dir.ptr, &error);
 
     expect(fd >= 0, "%s", error.text);
     assert_int_equal(event_base_loop(harness->events, EVLOOP_NONBLOCK), 0);

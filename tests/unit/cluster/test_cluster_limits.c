@@ -1,6 +1,6 @@
 /*
- * The limits in docs/guides/cluster.md, on a node with a redis-server of its own. No reply is read
- * while the event loop stands still, and on the fake clock the node never loses patience.
+ * The limits in docs/reference/limits.md, on a node with a redis-server of its own. No reply is
+ * read while the event loop stands still, and on the fake clock no command times out.
  */
 #include "support_call.h"
 #include "support_limits.h"
@@ -22,8 +22,8 @@ static unsigned redis_port;
 static struct harness *harness;
 static redisContext *session;
 static redisContext *subscriber;
-static struct forwarder *relay;
-static struct clock relay_clock;
+static struct forwarder *forwarder;
+static struct clock forwarder_clock;
 
 static bool is_redis_listening(void)
 {
@@ -79,10 +79,10 @@ static int start(void **state UNUSED)
 
 static int stop(void **state)
 {
-    forwarder_free(relay);
+    forwarder_free(forwarder);
     redisFree(subscriber);
     redisFree(session);
-    relay = NULL;
+    forwarder = NULL;
     subscriber = session = NULL;
     int result = harness_release(state);
     child_kill(&redis);
@@ -235,21 +235,21 @@ static void at_most_8192_changes_of_bindings_wait(void **state UNUSED)
     assert_recovers();
 }
 
-static void news_is_dropped_past_8192_commands_and_requests_past_16384(void **state UNUSED)
+static void messages_are_dropped_past_8192_commands_and_requests_past_16384(void **state UNUSED)
 {
     enum { LIMIT = 16384 };
     const slice request = registration(1);
 
     send_errands(LIMIT / 2, false);
-    assert_true(store_tell(harness->store, 1, SLICE("news"), false));
-    assert_false(store_tell(harness->store, 1, SLICE("news"), false));
+    assert_true(store_tell(harness->store, 1, SLICE("text"), false));
+    assert_false(store_tell(harness->store, 1, SLICE("text"), false));
     send_errands(LIMIT, false);
     assert_int_equal(errands.waiting, LIMIT - 1);
     harness_deliver(harness, request);
     assert_int_equal(harness->sent_count, 1);
     assert_unavailable(harness->sent[0]);
     assert_recovers();
-    assert_true(store_tell(harness->store, 1, SLICE("news"), false));
+    assert_true(store_tell(harness->store, 1, SLICE("text"), false));
 }
 
 static bool count_sent(void *count, const struct flow *flow UNUSED, slice bytes UNUSED)
@@ -258,13 +258,13 @@ static bool count_sent(void *count, const struct flow *flow UNUSED, slice bytes 
     return true;
 }
 
-static void start_relay(size_t *sent_count)
+static void start_forwarder(size_t *sent_count)
 {
-    relay_clock = (struct clock){0};
-    relay =
-        forwarder_new(&relay_clock, random_fixed,
+    forwarder_clock = (struct clock){0};
+    forwarder =
+        forwarder_new(&forwarder_clock, random_fixed,
                       &(struct sender){.send = count_sent, .context = sent_count}, harness->store);
-    assert_non_null(relay);
+    assert_non_null(forwarder);
 }
 
 /* The other nodes have the ids 2, 4 and so on, which no real one has. Each listens on its channel.
@@ -316,8 +316,8 @@ static void nodes_past_64_count_as_dead(void **state UNUSED)
     run_until(harness, alive_among(LIMIT) == LIMIT);
     run_until(harness, alive_among(MANY) == LIMIT);
 
-    start_relay(&sent_count);
-    const struct sender sender = forwarder_sender(relay);
+    start_forwarder(&sent_count);
+    const struct sender sender = forwarder_sender(forwarder);
     for (uint32_t i = 1; i <= MANY; i++)
         reachable += sender.is_usable(sender.context,
                                       &(struct flow){.transport = TRANSPORT_TCP, .node = 2 * i});
@@ -337,52 +337,52 @@ static slice with_branch(char *text, uint32_t number)
     return sipauth_text(text);
 }
 
-static void relay_request(uint32_t number)
+static void forward_request(uint32_t number)
 {
     static char text[] = "BYE sip:b SIP/2.0\r\n" HEADERS;
     struct flow flow = harness->flow;
 
     flow.node = store_node(harness->store);
-    forwarder_send_for(relay, 2, &flow, with_branch(text, number));
+    forwarder_send_for(forwarder, 2, &flow, with_branch(text, number));
 }
 
 static bool is_response_returned(uint32_t number)
 {
     static char text[] = "SIP/2.0 200 OK\r\n" HEADERS;
     struct message *response = message_new(&harness->flow, with_branch(text, number));
-    bool is_returned = forwarder_return(relay, response);
+    bool is_returned = forwarder_return(forwarder, response);
 
     message_release(response);
     return is_returned;
 }
 
-static void responses_to_the_oldest_of_65536_relayed_requests_are_dropped(void **state UNUSED)
+static void responses_to_the_oldest_of_65536_forwarded_requests_are_dropped(void **state UNUSED)
 {
     enum { LIMIT = 65536 };
     size_t sent_count = 0;
 
-    start_relay(&sent_count);
-    assert_fixed_table(
-        &(struct fixed_table){LIMIT, &relay_clock, relay_request, is_response_returned, 100, true});
+    start_forwarder(&sent_count);
+    assert_fixed_table(&(struct fixed_table){LIMIT, &forwarder_clock, forward_request,
+                                             is_response_returned, 100, true});
     assert_in_range(sent_count, 3 * LIMIT, 4 * LIMIT);
 }
 
-static void a_relayed_request_is_remembered_for_four_minutes(void **state UNUSED)
+static void a_forwarded_request_is_remembered_for_four_minutes(void **state UNUSED)
 {
     size_t sent_count = 0;
 
-    start_relay(&sent_count);
-    relay_request(1);
-    relay_request(2);
-    clock_advance(&relay_clock, 4 * 60 * 1000 - 1);
+    start_forwarder(&sent_count);
+    forward_request(1);
+    forward_request(2);
+    clock_advance(&forwarder_clock, 4 * 60 * 1000 - 1);
     assert_true(is_response_returned(1));
-    clock_advance(&relay_clock, 1);
+    clock_advance(&forwarder_clock, 1);
     assert_false(is_response_returned(2));
 }
 
-static void count_news(void *count, uint32_t sender UNUSED, uint32_t age UNUSED, slice news)
+static void count_messages(void *count, uint32_t sender UNUSED, uint32_t age UNUSED, slice message)
 {
-    ++((size_t *)count)[slice_equal(news, SLICE("new"))];
+    ++((size_t *)count)[slice_equal(message, SLICE("new"))];
 }
 
 #define GUESSES "'" KEY("guesses") "'"
@@ -390,7 +390,7 @@ static void count_news(void *count, uint32_t sender UNUSED, uint32_t age UNUSED,
 static void the_last_20000_guesses_are_kept_for_two_days(void **state UNUSED)
 {
     enum { LIMIT = 20000, NEW = 100, TWO_DAYS_S = 2 * 86400 };
-    static size_t recalled[2];
+    static size_t replayed[2];
 
     assert_true(store_tell(harness->store, 0, SLICE("old"), true));
     catch_up();
@@ -403,9 +403,9 @@ static void the_last_20000_guesses_are_kept_for_two_days(void **state UNUSED)
     assert_in_range(lua("return redis.call('TTL', " GUESSES ")"), TWO_DAYS_S - 600, TWO_DAYS_S);
 
     /* As a node does when it starts. */
-    store_listen(harness->store, &(struct store_listener){count_news, recalled});
-    assert_int_equal(recalled[0], LIMIT - NEW);
-    assert_int_equal(recalled[1], NEW);
+    store_listen(harness->store, &(struct store_listener){count_messages, replayed});
+    assert_int_equal(replayed[0], LIMIT - NEW);
+    assert_int_equal(replayed[1], NEW);
 }
 
 #define COMMITS "'" KEY("commits") "'"
@@ -425,9 +425,9 @@ int main(void)
         CLUSTER_TEST(nodes_past_64_count_as_dead),
         CLUSTER_TEST(at_most_4096_requests_wait_for_their_nonce),
         CLUSTER_TEST(at_most_8192_changes_of_bindings_wait),
-        CLUSTER_TEST(news_is_dropped_past_8192_commands_and_requests_past_16384),
-        CLUSTER_TEST(responses_to_the_oldest_of_65536_relayed_requests_are_dropped),
-        CLUSTER_TEST(a_relayed_request_is_remembered_for_four_minutes),
+        CLUSTER_TEST(messages_are_dropped_past_8192_commands_and_requests_past_16384),
+        CLUSTER_TEST(responses_to_the_oldest_of_65536_forwarded_requests_are_dropped),
+        CLUSTER_TEST(a_forwarded_request_is_remembered_for_four_minutes),
         CLUSTER_TEST(the_last_20000_guesses_are_kept_for_two_days),
         CLUSTER_TEST(the_last_10000_transactions_on_accounts_are_kept),
     };

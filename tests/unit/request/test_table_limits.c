@@ -96,7 +96,7 @@ static void count_failure(void *count, const redisReply *reply)
 }
 
 /* Sends a command to a Redis that never reads, until it is refused. */
-static void assert_pipe_takes(size_t expected, size_t command_size)
+static void assert_pipeline_takes(size_t expected, size_t command_size)
 {
     const slice command = {scratch(command_size), command_size};
     struct event_base *events = event_base_new();
@@ -107,14 +107,15 @@ static void assert_pipe_takes(size_t expected, size_t command_size)
     int ends[2];
 
     assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM, 0, ends), 0);
-    struct pipe *pipe =
-        pipe_new(events, &clock, redisConnectFd(ends[0]), &(struct pipe_listener){0});
-    for (; taken <= expected && pipe_send(pipe, count_failure, &failed, &command, 1); taken++)
-        uncrowded += !pipe_is_crowded(pipe);
+    struct pipeline *pipeline =
+        pipeline_new(events, &clock, redisConnectFd(ends[0]), &(struct pipeline_listener){0});
+    for (; taken <= expected && pipeline_send(pipeline, count_failure, &failed, &command, 1);
+         taken++)
+        uncrowded += !pipeline_is_crowded(pipeline);
     assert_int_equal(taken, expected);
     assert_in_range(uncrowded, expected / 2 - 1, expected / 2);
     assert_int_equal(failed, 0);
-    pipe_free(pipe);
+    pipeline_free(pipeline);
     assert_int_equal(failed, taken);
     close(ends[1]);
     event_base_free(events);
@@ -122,8 +123,8 @@ static void assert_pipe_takes(size_t expected, size_t command_size)
 
 static void redis_is_owed_at_most_16384_commands_or_16_mib(void **state UNUSED)
 {
-    assert_pipe_takes(16384, 4);
-    assert_pipe_takes(256, (size_t)64 * KIB);
+    assert_pipeline_takes(16384, 4);
+    assert_pipeline_takes(256, (size_t)64 * KIB);
 }
 
 int main(void)

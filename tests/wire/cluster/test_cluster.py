@@ -177,10 +177,10 @@ def test_node_is_known_to_the_others_as_soon_as_it_serves(offices, make_node, po
         connect(alice, newcomer.phone(user, "tcp")).hang_up()
 
 
-def test_forged_news_is_dropped(make_node, empty_redis):
+def test_a_forged_message_is_dropped(make_node, empty_redis):
     node = make_node().start()
     assert node.phone(password="wrong").register().status == 401
-    real = wait_until(lambda: empty_redis.ask("EVAL", LAST_GUESS, 0), "news of the guess")
+    real = wait_until(lambda: empty_redis.ask("EVAL", LAST_GUESS, 0), "the message about the guess")
     places = 0, 12, 30, len(real) - 1
     altered = [real[:at] + bytes([real[at] ^ 1]) + real[at + 1 :] for at in places]
     for forged in b"", real[:-1], bytes(200_000), *altered:
@@ -212,7 +212,7 @@ def test_bans_and_unbans_reach_every_node(nodes, make_node):
     assert status(late, "127.0.0.3") == 200
     nodes[1].ctl("unban", "127.0.0.2")
     for node in *nodes, late:
-        wait_until(lambda: not has_ban(node), "the pardon")
+        wait_until(lambda: not has_ban(node), "the unban")
         assert status(node) == 200
     assert status(make_node().start()) == 200
 
@@ -300,14 +300,14 @@ def test_cluster_copy(empty_redis, serve, make_daemon):
     other.ctl("user", "show", ALICE, status=1)
 
 
-def test_news_that_is_published_again_is_dropped(nodes, empty_redis):
+def test_a_message_that_is_published_again_is_dropped(nodes, empty_redis):
     first, second = nodes
     assert first.phone(password="wrong").register().status == 401
-    news = wait_until(
+    message = wait_until(
         lambda: empty_redis.ask("EVAL", LAST_GUESS, 0), "the guess to be told to the others"
     )
     assert not second.log.find("dropped")
-    empty_redis.ask("PUBLISH", "sipauth:1:news:1:", news)
+    empty_redis.ask("PUBLISH", "sipauth:1:news:1:", message)
     assert "sent again" in second.log.wait("dropped").text
 
 

@@ -314,20 +314,20 @@ def account_names(node):
 
 def test_account_added_to_an_emptied_redis_removes_no_other(make_redis, start_nodes, make_daemon):
     redis = make_redis()
-    keeper, stopped = start_nodes(redis=redis.url)
+    running, stopped = start_nodes(redis=redis.url)
     stopped.stop()
-    keeper.ctl("user", "set", f"bob@{REALM}", "--alias", "erin")
-    before = account_names(keeper)
+    running.ctl("user", "set", f"bob@{REALM}", "--alias", "erin")
+    before = account_names(running)
     newcomer = make_daemon(cluster={"redis": redis.url})
-    keeper.process.send_signal(signal.SIGSTOP)
+    running.process.send_signal(signal.SIGSTOP)
     try:
         redis.ask("FLUSHALL")
         newcomer.add_user("erin")
         assert "cluster restore" in stopped.run(status=1).stderr
     finally:
-        keeper.process.send_signal(signal.SIGCONT)
+        running.process.send_signal(signal.SIGCONT)
     wait_until(lambda: redis.ask("HLEN", "sipauth:1:accounts") == 7, "both sets of accounts")
-    for node in keeper, stopped, newcomer:
+    for node in running, stopped, newcomer:
         assert account_names(node) == before | {"erin"}
         assert node.ctl_json("user", "show", f"bob@{REALM}")["aliases"] == []
 

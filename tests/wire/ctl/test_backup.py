@@ -359,7 +359,7 @@ def test_an_old_rollback_journal_is_not_played_into_a_restored_file(daemon, alic
 
 @pytest.fixture
 def stalled_backup(daemon, cleanup):
-    """It has made its draft, and waits for its reader."""
+    """It has made its staging directory, and waits for its reader."""
     reading, writing = os.pipe()
     fcntl.fcntl(writing, fcntl.F_SETPIPE_SZ, PAGE)
     command = [daemon.sipauthctl, "-c", daemon.config_path, "backup", "-"]
@@ -371,25 +371,25 @@ def stalled_backup(daemon, cleanup):
     return process, reader
 
 
-def test_a_draft_is_removed_once_its_maker_is_dead(daemon, backup, stalled_backup):
+def test_a_staging_directory_is_removed_once_its_maker_is_dead(daemon, backup, stalled_backup):
     process, _ = stalled_backup
-    [draft] = daemon.state_dir.glob("draft.*")
+    [staging] = daemon.state_dir.glob("draft.*")
     daemon.ctl("backup", backup)
     process.kill()
     process.wait()
-    assert (draft / "accounts.db").exists()
+    assert (staging / "accounts.db").exists()
     daemon.ctl("backup", backup)
-    assert not draft.exists()
+    assert not staging.exists()
 
 
-def test_a_backup_whose_reader_goes_away_leaves_no_draft(daemon, stalled_backup):
+def test_a_backup_whose_reader_goes_away_leaves_no_staging_directory(daemon, stalled_backup):
     process, reader = stalled_backup
     reader.close()
     assert process.wait(TIMEOUT) == 1
     assert not list(daemon.state_dir.glob("draft.*"))
 
 
-def test_a_backup_whose_draft_is_removed_fails(daemon, stalled_backup):
+def test_a_backup_whose_staging_directory_is_removed_fails(daemon, stalled_backup):
     process, reader = stalled_backup
     shutil.rmtree(*daemon.state_dir.glob("draft.*"))
     reader.readall()
@@ -443,7 +443,7 @@ def test_damaged_accounts_are_not_exported(daemon, tmp_path):
 
 @pytest.mark.parametrize("command", ["backup", "export"])
 def test_no_copy_is_made_through_an_index_that_lacks_an_account(make_daemon, tmp_path, command):
-    # That name is not to be taken for the draft of a backup.
+    # That name is not to be taken for the staging directory of a backup.
     state_dir = tmp_path / "draft.example" / "state"
     state_dir.parent.mkdir()
     daemon = make_daemon(state_dir=state_dir)
