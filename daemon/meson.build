@@ -45,6 +45,7 @@ daemon_parts = static_library(
     'base/error.c',
     'base/escape.c',
     'base/event_reserve.c',
+    'base/file.c',
     'base/keyed_hash.c',
     'base/log.c',
     'base/log_sink.c',

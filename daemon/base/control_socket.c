@@ -2,13 +2,14 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <limits.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/un.h>
 #include <unistd.h>
+
+#include "base/file.h"
 
 /* A socket's path has at most 107 bytes, so a longer one goes by the directory's descriptor. */
 static int open_control(const char *state_dir, bool is_server, struct error *error)
@@ -54,6 +55,6 @@ void control_socket_remove(const char *state_dir)
 {
     char path[PATH_MAX];
 
-    if (snprintf(path, sizeof(path), "%s/control", state_dir) < (int)sizeof(path))
+    if (path_join(path, state_dir, "control", ""))
         unlink(path);
 }

@@ -9,6 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/file.h"
 #include "ctl/owner.h"
 
 int user_file_open(const char *path, struct error *error)
@@ -44,13 +45,7 @@ bool private_file_begin(struct private_file *file, const char *path, struct erro
 /* Without this a power cut could undo the rename. Not every directory can be read, or synced. */
 static bool sync_directory_of(char *path)
 {
-    int fd = open(dirname(path), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-
-    if (fd < 0)
-        return errno == EACCES;
-    bool is_synced = fsync(fd) == 0 || errno == EINVAL;
-    close(fd);
-    return is_synced;
+    return path_sync(dirname(path)) || errno == EACCES || errno == EINVAL;
 }
 
 bool private_file_end(struct private_file *file, bool is_whole, struct error *error)

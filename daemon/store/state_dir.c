@@ -8,6 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/file.h"
 #include "base/random.h"
 #include "text/reader.h"
 #include "text/writer.h"
@@ -82,13 +83,8 @@ static bool write_and_rename(const char *state_dir, const char *name, const void
     int fd = open(temporary, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0600);
     if (fd < 0)
         return fail_on(temporary, error);
-    errno = ENOSPC;
-    bool made =
-        write(fd, bytes, size) == (ssize_t)size && fsync(fd) == 0 && rename(temporary, path) == 0;
-    if (!made)
-        fail_on(path, error);
-    close(fd);
-    return made;
+    return (write_and_close(fd, bytes, size) && rename(temporary, path) == 0) ||
+           fail_on(path, error);
 }
 
 /* The lock is over the one temporary file. Without the last sync, a power cut could undo the

@@ -1,10 +1,10 @@
 #include "ctl/backup/backup.h"
 
 #include <errno.h>
-#include <stdio.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/file.h"
 #include "ctl/backup/staging.h"
 #include "ctl/backup/sums.h"
 #include "digest/mac.h"
@@ -19,11 +19,9 @@ bool backup_check_source(const char *state_dir, struct error *error)
 {
     char path[PATH_MAX];
     struct stat status;
-
-    errno = ENAMETOOLONG;
     bool exists =
-        snprintf(path, sizeof(path), "%s/%s", state_dir, ACCOUNTS_DATABASE.file_name) < PATH_MAX &&
-        stat(path, &status) == 0;
+        path_join(path, state_dir, ACCOUNTS_DATABASE.file_name, "") && stat(path, &status) == 0;
+
     return (exists && status.st_size > 0) || fail(error, "there are no accounts to copy: %s: %s",
                                                   path, exists ? "it is empty" : strerror(errno));
 }

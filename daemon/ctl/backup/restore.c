@@ -1,12 +1,12 @@
 #include "ctl/backup/restore.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/file.h"
 #include "ctl/backup/backup.h"
 #include "ctl/backup/sequence_restore.h"
 #include "ctl/backup/staging.h"
@@ -24,14 +24,9 @@ bool restore_prepare(const char *state_dir, const char *staging, struct error *w
            fail(error, "nothing has changed: %s", error->text);
 }
 
-static bool sync_path(const char *path, struct error *error)
+static bool sync_or_fail(const char *path, struct error *error)
 {
-    int fd = open(path, O_RDONLY | O_CLOEXEC);
-    bool is_synced = (fd >= 0 && fsync(fd) == 0) || fail(error, "%s: %s", path, strerror(errno));
-
-    if (fd >= 0)
-        close(fd);
-    return is_synced;
+    return path_sync(path) || fail(error, "%s: %s", path, strerror(errno));
 }
 
 /* Any other failure is a file that is missing or damaged, which is what a restore is for. */
@@ -67,10 +62,10 @@ static bool make_marker(const char *state_dir, const char *marker, const char *s
         return false;
     bool is_made = state_path(scratch.path, SEQUENCES_DATABASE.file_name, copy, error) &&
                    backup_take_database(staging, &SEQUENCES_DATABASE, scratch.path, error) &&
-                   sync_path(copy, error) &&
+                   sync_or_fail(copy, error) &&
                    (rename(copy, marker) == 0 || fail(error, "%s: %s", marker, strerror(errno)));
     backup_staging_remove(&scratch);
-    return is_made && sync_path(state_dir, error);
+    return is_made && sync_or_fail(state_dir, error);
 }
 
 static bool give_own_name(const char *state_dir, const char *gathered, struct error *error)
@@ -80,14 +75,14 @@ static bool give_own_name(const char *state_dir, const char *gathered, struct er
     return state_path(state_dir, "before-restore.XXXXXX", own, error) &&
            ((mkdtemp(own) != NULL && rename(gathered, own) == 0) ||
             fail(error, "%s: %s", gathered, strerror(errno))) &&
-           sync_path(state_dir, error);
+           sync_or_fail(state_dir, error);
 }
 
 static bool set_aside(const char *state_dir, const char *gathered, struct error *error)
 {
     if (mkdir(gathered, 0700) != 0 && errno != EEXIST)
         return fail(error, "%s: %s", gathered, strerror(errno));
-    return move_state_files(state_dir, gathered, error) && sync_path(gathered, error) &&
+    return move_state_files(state_dir, gathered, error) && sync_or_fail(gathered, error) &&
            give_own_name(state_dir, gathered, error);
 }
 
@@ -106,6 +101,6 @@ bool restore_install(const char *state_dir, const char *staging, struct error *e
         return false;
     return make_marker(state_dir, marker, staging, error) &&
            set_aside(state_dir, gathered, error) && move_state_files(staging, state_dir, error) &&
-           sync_path(state_dir, error) &&
+           sync_or_fail(state_dir, error) &&
            (unlink(marker) == 0 || fail(error, "%s: %s", marker, strerror(errno)));
 }

@@ -8,6 +8,7 @@
 #include <sys/file.h>
 #include <unistd.h>
 
+#include "base/file.h"
 #include "store/database.h"
 #include "store/state_dir.h"
 
@@ -24,12 +25,6 @@ const char *const BACKUP_FILES[] = {
 
 /* Left beside a restored file, the journal of an older one would be played back into it. */
 static const char *const SUFFIXES[] = {"", "-wal", "-shm", "-journal"};
-
-static bool join(char path[PATH_MAX], const char *directory, const char *name, const char *suffix)
-{
-    errno = ENAMETOOLONG;
-    return snprintf(path, PATH_MAX, "%s/%s%s", directory, name, suffix) < PATH_MAX;
-}
 
 static bool lock(struct backup_staging *staging, int operation)
 {
@@ -50,7 +45,7 @@ static bool remove_files(const struct backup_staging *staging)
 
     for (const char *const *name = BACKUP_FILES; *name != NULL; name++) {
         for (size_t i = 0; i < COUNT_OF(SUFFIXES); i++) {
-            if (join(path, staging->path, *name, SUFFIXES[i]) && unlink(path) == 0)
+            if (path_join(path, staging->path, *name, SUFFIXES[i]) && unlink(path) == 0)
                 had_files = true;
         }
     }
@@ -63,7 +58,7 @@ static void remove_if_abandoned(const char *state_dir, const char *name)
 
     if (strlen(name) != strlen(STAGING_TEMPLATE) ||
         !slice_starts_with(sipauth_text(name), SLICE(STAGING_PREFIX)) ||
-        !join(staging.path, state_dir, name, "") || !lock(&staging, LOCK_EX | LOCK_NB))
+        !path_join(staging.path, state_dir, name, "") || !lock(&staging, LOCK_EX | LOCK_NB))
         return;
     /* The maker of an empty one may be about to lock it. */
     if (remove_files(&staging))
@@ -105,8 +100,8 @@ bool move_state_files(const char *source, const char *destination, struct error 
 
     for (const char *const *name = &BACKUP_FILES[BACKUP_FIRST_SECRET]; *name != NULL; name++) {
         for (size_t i = 0; i < COUNT_OF(SUFFIXES); i++) {
-            if (!join(from, source, *name, SUFFIXES[i]) ||
-                !join(to, destination, *name, SUFFIXES[i]) ||
+            if (!path_join(from, source, *name, SUFFIXES[i]) ||
+                !path_join(to, destination, *name, SUFFIXES[i]) ||
                 (rename(from, to) != 0 && errno != ENOENT))
                 return fail(error, "cannot move %s/%s: %s", source, *name, strerror(errno));
         }

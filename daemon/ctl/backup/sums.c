@@ -6,6 +6,7 @@
 #include <openssl/sha.h>
 #include <unistd.h>
 
+#include "base/file.h"
 #include "ctl/backup/staging.h"
 #include "store/state_dir.h"
 #include "text/writer.h"
@@ -64,13 +65,8 @@ bool backup_sums_write(const char *staging, struct error *error)
         !state_path(staging, BACKUP_FILES[BACKUP_SUMS], path, error))
         return false;
     int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
-    if (fd < 0)
-        return fail(error, "%s: %s", path, strerror(errno));
-    errno = ENOSPC;
-    bool is_written = write(fd, space, sums.len) == (ssize_t)sums.len ||
-                      fail(error, "%s: %s", path, strerror(errno));
-    close(fd);
-    return is_written;
+    return (fd >= 0 && write_and_close(fd, space, sums.len)) ||
+           fail(error, "%s: %s", path, strerror(errno));
 }
 
 bool backup_sums_check(const char *staging, struct error *error)
