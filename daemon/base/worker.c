@@ -6,14 +6,12 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
-#include <time.h>
 #include <unistd.h>
 
 struct worker {
     void (*work)(void *context);
     void (*done)(void *context);
     void *context;
-    long spacing_ns;
     pthread_t thread;
     bool has_thread;
     sem_t wanted;
@@ -36,16 +34,6 @@ bool thread_start(pthread_t *thread, void *(*run)(void *context), void *context)
     return started;
 }
 
-static struct timespec time_after(long nanoseconds)
-{
-    const long second = 1000L * 1000 * 1000;
-    struct timespec now;
-
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    nanoseconds += now.tv_nsec;
-    return (struct timespec){now.tv_sec + nanoseconds / second, nanoseconds % second};
-}
-
 static void *serve(void *context)
 {
     struct worker *worker = context;
@@ -55,12 +43,9 @@ static void *serve(void *context)
             continue;
         if (atomic_load(&worker->stopping))
             return NULL;
-        struct timespec next_turn = time_after(worker->spacing_ns);
         worker->work(worker->context);
         atomic_store(&worker->finished, true);
         eventfd_write(worker->wake_fd, 1);
-        /* Under load the next run is wanted by the end of this rest, which saves a wake-up. */
-        clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &next_turn, NULL);
     }
 }
 
@@ -79,15 +64,14 @@ static void on_wake(evutil_socket_t fd, short what, void *context)
     worker->done(worker->context);
 }
 
-struct worker *worker_new(struct event_base *events, long spacing_ns, void (*work)(void *context),
+struct worker *worker_new(struct event_base *events, void (*work)(void *context),
                           void (*done)(void *context), void *context)
 {
     struct worker *worker = malloc(sizeof(*worker));
 
     if (worker == NULL)
         return NULL;
-    *worker =
-        (struct worker){.work = work, .done = done, .context = context, .spacing_ns = spacing_ns};
+    *worker = (struct worker){.work = work, .done = done, .context = context};
     sem_init(&worker->wanted, 0, 0);
     worker->wake_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     if (worker->wake_fd >= 0)

@@ -11,8 +11,8 @@
 struct event_base;
 struct worker;
 
-/* Runs begin at least `spacing_ns` apart, which is under a second. Returns NULL on failure. */
-struct worker *worker_new(struct event_base *events, long spacing_ns, void (*work)(void *context),
+/* Returns NULL on failure. */
+struct worker *worker_new(struct event_base *events, void (*work)(void *context),
                           void (*done)(void *context), void *context);
 
 /* Waits for a run in progress, whose `done` is then not called. */

@@ -136,7 +136,7 @@ static void *fill(void *context)
 static bool start(struct account_feed *feed, struct event_base *events, struct error *error)
 {
     feed->hasher = sipauth_hasher_new();
-    feed->reader = worker_new(events, 0, read_batch, on_batch, feed);
+    feed->reader = worker_new(events, read_batch, on_batch, feed);
     if (feed->hasher == NULL || feed->reader == NULL)
         return fail(error, "cannot start the thread that reads accounts");
     feed->db = account_db_open_as(

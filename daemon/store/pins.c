@@ -1,12 +1,13 @@
 #include "store/pins.h"
 
 #include <stdlib.h>
+#include <time.h>
 
 #include "base/container.h"
 #include "base/worker.h"
 #include "store/account_db.h"
 
-enum { QUEUE_MAX = 1024, SPACING_NS = 100 * 1000 * 1000, RETRY_MS = 5000 };
+enum { QUEUE_MAX = 1024, PAUSE_NS = 100 * 1000 * 1000, RETRY_MS = 5000 };
 
 struct pin {
     char realm[REALM_NAME_MAX + 1];
@@ -24,6 +25,7 @@ struct pins {
     /* The writer's while it runs, with the first `taken` of the queue. */
     struct account_db *db;
     size_t taken;
+    bool follows_a_write;
     bool failed;
     struct error error;
     struct pin queue[QUEUE_MAX];
@@ -45,6 +47,10 @@ static bool write_pin(struct pins *pins, const struct pin *pin)
 static void write_pins(void *context)
 {
     struct pins *pins = context;
+
+    /* Or a stream of pins would keep the accounts locked against sipauthctl. No request waits. */
+    if (pins->follows_a_write)
+        nanosleep(&(struct timespec){.tv_nsec = PAUSE_NS}, NULL);
     bool written = account_db_begin(pins->db, &pins->error);
 
     for (size_t i = 0; written && i < pins->taken; i++)
@@ -77,6 +83,7 @@ static void on_written(void *context)
     }
     pins->count -= pins->taken;
     memmove(pins->queue, pins->queue + pins->taken, pins->count * sizeof(*pins->queue));
+    pins->follows_a_write = pins->count > 0;
     start_writing(pins);
 }
 
@@ -109,7 +116,7 @@ struct pins *pins_open(const struct config *config, struct event_base *events, s
     }
     pins->clock = clock;
     pins->retry.fire = on_retry;
-    pins->writer = worker_new(events, SPACING_NS, write_pins, on_written, pins);
+    pins->writer = worker_new(events, write_pins, on_written, pins);
     if (pins->writer == NULL)
         error_set(error, "cannot start the thread that stores pins");
     else if ((pins->db = account_db_open(config, error)) != NULL)

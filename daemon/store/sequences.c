@@ -10,7 +10,6 @@
 #define SEQ_LIMIT ((SIPAUTH_AKA_SQN_MAX >> SIPAUTH_AKA_IND_BITS) + 1)
 
 enum {
-    COMMIT_SPACING_NS = 10 * 1000 * 1000,
     LOCK_WAIT_MS = 250,
     /* No SIM has a window this small, so going back would only use numbers again. */
     HARMLESS_LEAD = 1024,
@@ -169,7 +168,7 @@ struct sequences *sequences_open(const char *state_dir, struct event_base *event
     }
     STAILQ_INIT(&sequences->waiting);
     STAILQ_INIT(&sequences->batch);
-    sequences->writer = worker_new(events, COMMIT_SPACING_NS, write_batch, on_written, sequences);
+    sequences->writer = worker_new(events, write_batch, on_written, sequences);
     if (sequences->writer == NULL)
         error_set(error, "cannot start the thread that stores sequence numbers");
     else if (open_file(sequences, state_dir, error))

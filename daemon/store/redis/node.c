@@ -139,7 +139,7 @@ static bool join(struct redis_node *node, struct error *error)
 {
     struct connect_attempt *attempt = &node->attempt;
 
-    node->connector = worker_new(node->events, 0, run_attempt, on_attempted, node);
+    node->connector = worker_new(node->events, run_attempt, on_attempted, node);
     if (node->connector == NULL || !table_init(&node->cas_by_key))
         return fail(error, "cannot start the thread that connects to Redis");
     node->heard = cache_new(node->clock, random_system, HEARD_MAX, 0);

@@ -226,8 +226,8 @@ struct journal *journal_open(const char *state_dir, const struct journal_kind *k
     journal->sync_timer.fire = on_sync_timer;
     pthread_mutex_init(&journal->lock, NULL);
     timer_start(clock, &journal->sync_timer, SYNC_INTERVAL_MS);
-    journal->committer = worker_new(events, 0, commit_queue, on_commit, journal);
-    journal->syncer = worker_new(events, 0, sync_to_disk, on_synced, journal);
+    journal->committer = worker_new(events, commit_queue, on_commit, journal);
+    journal->syncer = worker_new(events, sync_to_disk, on_synced, journal);
     if (journal->committer == NULL || journal->syncer == NULL)
         error_set(error, "cannot start the threads that store %s", kind->contents);
     else if (open_file(journal, state_dir, error))
