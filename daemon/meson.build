@@ -56,6 +56,7 @@ daemon_parts = static_library(
     'base/table.c',
     'base/verdict.c',
     'base/worker.c',
+    'cluster/bus.c',
     'cluster/forward.c',
     'cluster/messages.c',
     'config/cluster_keys.c',

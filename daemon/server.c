@@ -14,7 +14,8 @@ struct server {
     struct requests parts; /* the server owns those that it makes */
     struct keepalive keepalive;
     uint32_t node;
-    struct forwarder *forwarder; /* NULL on a single node */
+    struct bus *bus; /* NULL on a single node, as is the forwarder */
+    struct forwarder *forwarder;
     struct node_parts node_parts;
 };
 
@@ -36,7 +37,10 @@ static bool open_tables(struct server *server, random_source *random)
     size_t transaction_memory = (size_t)parts->config->limits.transaction_memory << 20;
 
     if (server->node != 0) {
-        server->forwarder = forwarder_new(parts->clock, random, &parts->sender, parts->store);
+        server->bus = bus_new(parts->clock, store_pubsub(parts->store));
+        if (server->bus == NULL)
+            return false;
+        server->forwarder = forwarder_new(parts->clock, random, &parts->sender, server->bus);
         if (server->forwarder == NULL)
             return false;
         parts->sender = forwarder_sender(server->forwarder);
@@ -72,7 +76,7 @@ static bool open_server(struct server *server, random_source *random, struct err
     keepalive_configure(&server->keepalive);
     store_watch_secrets(parts->store, take_secrets, parts);
     server->node_parts =
-        (struct node_parts){parts->store, server->forwarder, parts->txns, parts->bans};
+        (struct node_parts){server->bus, server->forwarder, parts->txns, parts->bans};
     if (server->node != 0)
         messages_start(&server->node_parts);
     return true;
@@ -112,6 +116,7 @@ void server_free(struct server *server)
     txn_layer_free(server->parts.txns);
     monitor_free(server->parts.monitor);
     forwarder_free(server->forwarder);
+    bus_free(server->bus);
     table_release(&server->parts.waiting);
     free(server);
 }

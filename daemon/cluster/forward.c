@@ -10,22 +10,22 @@ enum { BRANCHES_MAX = 65536, BRANCH_LIFETIME_MS = DIALED_KEEP_S * 1000 };
 
 struct forwarder {
     struct sender net;
-    struct store *store;
+    struct bus *bus;
     uint32_t node;
     struct cache *branches; /* for each request that we sent for another node, that node */
     char scratch[BUS_MESSAGE_MAX];
 };
 
 struct forwarder *forwarder_new(const struct clock *clock, random_source *random,
-                                const struct sender *net, struct store *store)
+                                const struct sender *net, struct bus *bus)
 {
     struct forwarder *forwarder = malloc(sizeof(*forwarder));
 
     if (forwarder == NULL)
         return NULL;
     forwarder->net = *net;
-    forwarder->store = store;
-    forwarder->node = store_node(store);
+    forwarder->bus = bus;
+    forwarder->node = bus_node(bus);
     forwarder->branches = cache_new(clock, random, BRANCHES_MAX, sizeof(uint32_t));
     if (forwarder->branches != NULL)
         return forwarder;
@@ -62,7 +62,7 @@ static bool send_to_node(struct forwarder *forwarder, uint32_t node, enum bus_ki
     write_big_endian(&message, kind, 1);
     write_packed_flow(&message, flow);
     write_slice(&message, bytes);
-    return !message.overflowed && store_tell(forwarder->store, node, writer_text(&message), false);
+    return !message.overflowed && bus_send(forwarder->bus, node, writer_text(&message), false);
 }
 
 static bool route(void *context, const struct endpoint *server, const struct address *listener,
@@ -83,7 +83,7 @@ static void take_over(void *context, struct flow *flow)
 
     if (flow->node == 0)
         flow->node = forwarder->node;
-    if (is_ours(forwarder, flow) || store_node_is_alive(forwarder->store, flow->node))
+    if (is_ours(forwarder, flow) || bus_reaches(forwarder->bus, flow->node))
         return;
     const struct endpoint peer = {flow->transport, flow->peer};
     if (!route(forwarder, &peer, &flow->local, &ours) && !route(forwarder, &peer, NULL, &ours))
@@ -99,7 +99,7 @@ static bool send_message(void *context, const struct flow *flow, slice bytes)
 
     take_over(forwarder, &now);
     if (!is_ours(forwarder, &now))
-        return store_node_is_alive(forwarder->store, now.node) &&
+        return bus_reaches(forwarder->bus, now.node) &&
                send_to_node(forwarder, now.node, BUS_SEND, &now, bytes);
     now.node = 0;
     return forwarder->net.send(forwarder->net.context, &now, bytes);
@@ -120,7 +120,7 @@ static bool is_usable(void *context, const struct flow *flow)
     const struct flow plain = for_net(flow);
 
     return is_ours(forwarder, flow) ? forwarder->net.is_usable(forwarder->net.context, &plain)
-                                    : store_node_is_alive(forwarder->store, flow->node);
+                                    : bus_reaches(forwarder->bus, flow->node);
 }
 
 static void resolve(void *context, const char *name, name_listener *done, void *done_context)

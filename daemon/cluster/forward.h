@@ -6,14 +6,14 @@
 #define CLUSTER_FORWARD_H
 
 #include "base/random.h"
+#include "cluster/bus.h"
 #include "net/ports.h"
-#include "store/store.h"
 
 struct forwarder;
 
-/* Copies `net`; the clock and the store must outlive it. Returns NULL on failure. */
+/* Copies `net`; the clock and the bus must outlive it. Returns NULL on failure. */
 struct forwarder *forwarder_new(const struct clock *clock, random_source *random,
-                                const struct sender *net, struct store *store);
+                                const struct sender *net, struct bus *bus);
 void forwarder_free(struct forwarder *forwarder);
 
 /* A sender that takes the flows of every node. It borrows the forwarder. */

@@ -1,6 +1,6 @@
 /*
- * The messages between nodes. The first byte of a message is its kind. Nodes of
- * several versions mix, so add kinds only to the end.
+ * The messages between nodes. The first byte of a message is its kind. Nodes of several versions
+ * mix, so add kinds only to the end.
  */
 #ifndef CLUSTER_KINDS_H
 #define CLUSTER_KINDS_H

@@ -1,6 +1,7 @@
 #include "cluster/messages.h"
 
 #include "cluster/kinds.h"
+#include "store/account.h"
 #include "text/sized.h"
 
 enum { BAN_MESSAGE_MAX = 2048, IS_ADDRESS_PROVEN = 1 };
@@ -25,7 +26,7 @@ static void send_ban_event(void *context, enum ban_event event,
     write_sized(&message, login_attempt->realm);
     /* No account has a longer name, and it still counts against its source. */
     write_sized(&message, slice_head(login_attempt->login, USER_NAME_MAX + 1));
-    store_tell(parts->store, 0, writer_text(&message), event != BAN_EVENT_SUCCESS);
+    bus_send(parts->bus, 0, writer_text(&message), event != BAN_EVENT_SUCCESS);
 }
 
 static void receive_ban_event(struct bans *bans, enum bus_kind kind, uint32_t age,
@@ -83,5 +84,5 @@ static void receive(void *context, uint32_t sender, uint32_t age, slice message)
 void messages_start(struct node_parts *parts)
 {
     bans_listen(parts->bans, send_ban_event, parts);
-    store_listen(parts->store, &(struct store_listener){receive, parts});
+    bus_listen(parts->bus, receive, parts);
 }

@@ -7,13 +7,13 @@
 #include "txn/txn.h"
 
 struct node_parts {
-    struct store *store;
+    struct bus *bus;
     struct forwarder *forwarder;
     struct txn_layer *txns;
     struct bans *bans;
 };
 
-/* Only for a cluster. `parts` must outlive the store and the bans' use. */
+/* `parts` is borrowed for as long as the bus and the bans are in use. */
 void messages_start(struct node_parts *parts);
 
 #endif

@@ -142,11 +142,11 @@ static bool list_binding(const struct account *owner, const struct aor *aor,
 static bool choose_address(struct listing *listing, const struct config *config, const char *text,
                            struct error *error)
 {
-    struct account_db *db = account_db_open(config, error);
+    struct account_db *db = accounts_open(config, error);
     bool found = db != NULL && account_find_owner(db, config, text, &listing->user, error) != NULL;
 
     listing->realm = slice_skip(sipauth_text(text), listing->user.len + 1);
-    account_db_close(db);
+    accounts_close(db);
     return found;
 }
 

@@ -91,11 +91,11 @@ static bool derive_for(const struct account *account, struct sipauth_derived *de
 static bool derive_for_name(const char *name, const struct config *config,
                             struct sipauth_derived *derived, struct error *error)
 {
-    struct account_db *db = account_db_open(config, error);
+    struct account_db *db = accounts_open(config, error);
     const struct account *account = db == NULL ? NULL : account_find(db, config, name, error);
     bool is_derived = account != NULL && derive_for(account, derived, error);
 
-    account_db_close(db);
+    accounts_close(db);
     return is_derived;
 }
 

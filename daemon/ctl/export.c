@@ -6,13 +6,11 @@
 #include <unistd.h>
 
 #include "ctl/arguments.h"
-#include "ctl/backup/backup.h"
 #include "ctl/output.h"
 #include "ctl/user/account_edit.h"
 #include "ctl/user/account_name.h"
 #include "ctl/user_file.h"
-#include "store/account_db.h"
-#include "store/sequence_file.h"
+#include "store/backend.h"
 
 #define HEADER                                                                                     \
     "username,realm,alias,algorithms,pinned,disabled,ha1,ha1b,scheme,scheme_param,sim,k,opc,amf,"  \
@@ -147,25 +145,23 @@ static bool write_account(const struct account *account, bool removed, void *con
 
 bool export_accounts(const struct call *call, const struct config *config, struct error *error)
 {
-    const char *state_dir = config->state_dir.ptr;
     struct export export = {0};
 
     const char *realm = call_value(call, OPTION_REALM);
     if ((realm != NULL && realm_lookup(config, realm, error) == NULL) ||
-        (!config_is_cluster(config) && !backup_check_source(state_dir, error)) ||
+        !accounts_check_present(config, error) ||
         !private_file_begin(&export.file, call->operand, error))
         return false;
     export.out = WRITER_ON(export.buffer);
     write_literal(&export.out, HEADER);
-    struct account_db *db = account_db_open(config, error);
+    struct account_db *db = accounts_open(config, error);
     bool is_whole =
         db != NULL && account_db_check_for_copy(db, error) &&
         (!call_has(call, OPTION_SIM_KEYS) ||
-         (export.sequences = sequence_reader_open(config, !config_is_cluster(config), error)) !=
-             NULL) &&
+         (export.sequences = backend_for(config)->sequences->open_reader(config, error)) != NULL) &&
         account_db_list(db, realm, write_account, &export, error) && flush(&export, error);
     sequence_reader_close(export.sequences);
-    account_db_close(db);
+    accounts_close(db);
     is_whole = private_file_end(&export.file, is_whole, error);
     if (is_whole && export.keyless_sims > 0)
         print_warning("%zu SIM accounts are without their keys; --sim-keys includes those",

@@ -10,7 +10,6 @@ ctl_part_sources = files(
   'backup/sums.c',
   'bindings.c',
   'cluster.c',
-  'cluster_copy.c',
   'commands.c',
   'control.c',
   'derive.c',

@@ -1,14 +1,10 @@
 #include "ctl/service.h"
 
-#include <openssl/crypto.h>
-
 #include "ctl/arguments.h"
 #include "ctl/control.h"
 #include "ctl/output.h"
 #include "ctl/user/account_name.h"
-#include "sipauth/nonce.h"
-#include "store/redis/tools.h"
-#include "store/state_dir.h"
+#include "store/backend.h"
 
 static void print_status(const json_t *status)
 {
@@ -59,17 +55,12 @@ bool service_reload(const struct call *call, const struct config *config, struct
 bool service_rotate_secret(const struct call *call, const struct config *config,
                            struct error *error)
 {
-    uint8_t secret[SIPAUTH_NONCE_SECRET_SIZE];
+    const struct nonce_ops *nonces = backend_for(config)->nonces;
 
     (void)call;
-    if (config_is_cluster(config))
-        return cluster_renew_nonce_secret(&config->cluster, error);
-    bool is_renewed =
-        state_secret_renew(config->state_dir.ptr, "secret", secret, sizeof(secret), error);
-
-    OPENSSL_cleanse(secret, sizeof(secret));
-    return is_renewed &&
-           (!control_is_listening(config) || control_order(config, SLICE("rotate"), error));
+    return nonces->renew_secret(config, error) &&
+           (nonces->watches_secret || !control_is_listening(config) ||
+            control_order(config, SLICE("rotate"), error));
 }
 
 bool service_unregister(const struct call *call, const struct config *config, struct error *error)

@@ -2,9 +2,7 @@
 
 #include <stdlib.h>
 
-#include "store/account_db.h"
-#include "store/redis/tools.h"
-#include "store/sqlite/bindings.h"
+#include "store/backend.h"
 
 struct walk {
     struct account_db *accounts;
@@ -59,18 +57,6 @@ static bool visit_sorted(const struct walk *walk, const struct binding_table *ta
     return visited;
 }
 
-/* The file is closed before anything is printed: a reader that lingers holds up checkpoints. */
-bool snapshot_load_file(const char *state_dir, struct binding_table *table, struct error *error)
-{
-    sqlite3 *db = database_open(state_dir, &BINDINGS_JOURNAL.database, error);
-    struct journal_span span;
-    bool loaded = db != NULL && journal_file_replay(db, &BINDINGS_JOURNAL, binding_table_replay,
-                                                    table, &span, error);
-
-    sqlite3_close(db);
-    return loaded;
-}
-
 bool snapshot_bindings(const struct config *config, uint32_t now, binding_visitor *visit,
                        void *context, struct error *error)
 {
@@ -79,13 +65,11 @@ bool snapshot_bindings(const struct config *config, uint32_t now, binding_visito
 
     if (!binding_table_init(&table))
         return fail(error, "out of memory");
-    walk.accounts = account_db_open(config, error);
-    bool visited =
-        walk.accounts != NULL &&
-        (config_is_cluster(config) ? cluster_load_bindings(&config->cluster, &table, error)
-                                   : snapshot_load_file(config->state_dir.ptr, &table, error)) &&
-        visit_sorted(&walk, &table, error);
-    account_db_close(walk.accounts);
+    walk.accounts = accounts_open(config, error);
+    bool visited = walk.accounts != NULL &&
+                   backend_for(config)->bindings->read_all(config, &table, error) &&
+                   visit_sorted(&walk, &table, error);
+    accounts_close(walk.accounts);
     binding_table_release(&table);
     return visited;
 }

@@ -4,7 +4,7 @@
 
 #include "config/config.h"
 #include "store/account.h"
-#include "store/binding_table.h"
+#include "store/record.h"
 
 /* The arguments last only for the call. It returns false to fail the walk, and sets the error. */
 typedef bool binding_visitor(const struct account *owner, const struct aor *aor,
@@ -13,8 +13,5 @@ typedef bool binding_visitor(const struct account *owner, const struct aor *aor,
 /* Visits each binding that is valid at `now`, in order of realm and user. */
 bool snapshot_bindings(const struct config *config, uint32_t now, binding_visitor *visit,
                        void *context, struct error *error);
-
-/* Every record in bindings.db, valid or not. */
-bool snapshot_load_file(const char *state_dir, struct binding_table *table, struct error *error);
 
 #endif

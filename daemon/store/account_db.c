@@ -1,14 +1,8 @@
 #include "store/account_db.h"
 
-#include <limits.h>
 #include <openssl/crypto.h>
-#include <stdlib.h>
 
 #include "store/account_row.h"
-#include "store/database.h"
-#include "store/redis/account_replica.h"
-
-enum { SCRUB_WAIT_MS = 500 };
 
 const struct database_kind ACCOUNTS_DATABASE = {
     .file_name = "accounts.db",
@@ -32,6 +26,7 @@ enum statement {
     NEXT_FROM,
     STATEMENTS
 };
+_Static_assert((int)STATEMENTS == ACCOUNT_STATEMENTS, "the handle has room for each");
 
 static const char *const SQL[STATEMENTS] = {
     [GET] = SELECT_ACCOUNTS "WHERE realm = ?1 AND name = ?2 AND NOT removed",
@@ -53,65 +48,26 @@ static const char *const SQL[STATEMENTS] = {
     "WHERE revision > ?1 AND origin = ?2 AND NOT removed ORDER BY revision LIMIT 1",
 };
 
-struct account_db {
-    sqlite3 *sqlite;
-    struct account_replica *replica; /* NULL on a single node */
-    char state_dir[PATH_MAX];
-    bool is_checked;
-    sqlite3_stmt *statements[STATEMENTS];
-    struct unpacked_account last_read;
-};
-
-struct account_db *account_db_open_as(const struct config *config, enum account_source source,
-                                      struct error *error)
+bool account_db_init(struct account_db *db, const struct account_ops *ops, const char *state_dir,
+                     const char *file_name, struct error *error)
 {
-    struct account_db *db = calloc(1, sizeof(*db));
     struct database_kind kind = ACCOUNTS_DATABASE;
 
-    if (db == NULL) {
-        error_set(error, "out of memory");
-        return NULL;
-    }
-    if (source != FROM_FILE)
-        kind.file_name = REPLICA_FILE;
-    db->sqlite = database_open(config->state_dir.ptr, &kind, error);
+    kind.file_name = file_name;
+    db->ops = ops;
+    db->sqlite = database_open(state_dir, &kind, error);
     bool ready = db->sqlite != NULL;
-    /* It fits, or the file would not have opened. */
-    slice_to_string(config->state_dir, db->state_dir, sizeof(db->state_dir));
     for (size_t i = 0; ready && i < STATEMENTS; i++)
         ready = database_prepare(db->sqlite, SQL[i], &db->statements[i], error);
-    /* Before the replica writes to it, or could give Redis anything from it. */
-    if (ready && (source == FROM_CLUSTER_AS_DAEMON || source == FROM_CLUSTER_RESTORING))
-        ready = account_db_check(db, error);
-    if (ready && source != FROM_FILE)
-        ready = (db->replica =
-                     account_replica_open(db, db->sqlite, &config->cluster, source, error)) != NULL;
-    if (ready)
-        return db;
-    account_db_close(db);
-    return NULL;
+    return ready;
 }
 
-struct account_db *account_db_open(const struct config *config, struct error *error)
+void account_db_release(struct account_db *db)
 {
-    return account_db_open_as(config, config_is_cluster(config) ? FROM_CLUSTER : FROM_FILE, error);
-}
-
-bool account_db_refresh(struct account_db *db, struct error *error)
-{
-    return db->replica == NULL || account_replica_refresh(db->replica, error);
-}
-
-void account_db_close(struct account_db *db)
-{
-    if (db == NULL)
-        return;
-    account_replica_close(db->replica);
     for (size_t i = 0; i < STATEMENTS; i++)
         sqlite3_finalize(db->statements[i]);
     sqlite3_close(db->sqlite);
     OPENSSL_cleanse(db, sizeof(*db));
-    free(db);
 }
 
 bool account_db_check(struct account_db *db, struct error *error)
@@ -123,40 +79,6 @@ bool account_db_check(struct account_db *db, struct error *error)
 bool account_db_check_for_copy(struct account_db *db, struct error *error)
 {
     return database_check_with_indexes(db->sqlite, error);
-}
-
-bool account_db_begin(struct account_db *db, struct error *error)
-{
-    /* The cache grows only as it is used, and lets a large import keep its index in memory. */
-    return database_run(db->sqlite, "PRAGMA cache_size = -49152", error) &&
-           (db->replica != NULL ? account_replica_begin(db->replica, error)
-                                : database_run(db->sqlite, "BEGIN IMMEDIATE", error));
-}
-
-void account_db_roll_back(struct account_db *db)
-{
-    database_roll_back(db->sqlite);
-    if (db->replica != NULL)
-        account_replica_unlock(db->replica);
-}
-
-/* A command that waits for a password holds no lock, so a restore can pass it. */
-static bool commit_to_file(struct account_db *db, struct error *error)
-{
-    return database_run(db->sqlite, "COMMIT", error) &&
-           database_check_in_place(db->sqlite, db->state_dir, error);
-}
-
-bool account_db_commit(struct account_db *db, struct error *error)
-{
-    if (db->replica != NULL ? !account_replica_commit(db->replica, error)
-                            : !commit_to_file(db, error))
-        return false;
-    /* Old hashes stay in the file and its WAL until a checkpoint, which a reader may prevent. */
-    sqlite3_busy_timeout(db->sqlite, SCRUB_WAIT_MS);
-    sqlite3_wal_checkpoint_v2(db->sqlite, NULL, SQLITE_CHECKPOINT_TRUNCATE, NULL, NULL);
-    sqlite3_busy_timeout(db->sqlite, DATABASE_LOCK_WAIT_MS);
-    return true;
 }
 
 static sqlite3_stmt *bound(struct account_db *db, enum statement which, const char *realm,

@@ -1,6 +1,6 @@
 /*
- * The accounts: accounts.db or, in a cluster, this node's copy of those in Redis. Every call may
- * block, so the daemon makes none on its loop.
+ * Reading and changing the accounts in a local file, which both backends have: accounts.h opens it
+ * and commits. Every call may block, so the daemon makes none on its loop.
  *
  * An account that a read gives belongs to the handle, and lasts until the next read. It may be
  * changed and passed to account_db_put().
@@ -8,10 +8,21 @@
 #ifndef STORE_ACCOUNT_DB_H
 #define STORE_ACCOUNT_DB_H
 
-#include "config/config.h"
-#include "store/account.h"
+#include "store/database.h"
+#include "store/unpacked_account.h"
 
-struct account_db;
+extern const struct database_kind ACCOUNTS_DATABASE;
+
+enum { ACCOUNT_STATEMENTS = 11 };
+
+/* It lives inside a backend's handle. The members are for store/ alone. */
+struct account_db {
+    const struct account_ops *ops;
+    sqlite3 *sqlite;
+    bool is_checked;
+    sqlite3_stmt *statements[ACCOUNT_STATEMENTS];
+    struct unpacked_account last_read;
+};
 
 enum db_result {
     DB_DONE,
@@ -19,33 +30,15 @@ enum db_result {
     DB_FAILED,  /* close the handle, which undoes the transaction */
 };
 
-/* It keeps no pointer into the configuration. Returns NULL on failure. */
-struct account_db *account_db_open(const struct config *config, struct error *error);
-enum account_source {
-    FROM_FILE, /* accounts.db, even in a cluster */
-    FROM_CLUSTER,
-    FROM_CLUSTER_AS_DAEMON, /* gives Redis back the accounts that it loses while this is open */
-    FROM_CLUSTER_RESTORING, /* gives Redis back the accounts that it has lost already */
-};
-
-struct account_db *account_db_open_as(const struct config *config, enum account_source source,
-                                      struct error *error);
-/* Brings a cluster's copy up to date. Opening and beginning do so too. */
-bool account_db_refresh(struct account_db *db, struct error *error);
-/* Undoes a transaction that was not committed. */
-void account_db_close(struct account_db *db);
+/* For a backend. `db` must be zeroed, and be released after a failure too. */
+bool account_db_init(struct account_db *db, const struct account_ops *ops, const char *state_dir,
+                     const char *file_name, struct error *error);
+void account_db_release(struct account_db *db);
 
 /* Reads all of the file, unless this handle has done so, and fails if it is damaged. */
 bool account_db_check(struct account_db *db, struct error *error);
 /* Slower, and finds damage that would leave an account out of account_db_list(). */
 bool account_db_check_for_copy(struct account_db *db, struct error *error);
-
-/* For a handle that stays open after a change has failed. */
-void account_db_roll_back(struct account_db *db);
-
-/* Changes go between these two. A commit is on the disk when it returns. */
-bool account_db_begin(struct account_db *db, struct error *error);
-bool account_db_commit(struct account_db *db, struct error *error);
 
 /* The account with this name or, for account_db_owner(), with this name or alias. */
 enum db_result account_db_get(struct account_db *db, const char *realm, slice name,

@@ -4,7 +4,7 @@
 
 #include "base/container.h"
 #include "base/worker.h"
-#include "store/account_db.h"
+#include "store/accounts.h"
 
 /* A large import reaches the loop in batches that each take well under a millisecond. */
 enum {
@@ -85,7 +85,7 @@ static void read_batch(void *context)
 
     /* While a long run of batches is being applied, there is no need to ask for more. */
     feed->failed =
-        (!feed->has_more && !account_db_refresh(feed->db, &feed->error)) ||
+        (!feed->has_more && !accounts_refresh(feed->db, &feed->error)) ||
         !account_db_changes(feed->db, &feed->revision, BATCH_MAX, add_to_batch, feed, &feed->error);
 }
 
@@ -139,8 +139,7 @@ static bool start(struct account_feed *feed, struct event_base *events, struct e
     feed->reader = worker_new(events, read_batch, on_batch, feed);
     if (feed->hasher == NULL || feed->reader == NULL)
         return fail(error, "cannot start the thread that reads accounts");
-    feed->db = account_db_open_as(
-        feed->config, config_is_cluster(feed->config) ? FROM_CLUSTER_AS_DAEMON : FROM_FILE, error);
+    feed->db = accounts_open_as(feed->config, ACCOUNTS_FOR_DAEMON, error);
     if (feed->db == NULL)
         return false;
     copy_hashed_realms(feed);
@@ -185,7 +184,7 @@ void account_feed_close(struct account_feed *feed)
     worker_free(feed->reader);
     while (feed->batch_size > 0)
         account_entry_free(feed->batch[--feed->batch_size]);
-    account_db_close(feed->db);
+    accounts_close(feed->db);
     sipauth_hasher_free(feed->hasher);
     free(feed);
 }

@@ -125,7 +125,27 @@ bool binding_table_put(struct binding_table *table, slice bytes, uint64_t positi
     return true;
 }
 
-bool binding_table_replay(slice record, uint64_t position, void *table)
+bool record_is_live(struct record record, const struct account_table *accounts, uint32_t now)
 {
-    return binding_table_put(table, record, position);
+    struct binding binding;
+
+    if (!binding_next(&record.bindings, now, &binding))
+        return false;
+    const struct account *owner =
+        account_by_name_or_alias(accounts, record.aor.realm, record.aor.user);
+    return owner != NULL && owner->epoch == record.aor.epoch;
+}
+
+/*
+ * A dead record needs no tombstone: it is judged the same way when it is read again, and the
+ * journal is trimmed from its start, so no older record of that address can outlast it.
+ */
+bool binding_table_drop_if_dead(struct binding_table *table, struct binding_entry *entry,
+                                const struct account_table *accounts, uint32_t now)
+{
+    if (entry->link.holds > 0 ||
+        record_is_live(stored_record_read(entry->committed), accounts, now))
+        return false;
+    binding_table_remove(table, entry);
+    return true;
 }

@@ -9,6 +9,7 @@
 #include <sys/queue.h>
 
 #include "base/table.h"
+#include "store/account_table.h"
 #include "store/record.h"
 
 /* One allocation; release it with free(). */
@@ -53,7 +54,12 @@ void binding_table_remove(struct binding_table *table, struct binding_entry *ent
 
 /* Copies a sound record in, as committed. Returns false if memory runs out. */
 bool binding_table_put(struct binding_table *table, slice bytes, uint64_t position);
-/* A record_visitor that puts each into `table`. */
-bool binding_table_replay(slice record, uint64_t position, void *table);
+
+/* Whether it has a binding that has not expired, and its account still has its epoch. */
+bool record_is_live(struct record record, const struct account_table *accounts, uint32_t now);
+
+/* Removes the entry if no change holds it and it is not live, and says whether it did. */
+bool binding_table_drop_if_dead(struct binding_table *table, struct binding_entry *entry,
+                                const struct account_table *accounts, uint32_t now);
 
 #endif

@@ -31,8 +31,6 @@ struct database_kind {
     const char *settings; /* PRAGMAs for each connection */
 };
 
-extern const struct database_kind ACCOUNTS_DATABASE, SEQUENCES_DATABASE;
-
 /*
  * Makes or migrates the file as needed. Refuses, and leaves untouched, one that is newer, is not
  * ours, or is older and damaged. The connection waits up to five seconds for a lock, and is for one

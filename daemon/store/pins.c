@@ -5,7 +5,7 @@
 
 #include "base/container.h"
 #include "base/worker.h"
-#include "store/account_db.h"
+#include "store/accounts.h"
 
 enum { QUEUE_MAX = 1024, PAUSE_NS = 100 * 1000 * 1000, RETRY_MS = 5000 };
 
@@ -51,12 +51,12 @@ static void write_pins(void *context)
     /* Or a stream of pins would keep the accounts locked against sipauthctl. No request waits. */
     if (pins->follows_a_write)
         nanosleep(&(struct timespec){.tv_nsec = PAUSE_NS}, NULL);
-    bool written = account_db_begin(pins->db, &pins->error);
+    bool written = accounts_begin(pins->db, &pins->error);
 
     for (size_t i = 0; written && i < pins->taken; i++)
         written = write_pin(pins, &pins->queue[i]);
-    pins->failed = !written || !account_db_commit(pins->db, &pins->error);
-    account_db_roll_back(pins->db);
+    pins->failed = !written || !accounts_commit(pins->db, &pins->error);
+    accounts_roll_back(pins->db);
 }
 
 static void start_writing(struct pins *pins)
@@ -119,7 +119,7 @@ struct pins *pins_open(const struct config *config, struct event_base *events, s
     pins->writer = worker_new(events, write_pins, on_written, pins);
     if (pins->writer == NULL)
         error_set(error, "cannot start the thread that stores pins");
-    else if ((pins->db = account_db_open(config, error)) != NULL)
+    else if ((pins->db = accounts_open(config, error)) != NULL)
         return pins;
     pins_close(pins);
     return NULL;
@@ -131,6 +131,6 @@ void pins_close(struct pins *pins)
         return;
     timer_stop(pins->clock, &pins->retry);
     worker_free(pins->writer);
-    account_db_close(pins->db);
+    accounts_close(pins->db);
     free(pins);
 }

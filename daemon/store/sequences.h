@@ -1,11 +1,13 @@
-/* sequences.db: reserving AKA sequence numbers on a thread, with one sync for each batch. */
+/* The interface for SIMs' AKA sequence numbers, and the arithmetic that its backends share. */
 #ifndef STORE_SEQUENCES_H
 #define STORE_SEQUENCES_H
 
 #include <stdint.h>
 #include <sys/queue.h>
 
-#include "base/error.h"
+#include "config/config.h"
+
+struct backend;
 
 enum resync {
     RESYNC_NONE,
@@ -43,18 +45,25 @@ enum { SEQ_JUMP = 1 << 20 };
 /* Moves the count past the reservation, and sets that one's results. */
 void sim_count_advance(struct sim_count *count, struct reservation *reservation);
 
-struct event_base;
-struct sequences;
+/* How far each SIM has got, for sipauthctl. It lives inside a backend's handle, and blocks. */
+struct sequence_reader {
+    /* Gives 0 for a SIM without a count, and after a failure. */
+    bool (*read)(struct sequence_reader *reader, const char *realm, const char *name,
+                 uint64_t *next_seq, struct error *error);
+    void (*close)(struct sequence_reader *reader);
+};
 
-/* Returns NULL on failure. */
-struct sequences *sequences_open(const char *state_dir, struct event_base *events,
-                                 struct error *error);
-/* Fails the reservations that are still waiting. Their `done` must not ask for another. */
-void sequences_close(struct sequences *sequences);
+/* Raises `sqn` to the last one that may have been issued. */
+bool sequence_reader_raise(struct sequence_reader *reader, const char *realm, const char *name,
+                           uint64_t *sqn, struct error *error);
+/* Accepts NULL. */
+void sequence_reader_close(struct sequence_reader *reader);
 
-void sequences_reserve(struct sequences *sequences, struct reservation *reservation);
-bool sequences_are_idle(const struct sequences *sequences);
-
-bool sequences_are_failing(const struct sequences *sequences);
+struct sequence_ops {
+    /* As store_reserve_sqn(). */
+    void (*reserve)(struct backend *backend, struct reservation *reservation);
+    /* The caller closes it. Returns NULL on failure. */
+    struct sequence_reader *(*open_reader)(const struct config *config, struct error *error);
+};
 
 #endif

@@ -87,8 +87,7 @@ static bool write_and_rename(const char *state_dir, const char *name, const void
            fail_on(path, error);
 }
 
-/* The lock is over the one temporary file. Without the last sync, a power cut could undo the
- * rename. */
+/* The lock is over secret.new. Without the last sync, a power cut could undo the rename. */
 static bool replace_file(const char *state_dir, const char *name, const void *bytes, size_t size,
                          struct error *error)
 {

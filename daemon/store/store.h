@@ -8,8 +8,9 @@
 #include "base/clock.h"
 #include "config/config.h"
 #include "store/account_table.h"
+#include "store/bindings.h"
 #include "store/nonces.h"
-#include "store/record.h"
+#include "store/pubsub.h"
 #include "store/sequences.h"
 
 struct event_base;
@@ -41,22 +42,6 @@ const struct account_table *store_accounts(const struct store *store);
 void store_pin(struct store *store, const struct account *account,
                enum sipauth_algorithm algorithm);
 
-enum store_result { STORE_DONE, STORE_UNAVAILABLE, STORE_OVERLOADED };
-
-/*
- * Lives inside its owner until `done`. Bindings are read with binding_next(), and last only for the
- * call that they are given to.
- */
-struct store_request {
-    /*
-     * Writes the bindings that replace the present ones, or returns false to leave those. It must
-     * have no other effect, since a store may call it again. NULL to read only what is committed.
-     */
-    bool (*edit)(struct store_request *request, slice bindings, struct writer *replacement);
-    /* Called once, perhaps before store_bindings() returns. STORE_DONE means committed. */
-    void (*done)(struct store_request *request, enum store_result result, slice bindings);
-};
-
 /* Edits of one address are atomic, and finish in the order in which they were asked for. */
 void store_bindings(struct store *store, const struct aor *aor, struct store_request *request);
 
@@ -83,23 +68,8 @@ void store_consume_nonce(struct store *store, struct nonce_use *use);
 void store_watch_secrets(struct store *store,
                          void (*changed)(void *context, bool includes_nonce_secret), void *context);
 
-/* This node's id, or 0 outside a cluster. All that follows is only for a cluster. */
+/* The way to the other nodes, and this one's id. Without other nodes they are NULL and 0. */
+struct pubsub *store_pubsub(const struct store *store);
 uint32_t store_node(const struct store *store);
-/* False for every node while Redis is out of reach. */
-bool store_node_is_alive(const struct store *store, uint32_t node);
-
-enum { BUS_MESSAGE_MAX = 65536 + 128 };
-
-struct store_listener {
-    /* From store_tell() on another node, `age` seconds ago. It lasts for the call. */
-    void (*news)(void *context, uint32_t sender, uint32_t age, slice news);
-    void *context;
-};
-
-/* It blocks while the listener is given the lasting news so far. */
-void store_listen(struct store *store, const struct store_listener *listener);
-
-/* To one node, or with 0 to all others. It may be lost. What is lasting reaches later nodes too. */
-bool store_tell(struct store *store, uint32_t node, slice news, bool is_lasting);
 
 #endif

@@ -1,7 +1,7 @@
 #include "stage.h"
 
 #include "base/verdict.h"
-#include "store/account_db.h"
+#include "store/accounts.h"
 
 /* The first header of each delivery. The proxy passes it on, which shows what was forwarded. */
 #define STAMP "X-Delivery: "
@@ -262,9 +262,9 @@ bool stage_end(void)
 static void add_accounts(void)
 {
     struct error error;
-    struct account_db *db = account_db_open(harness->config, &error);
+    struct account_db *db = accounts_open(harness->config, &error);
 
-    expect(db != NULL && account_db_begin(db, &error), "%s", error.text);
+    expect(db != NULL && accounts_begin(db, &error), "%s", error.text);
     for (enum user user = BOB; user < UNKNOWN_USER; user++) {
         struct account account = {.realm = HARNESS_REALM,
                                   .name = USER_NAMES[user],
@@ -278,8 +278,8 @@ static void add_accounts(void)
                     account_set_password(&account, hasher(), SLICE(HARNESS_PASSWORD)));
         expect(account_db_put(db, &account, &error) == DB_DONE, "%s", error.text);
     }
-    expect(account_db_commit(db, &error), "%s", error.text);
-    account_db_close(db);
+    expect(accounts_commit(db, &error), "%s", error.text);
+    accounts_close(db);
 }
 
 static struct config *config_of(const struct setup *setup)

@@ -14,6 +14,7 @@
 #include "ctl/backup/staging.h"
 #include "ctl/output.h"
 #include "ctl/user_file.h"
+#include "store/accounts.h"
 #include "store/state_dir.h"
 
 enum { BLOCK_SIZE = 65536 };
@@ -107,7 +108,7 @@ bool backup_write(const struct call *call, const struct config *config, struct e
 
     /* A reader that goes away is not to leave the staging directory behind. */
     signal(SIGPIPE, SIG_IGN);
-    if (!check_single_node(config, error) || !backup_check_source(state_dir, error) ||
+    if (!check_single_node(config, error) || !accounts_check_present(config, error) ||
         !private_file_begin(&file, call->operand, error))
         return false;
     bool is_whole = backup_staging_new(&staging, state_dir, error);

@@ -4,27 +4,17 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "base/file.h"
 #include "ctl/backup/staging.h"
 #include "ctl/backup/sums.h"
 #include "digest/mac.h"
+#include "store/account_db.h"
 #include "store/account_row.h"
 #include "store/sqlite/bindings.h"
+#include "store/sqlite/sequences.h"
 #include "store/state_dir.h"
 
 static const struct database_kind *const DATABASES[] = {
     &ACCOUNTS_DATABASE, &BINDINGS_JOURNAL.database, &SEQUENCES_DATABASE};
-
-bool backup_check_source(const char *state_dir, struct error *error)
-{
-    char path[PATH_MAX];
-    struct stat status;
-    bool exists =
-        path_join(path, state_dir, ACCOUNTS_DATABASE.file_name, "") && stat(path, &status) == 0;
-
-    return (exists && status.st_size > 0) || fail(error, "there are no accounts to copy: %s: %s",
-                                                  path, exists ? "it is empty" : strerror(errno));
-}
 
 /* SQLite's check does not know which values are possible. */
 static bool check_database(sqlite3 *db, const struct database_kind *kind, struct error *error)

@@ -1,12 +1,8 @@
-/* Copying the state to a staging directory, and checking that a daemon could start from such a
- * copy. */
+/* Copying the state to a staging directory, and checking that a daemon could start from it. */
 #ifndef CTL_BACKUP_BACKUP_H
 #define CTL_BACKUP_BACKUP_H
 
 #include "store/database.h"
-
-/* An empty backup of a wrong or unmounted directory must not replace a good one. */
-bool backup_check_source(const char *state_dir, struct error *error);
 
 /* Each database is copied as it was at one moment, even while the daemon writes. */
 bool backup_take(const char *state_dir, const char *staging, struct error *error);

@@ -10,6 +10,7 @@
 #include "ctl/backup/backup.h"
 #include "ctl/backup/sequence_restore.h"
 #include "ctl/backup/staging.h"
+#include "store/sqlite/sequences.h"
 #include "store/state_dir.h"
 
 /* The old files gather under this one name, so that a database and its WAL meet after a kill. */

@@ -5,8 +5,7 @@
 #include <unistd.h>
 
 #include "sipauth/aka.h"
-#include "store/database.h"
-#include "store/sequences.h"
+#include "store/sqlite/sequences.h"
 #include "store/state_dir.h"
 
 _Static_assert(SIPAUTH_AKA_IND_BITS == 5 && SEQ_JUMP == 1 << 20, "the SQL below spells these out");

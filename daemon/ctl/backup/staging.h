@@ -15,8 +15,7 @@ struct backup_staging {
     int lock; /* shows that its maker is alive */
 };
 
-/* Also removes the staging directories of commands that were killed. After success, call
- * backup_staging_remove(). */
+/* Also removes those of commands that were killed. After success, remove this one. */
 bool backup_staging_new(struct backup_staging *staging, const char *state_dir, struct error *error);
 void backup_staging_remove(struct backup_staging *staging);
 

@@ -6,8 +6,7 @@
 
 bool backup_sums_write(const char *staging, struct error *error);
 
-/* A staging directory without checksums passes. Opening a database changes it, so this comes first.
- */
+/* A backup without checksums passes. Opening a database changes it, so this comes first. */
 bool backup_sums_check(const char *staging, struct error *error);
 
 #endif

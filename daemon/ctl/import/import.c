@@ -207,7 +207,7 @@ static bool finish(struct import *import, const char *file, struct error *error)
     else if (import->syncs &&
              !account_db_remove_from(import->db, import->origin, has_left, import, error))
         return false;
-    return import->summary.is_dry_run || account_db_commit(import->db, error);
+    return import->summary.is_dry_run || accounts_commit(import->db, error);
 }
 
 /* The same file is the same source, from whichever directory it is named. */
@@ -241,15 +241,15 @@ static bool import_open(struct import *import, const struct call *call, struct e
     if (import->hasher == NULL || !seen_names_init(&import->seen) ||
         !seen_names_init(&import->locked))
         return fail(error, "out of memory");
-    import->db = account_db_open(import->config, error);
-    return import->db != NULL && account_db_begin(import->db, error) &&
+    import->db = accounts_open(import->config, error);
+    return import->db != NULL && accounts_begin(import->db, error) &&
            find_origin(import, call, error);
 }
 
 static void import_close(struct import *import)
 {
     edit_wipe(&import->edit);
-    account_db_close(import->db);
+    accounts_close(import->db);
     seen_names_release(&import->seen);
     seen_names_release(&import->locked);
     sipauth_hasher_free(import->hasher);

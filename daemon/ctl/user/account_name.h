@@ -3,7 +3,7 @@
 #define CTL_USER_ACCOUNT_NAME_H
 
 #include "config/config.h"
-#include "store/account_db.h"
+#include "store/accounts.h"
 
 /* Only that the text has the right shape. */
 bool account_name_check(const char *text, struct error *error);

@@ -197,16 +197,16 @@ static bool run_change(const struct call *call, const struct config *config,
 {
     struct change change = {.call = call, .config = config};
 
-    change.db = account_db_open(config, error);
+    change.db = accounts_open(config, error);
     if (change.db == NULL)
         return false;
     bool ready =
         before_secret == NULL || (before_secret(&change, error) && read_secret(&change, error));
-    bool done = ready && account_db_begin(change.db, error) && transact(&change, error) &&
-                account_db_commit(change.db, error);
+    bool done = ready && accounts_begin(change.db, error) && transact(&change, error) &&
+                accounts_commit(change.db, error);
     secret_wipe(&change.secret);
     edit_wipe(&change.edit);
-    account_db_close(change.db);
+    accounts_close(change.db);
     return done;
 }
 

@@ -99,10 +99,10 @@ bool user_list(const struct call *call, const struct config *config, struct erro
 {
     struct listing listing = {.as_json = call_has(call, OPTION_JSON)};
     const char *realm = call_value(call, OPTION_REALM);
-    struct account_db *db = account_db_open(config, error);
+    struct account_db *db = accounts_open(config, error);
     bool listed = db != NULL && account_db_list(db, realm, list_account, &listing, error);
 
-    account_db_close(db);
+    accounts_close(db);
     if (!listed)
         return false;
     /* Checked last, because a realm that has left the config may still have accounts. */
@@ -145,7 +145,7 @@ static void print_details(const struct account *account, const struct config *co
 
 bool user_show(const struct call *call, const struct config *config, struct error *error)
 {
-    struct account_db *db = account_db_open(config, error);
+    struct account_db *db = accounts_open(config, error);
 
     if (db == NULL)
         return false;
@@ -155,6 +155,6 @@ bool user_show(const struct call *call, const struct config *config, struct erro
         shown = print_json(account_to_json(account), error);
     else if (shown)
         print_details(account, config);
-    account_db_close(db);
+    accounts_close(db);
     return shown;
 }

@@ -3,8 +3,8 @@
 #include <openssl/crypto.h>
 #include <stdlib.h>
 
+#include "base/container.h"
 #include "base/random.h"
-#include "store/database.h"
 #include "store/redis/account_log.h"
 
 /* Only so that writers take turns. If it expires and another writes, the first cannot commit. */
@@ -14,15 +14,14 @@
 enum { LOCK_RETRY_MS = 20 };
 
 struct account_replica {
-    struct account_db *db;
-    sqlite3 *sqlite;
+    struct account_db db;
     struct cluster_config config;
     redisContext *session; /* NULL after a failure, until it is next needed */
     bool may_restore;
     bool has_lock;
     char lock_token[16];
-    struct commit commit; /* that the copy was at when it was last looked at */
-    int64_t own_revision; /* the copy's last, likewise */
+    struct commit commit; /* that the replica was at when it was last looked at */
+    int64_t own_revision; /* the replica's last, likewise */
 };
 
 static bool connect_if_needed(struct account_replica *replica, struct error *error)
@@ -37,7 +36,7 @@ static bool give_up(struct account_replica *replica)
 {
     redisFree(replica->session);
     replica->session = NULL;
-    database_roll_back(replica->sqlite);
+    database_roll_back(replica->db.sqlite);
     return false;
 }
 
@@ -46,11 +45,11 @@ static bool read_position(struct account_replica *replica, struct error *error)
     sqlite3_stmt *row = NULL;
     bool is_read =
         database_prepare(
-            replica->sqlite,
+            replica->db.sqlite,
             "SELECT max(revision), max(time), max(history), (SELECT max(revision) FROM accounts)"
             " FROM mirrored",
             &row, error) &&
-        (sqlite3_step(row) == SQLITE_ROW || database_fail(replica->sqlite, error));
+        (sqlite3_step(row) == SQLITE_ROW || database_fail(replica->db.sqlite, error));
 
     if (is_read) {
         replica->commit = (struct commit){(uint64_t)sqlite3_column_int64(row, 0),
@@ -70,7 +69,7 @@ static bool write_position(struct account_replica *replica, const struct commit 
     sqlite3_snprintf(
         sizeof(sql), sql, "DELETE FROM mirrored; INSERT INTO mirrored VALUES (%lld, %lld, %lld)",
         (long long)commit->revision, (long long)commit->time, (long long)commit->history);
-    return database_run(replica->sqlite, sql, error);
+    return database_run(replica->db.sqlite, sql, error);
 }
 
 static bool copy_account(const struct account *account, bool removed, void *db, struct error *error)
@@ -89,7 +88,7 @@ static bool remove_the_rest(struct account_replica *replica, struct error *error
                      "REPLACE INTO accounts (realm, name, removed) SELECT realm, name, 1 FROM "
                      "accounts WHERE revision <= %lld AND NOT removed",
                      (long long)replica->own_revision, (long long)replica->own_revision);
-    return database_run(replica->sqlite, sql, error);
+    return database_run(replica->db.sqlite, sql, error);
 }
 
 static bool is_at(const struct account_replica *replica, const struct commit *head)
@@ -100,31 +99,32 @@ static bool is_at(const struct account_replica *replica, const struct commit *he
 /* Redis's accounts win over those of the same name, and any name wins over an alias. */
 static bool merge(struct account_replica *replica, struct commit *head, struct error *error)
 {
-    return account_log_read(replica->session, 0, head, copy_account, replica->db, error) &&
-           database_run(replica->sqlite,
+    return account_log_read(replica->session, 0, head, copy_account, &replica->db, error) &&
+           database_run(replica->db.sqlite,
                         "DELETE FROM aliases WHERE (realm, alias) IN"
                         " (SELECT realm, name FROM accounts WHERE NOT removed)",
                         error) &&
-           account_log_restore(replica->session, replica->db, &replica->commit, head, error) &&
+           account_log_restore(replica->session, &replica->db, &replica->commit, head, error) &&
            /* Only as a change does the loss of an alias reach this node's table. */
-           account_log_read(replica->session, 0, head, copy_account, replica->db, error);
+           account_log_read(replica->session, 0, head, copy_account, &replica->db, error);
 }
 
 static bool restore(struct account_replica *replica, struct commit *head, struct error *error)
 {
-    /* A node that was away may have a copy that is newer than what is left, and yet out of date. */
+    /* A node that was away may have a replica that is newer than what is left, and yet out of date.
+     */
     if (!replica->may_restore)
         return fail(error,
                     "Redis has lost accounts that this node remembers. `sipauthctl cluster "
                     "restore` gives them back; to forget them, remove %s*",
-                    sqlite3_db_filename(replica->sqlite, "main"));
+                    sqlite3_db_filename(replica->db.sqlite, "main"));
     /* Someone who knew nothing of the lost accounts has written since. Both must stay. */
     if (head->history > replica->commit.history || head->time > replica->commit.time)
         return merge(replica, head, error);
-    return account_log_restore(replica->session, replica->db, &replica->commit, head, error);
+    return account_log_restore(replica->session, &replica->db, &replica->commit, head, error);
 }
 
-/* Inside a transaction of the copy. */
+/* Inside a transaction of the replica. */
 static bool catch_up(struct account_replica *replica, struct error *error)
 {
     struct commit head;
@@ -140,24 +140,25 @@ static bool catch_up(struct account_replica *replica, struct error *error)
     bool is_done;
     if (is_in_history)
         is_done = account_log_read(replica->session, replica->commit.revision, &head, copy_account,
-                                   replica->db, error);
+                                   &replica->db, error);
     else if (replica->commit.time > head.time || replica->commit.history != head.history)
         is_done = restore(replica, &head, error);
     else
-        is_done = account_log_read(replica->session, 0, &head, copy_account, replica->db, error) &&
+        is_done = account_log_read(replica->session, 0, &head, copy_account, &replica->db, error) &&
                   remove_the_rest(replica, error);
     return is_done && write_position(replica, &head, error) && read_position(replica, error);
 }
 
-bool account_replica_refresh(struct account_replica *replica, struct error *error)
+static bool refresh(struct account_db *db, struct error *error)
 {
+    struct account_replica *replica = CONTAINER_OF(db, struct account_replica, db);
     struct commit head;
 
     return (connect_if_needed(replica, error) && read_position(replica, error) &&
             account_log_head(replica->session, &head, error) &&
             (is_at(replica, &head) ||
-             (database_run(replica->sqlite, "BEGIN IMMEDIATE", error) && catch_up(replica, error) &&
-              database_run(replica->sqlite, "COMMIT", error)))) ||
+             (database_run(replica->db.sqlite, "BEGIN IMMEDIATE", error) &&
+              catch_up(replica, error) && database_run(replica->db.sqlite, "COMMIT", error)))) ||
            give_up(replica);
 }
 
@@ -182,8 +183,9 @@ static bool lock(struct account_replica *replica, struct error *error)
                 " seconds");
 }
 
-void account_replica_unlock(struct account_replica *replica)
+static void unlock(struct account_db *db)
 {
+    struct account_replica *replica = CONTAINER_OF(db, struct account_replica, db);
     struct error unused;
 
     if (replica->has_lock && connect_if_needed(replica, &unused)) {
@@ -198,35 +200,48 @@ void account_replica_unlock(struct account_replica *replica)
 }
 
 /* Refreshing first finds a session that has died unnoticed, while it is still free to try again. */
-bool account_replica_begin(struct account_replica *replica, struct error *error)
+static bool begin(struct account_db *db, struct error *error)
 {
+    struct account_replica *replica = CONTAINER_OF(db, struct account_replica, db);
     bool is_fresh = false;
 
     for (int tries = 0; !is_fresh && tries < 2; tries++)
-        is_fresh = account_replica_refresh(replica, error);
+        is_fresh = refresh(db, error);
     return (is_fresh && lock(replica, error) &&
-            database_run(replica->sqlite, "BEGIN IMMEDIATE", error) && catch_up(replica, error)) ||
+            database_run(replica->db.sqlite, "BEGIN IMMEDIATE", error) &&
+            catch_up(replica, error)) ||
            give_up(replica);
 }
 
-bool account_replica_commit(struct account_replica *replica, struct error *error)
+static bool commit(struct account_db *db, struct error *error)
 {
+    struct account_replica *replica = CONTAINER_OF(db, struct account_replica, db);
     struct commit head = replica->commit;
     struct error unused;
     bool is_written =
-        account_log_write(replica->session, replica->db, replica->own_revision, &head, error);
+        account_log_write(replica->session, &replica->db, replica->own_revision, &head, error);
 
-    /* If only the copy fails now, it catches up later. */
+    /* If only the replica fails now, it catches up later. */
     if (!is_written || !write_position(replica, &head, &unused) ||
-        !database_run(replica->sqlite, "COMMIT", &unused))
+        !database_run(replica->db.sqlite, "COMMIT", &unused))
         give_up(replica);
-    account_replica_unlock(replica);
+    unlock(db);
     return is_written;
 }
 
-struct account_replica *account_replica_open(struct account_db *db, sqlite3 *sqlite,
-                                             const struct cluster_config *config,
-                                             enum account_source source, struct error *error)
+static void close_replica(struct account_db *db)
+{
+    struct account_replica *replica = CONTAINER_OF(db, struct account_replica, db);
+
+    unlock(db);
+    redisFree(replica->session);
+    account_db_release(db);
+    OPENSSL_cleanse(replica, sizeof(*replica));
+    free(replica);
+}
+
+static struct account_db *open_replica(const struct config *config, enum account_role role,
+                                       struct error *error)
 {
     struct account_replica *replica = calloc(1, sizeof(*replica));
 
@@ -235,29 +250,30 @@ struct account_replica *account_replica_open(struct account_db *db, sqlite3 *sql
         free(replica);
         return NULL;
     }
-    replica->db = db;
-    replica->sqlite = sqlite;
-    replica->config = *config;
-    replica->may_restore = source == FROM_CLUSTER_RESTORING;
-    if (!database_run(sqlite,
+    struct account_db *db = &replica->db;
+    replica->config = config->cluster;
+    replica->may_restore = role == ACCOUNTS_FOR_RESTORE;
+    /* A file that could give Redis anything is checked first, and before it is written to. */
+    if (!account_db_init(db, &ACCOUNTS_IN_REDIS, config->state_dir.ptr, REPLICA_FILE, error) ||
+        (role != ACCOUNTS_FOR_COMMAND && !account_db_check(db, error)) ||
+        !database_run(db->sqlite,
                       "CREATE TABLE IF NOT EXISTS mirrored (revision INTEGER, time INTEGER, "
                       "history INTEGER); "
                       "PRAGMA cache_size = -16384",
                       error) ||
-        !account_replica_refresh(replica, error)) {
-        account_replica_close(replica);
+        !refresh(db, error)) {
+        close_replica(db);
         return NULL;
     }
-    replica->may_restore = source == FROM_CLUSTER_AS_DAEMON;
-    return replica;
+    replica->may_restore = role == ACCOUNTS_FOR_DAEMON;
+    return db;
 }
 
-void account_replica_close(struct account_replica *replica)
-{
-    if (replica == NULL)
-        return;
-    account_replica_unlock(replica);
-    redisFree(replica->session);
-    OPENSSL_cleanse(replica, sizeof(*replica));
-    free(replica);
-}
+const struct account_ops ACCOUNTS_IN_REDIS = {
+    .open = open_replica,
+    .close = close_replica,
+    .begin = begin,
+    .commit = commit,
+    .roll_back = unlock,
+    .refresh = refresh,
+};

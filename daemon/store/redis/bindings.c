@@ -1,15 +1,15 @@
-/* An address's bindings: one value, with the same bytes as a record of the journal. */
+#include "store/redis/bindings.h"
+
 #include <stdlib.h>
 
 #include "base/container.h"
 #include "store/redis/compare_and_set.h"
-#include "store/redis/requests.h"
 
 struct change {
     struct cas cas;
     struct store_request *request;
-    struct binding_table *seen;
-    struct aor aor; /* its text is in the key */
+    struct binding_table *seen; /* each address as this node last changed it */
+    struct aor aor;             /* its text is in the key */
     char key[KEY_SIZE];
 };
 
@@ -94,17 +94,19 @@ static void on_read(void *change, const redisReply *reply)
     finish(change, reply != NULL ? STORE_DONE : STORE_UNAVAILABLE, redis_text(reply));
 }
 
-void cluster_bindings(struct redis_node *node, struct binding_table *seen, const struct aor *aor,
-                      struct store_request *request)
+static void start_request(struct backend *backend, const struct aor *aor,
+                          struct store_request *request)
 {
+    struct redis_node *node = node_of(backend);
     struct change *change = aor->user.len <= USER_NAME_MAX ? malloc(sizeof(*change)) : NULL;
 
     if (change == NULL) {
         request->done(request, STORE_OVERLOADED, SLICE(""));
         return;
     }
-    *change = (struct change){
-        .cas = {.guess = guess, .edit = edit, .done = on_set}, .request = request, .seen = seen};
+    *change = (struct change){.cas = {.guess = guess, .edit = edit, .done = on_set},
+                              .request = request,
+                              .seen = backend->bindings};
     slice key = change->cas.key = key_of_name(change->key, KEY("bindings:"), aor->realm, aor->user);
     slice names = slice_skip(key, strlen(KEY("bindings:")));
     change->aor = (struct aor){slice_skip(names, aor->user.len + 1),
@@ -114,3 +116,47 @@ void cluster_bindings(struct redis_node *node, struct binding_table *seen, const
     else if (!pipeline_send(node->commands, on_read, change, WORDS(SLICE("GET"), key)))
         finish(change, STORE_UNAVAILABLE, SLICE(""));
 }
+
+static bool load_page(redisContext *session, const redisReply *keys, struct binding_table *table,
+                      struct error *error)
+{
+    bool is_loaded = true;
+
+    for (size_t i = 0; is_loaded && redis_element(keys, i) != NULL; i++)
+        is_loaded =
+            session_append(session, WORDS(SLICE("GET"), redis_text(redis_element(keys, i))), error);
+    for (size_t i = 0; is_loaded && redis_element(keys, i) != NULL; i++) {
+        redisReply *record = session_reply(session, error);
+
+        is_loaded = record != NULL && (!record_is_sound(redis_text(record)) ||
+                                       binding_table_put(table, redis_text(record), 0) ||
+                                       fail(error, "out of memory"));
+        freeReplyObject(record);
+    }
+    return is_loaded;
+}
+
+static bool read_all(const struct config *config, struct binding_table *table, struct error *error)
+{
+    redisContext *session = session_open(&config->cluster, error);
+    bool is_loaded = session != NULL;
+    uint64_t cursor = 0;
+
+    while (is_loaded) {
+        redisReply *page =
+            session_ask(session,
+                        WORDS(SLICE("SCAN"), DECIMAL(cursor), SLICE("MATCH"),
+                              SLICE(KEY("bindings:*")), SLICE("COUNT"), SLICE("1000")),
+                        error);
+
+        is_loaded = page != NULL && load_page(session, redis_element(page, 1), table, error);
+        cursor = redis_number(redis_element(page, 0));
+        freeReplyObject(page);
+        if (cursor == 0)
+            break;
+    }
+    redisFree(session);
+    return is_loaded;
+}
+
+const struct binding_ops BINDINGS_IN_REDIS = {start_request, read_all};

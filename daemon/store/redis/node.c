@@ -3,11 +3,9 @@
 #include <openssl/crypto.h>
 #include <stdlib.h>
 
-#include "base/container.h"
 #include "base/worker.h"
-#include "store/redis/news.h"
 
-enum { HELLO_INTERVAL_MS = 250, RETRY_MS = 250, HEARD_MAX = 65536 };
+enum { HELLO_INTERVAL_MS = 250, RETRY_MS = 250 };
 
 static void disconnect(struct redis_node *node)
 {
@@ -27,7 +25,7 @@ static void on_broken(void *context, const char *why)
 
     log_detail(LEVEL_ERROR, "store_failed", "%s", why);
     disconnect(node);
-    timer_start(node->clock, &node->timer, RETRY_MS);
+    timer_start(node->base.clock, &node->timer, RETRY_MS);
 }
 
 static void take_membership(struct redis_node *node, const struct membership *membership)
@@ -38,13 +36,14 @@ static void take_membership(struct redis_node *node, const struct membership *me
                                          sizeof(membership->secrets)) != 0;
 
     node->membership = *membership;
-    if (has_new_secrets && node->secrets_changed != NULL)
-        node->secrets_changed(node->secrets_context, is_new_nonce_secret);
+    if (has_new_secrets && node->base.secrets_changed != NULL)
+        node->base.secrets_changed(node->base.secrets_context, is_new_nonce_secret);
 }
 
 static void on_hello(void *context, const redisReply *reply)
 {
     struct redis_node *node = context;
+    const struct subscriber *subscriber = &node->pubsub.subscriber;
     struct membership membership = node->membership;
 
     if (reply == NULL)
@@ -57,17 +56,17 @@ static void on_hello(void *context, const redisReply *reply)
     if (!node->must_reconnect)
         take_membership(node, &membership);
     OPENSSL_cleanse(&membership, sizeof(membership));
-    if (node->must_announce)
-        news_announce(node);
-    node->must_announce = false;
-    timer_start(node->clock, &node->timer, node->must_reconnect ? 0 : HELLO_INTERVAL_MS);
+    if (node->has_just_joined && subscriber->joined != NULL)
+        subscriber->joined(subscriber->context);
+    node->has_just_joined = false;
+    timer_start(node->base.clock, &node->timer, node->must_reconnect ? 0 : HELLO_INTERVAL_MS);
 }
 
 static bool send_hello(struct redis_node *node)
 {
     struct hello hello;
 
-    return hello_prepare(&hello, &node->membership, node->config->nonce.lifetime) &&
+    return hello_prepare(&hello, &node->membership, node->base.config->nonce.lifetime) &&
            pipeline_send(node->commands, on_hello, node, hello.words, hello.count);
 }
 
@@ -75,8 +74,12 @@ static bool send_hello(struct redis_node *node)
 static void on_published(void *context, const redisReply *reply)
 {
     struct redis_node *node = context;
+    const struct subscriber *subscriber = &node->pubsub.subscriber;
+    slice message = redis_text(redis_element(reply, 2));
 
-    if (news_receive(node, reply) && !pipeline_is_crowded(node->commands))
+    if (subscriber->receive != NULL && message.ptr != NULL &&
+        slice_equal(redis_text(redis_element(reply, 0)), SLICE("message")) &&
+        subscriber->receive(subscriber->context, message) && !pipeline_is_crowded(node->commands))
         send_hello(node);
 }
 
@@ -89,10 +92,10 @@ static void on_timer(struct timer *timer)
         on_broken(node, "Redis: it has lost data, or our subscription");
     } else if (node->commands == NULL) {
         node->attempt.membership = node->membership;
-        node->attempt.lifetime = node->config->nonce.lifetime;
+        node->attempt.lifetime = node->base.config->nonce.lifetime;
         worker_start(node->connector);
     } else if (!send_hello(node)) {
-        timer_start(node->clock, timer, HELLO_INTERVAL_MS);
+        timer_start(node->base.clock, timer, HELLO_INTERVAL_MS);
     }
 }
 
@@ -105,12 +108,12 @@ static bool take_attempt(struct redis_node *node)
 {
     struct connect_attempt *attempt = &node->attempt;
 
-    timer_start(node->clock, &node->timer, HELLO_INTERVAL_MS);
+    timer_start(node->base.clock, &node->timer, HELLO_INTERVAL_MS);
     if (attempt->commands == NULL)
         return false;
-    node->commands = pipeline_new(node->events, node->clock, attempt->commands,
+    node->commands = pipeline_new(node->base.events, node->base.clock, attempt->commands,
                                   &(struct pipeline_listener){NULL, on_broken, node});
-    node->subscription = pipeline_new(node->events, node->clock, attempt->subscription,
+    node->subscription = pipeline_new(node->base.events, node->base.clock, attempt->subscription,
                                       &(struct pipeline_listener){on_published, on_broken, node});
     attempt->commands = attempt->subscription = NULL;
     if (node->commands == NULL || node->subscription == NULL) {
@@ -119,8 +122,8 @@ static bool take_attempt(struct redis_node *node)
     }
     take_membership(node, &attempt->membership);
     /* At a start, loading may take so long that Redis forgets us. So a hello comes first. */
-    node->must_announce = true;
-    timer_start(node->clock, &node->timer, 0);
+    node->has_just_joined = true;
+    timer_start(node->base.clock, &node->timer, 0);
     return true;
 }
 
@@ -139,17 +142,14 @@ static bool join(struct redis_node *node, struct error *error)
 {
     struct connect_attempt *attempt = &node->attempt;
 
-    node->connector = worker_new(node->events, run_attempt, on_attempted, node);
+    node->connector = worker_new(node->base.events, run_attempt, on_attempted, node);
     if (node->connector == NULL || !table_init(&node->cas_by_key))
         return fail(error, "cannot start the thread that connects to Redis");
-    node->heard = cache_new(node->clock, random_system, HEARD_MAX, 0);
-    if (node->heard == NULL)
-        return fail(error, "out of memory");
-    if (!membership_init(&attempt->membership, node->config, error))
+    if (!membership_init(&attempt->membership, node->base.config, error))
         return false;
-    attempt->config = node->config->cluster;
-    attempt->lifetime = node->config->nonce.lifetime;
-    slice_to_string(node->config->state_dir, attempt->state_dir, sizeof(attempt->state_dir));
+    attempt->config = node->base.config->cluster;
+    attempt->lifetime = node->base.config->nonce.lifetime;
+    slice_to_string(node->base.config->state_dir, attempt->state_dir, sizeof(attempt->state_dir));
     connect_to_redis(attempt);
     if (!take_attempt(node))
         return fail(error, "%s", attempt->error.text);
@@ -159,8 +159,7 @@ static bool join(struct redis_node *node, struct error *error)
     return true;
 }
 
-struct redis_node *node_join(const struct config *config, struct event_base *events,
-                             struct clock *clock, struct error *error)
+struct redis_node *node_join(const struct backend *base, struct error *error)
 {
     struct redis_node *node = calloc(1, sizeof(*node));
 
@@ -168,9 +167,7 @@ struct redis_node *node_join(const struct config *config, struct event_base *eve
         error_set(error, "out of memory");
         return NULL;
     }
-    node->config = config;
-    node->events = events;
-    node->clock = clock;
+    node->base = *base;
     node->timer.fire = on_timer;
     if (join(node, error))
         return node;
@@ -180,15 +177,12 @@ struct redis_node *node_join(const struct config *config, struct event_base *eve
 
 void node_leave(struct redis_node *node)
 {
-    if (node == NULL)
-        return;
     worker_free(node->connector);
     redisFree(node->attempt.commands);
     redisFree(node->attempt.subscription);
     disconnect(node);
-    timer_stop(node->clock, &node->timer);
+    timer_stop(node->base.clock, &node->timer);
     table_release(&node->cas_by_key);
-    cache_free(node->heard);
     OPENSSL_cleanse(node, sizeof(*node));
     free(node);
 }

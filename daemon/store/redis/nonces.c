@@ -1,5 +1,14 @@
-/* Using up a nonce's count for all nodes at once. */
-#include "store/redis/requests.h"
+#include "store/redis/nonces.h"
+
+#include <openssl/crypto.h>
+
+#include "base/random.h"
+#include "store/redis/node.h"
+
+static uint64_t epoch(struct backend *backend)
+{
+    return node_of(backend)->membership.nonce_epoch;
+}
 
 static void on_reply(void *context, const redisReply *reply)
 {
@@ -11,7 +20,7 @@ static void on_reply(void *context, const redisReply *reply)
     use->done(use, is_known ? BY_REPLY[reply->integer] : NONCE_UNAVAILABLE);
 }
 
-void cluster_consume_nonce(struct redis_node *node, struct nonce_use *use)
+static void record_use(struct redis_node *node, struct nonce_use *use)
 {
     char space[KEY_SIZE];
     struct writer key = WRITER_ON(space);
@@ -27,3 +36,35 @@ void cluster_consume_nonce(struct redis_node *node, struct nonce_use *use)
                              use->is_whole ? SLICE("*") : DECIMAL(use->count))))
         use->done(use, NONCE_UNAVAILABLE);
 }
+
+static void consume(struct backend *backend, struct nonce_use *use, bool are_accounts_stale)
+{
+    /* One from the future is good, since another node's clock may be a little ahead. */
+    if (clock_unix(backend->clock) > (uint64_t)use->nonce.issued + backend->config->nonce.lifetime)
+        use->done(use, NONCE_EXPIRED);
+    /* An account that another node has disabled would still look usable here. */
+    else if (are_accounts_stale)
+        use->done(use, NONCE_UNAVAILABLE);
+    else
+        record_use(node_of(backend), use);
+}
+
+/* The nodes take it up with their next hello. */
+static bool renew_secret(const struct config *config, struct error *error)
+{
+    char secret[MAC_KEY_SIZE];
+    redisContext *session = session_open(&config->cluster, error);
+    bool is_renewed =
+        session != NULL &&
+        (random_system(secret, sizeof(secret)) || fail(error, "OpenSSL has no random numbers")) &&
+        session_run(session,
+                    WORDS(SLICE("HSET"), SLICE(KEY("state")),
+                          sipauth_text(SECRET_NAMES[SECRET_NONCE]), {secret, sizeof(secret)}),
+                    error);
+
+    OPENSSL_cleanse(secret, sizeof(secret));
+    redisFree(session);
+    return is_renewed;
+}
+
+const struct nonce_ops NONCES_IN_REDIS = {epoch, consume, renew_secret, .watches_secret = true};

@@ -1,15 +1,20 @@
-/* A SIM's count, which every node takes from one vector at a time. */
+#include "store/redis/sequences.h"
+
 #include <stdlib.h>
 
 #include "base/container.h"
 #include "store/redis/compare_and_set.h"
-#include "store/redis/requests.h"
 
 struct count_change {
     struct cas cas;
     struct reservation *reservation;
     uint64_t last_seen; /* the start of this node's previous reservation, or 0 */
     char key[KEY_SIZE];
+};
+
+struct count_reader {
+    struct sequence_reader reader;
+    redisContext *session;
 };
 
 static void write_shared_count(struct writer *out, const struct sim_count *count,
@@ -21,7 +26,8 @@ static void write_shared_count(struct writer *out, const struct sim_count *count
     write_big_endian(out, generation, 8);
 }
 
-bool read_shared_count(slice value, struct sim_count *count, uint64_t *generation)
+/* False if it is missing or cut short. */
+static bool read_shared_count(slice value, struct sim_count *count, uint64_t *generation)
 {
     struct reader in = {.rest = value};
 
@@ -75,7 +81,7 @@ static void on_set(struct cas *cas, enum store_result result, slice value)
     reservation->done(reservation, result == STORE_DONE);
 }
 
-void cluster_reserve_sqn(struct redis_node *node, struct reservation *reservation)
+static void reserve(struct backend *backend, struct reservation *reservation)
 {
     struct count_change *change = malloc(sizeof(*change));
 
@@ -89,5 +95,47 @@ void cluster_reserve_sqn(struct redis_node *node, struct reservation *reservatio
     change->cas.key = key_of_name(change->key, KEY("sqn:"), sipauth_text(reservation->realm),
                                   sipauth_text(reservation->name));
     reservation->count = reservation->needed;
-    compare_and_set(node, &change->cas);
+    compare_and_set(node_of(backend), &change->cas);
 }
+
+static bool read_next_seq(struct sequence_reader *reader, const char *realm, const char *name,
+                          uint64_t *next_seq, struct error *error)
+{
+    redisContext *session = CONTAINER_OF(reader, struct count_reader, reader)->session;
+    char space[KEY_SIZE];
+    slice key = key_of_name(space, KEY("sqn:"), sipauth_text(realm), sipauth_text(name));
+    redisReply *reply = session_ask(session, WORDS(SLICE("GET"), key), error);
+    bool is_read = reply != NULL;
+    struct sim_count count;
+    uint64_t generation;
+
+    *next_seq = read_shared_count(redis_text(reply), &count, &generation) ? count.next_seq : 0;
+    freeReplyObject(reply);
+    return is_read;
+}
+
+static void close_reader(struct sequence_reader *reader)
+{
+    struct count_reader *counts = CONTAINER_OF(reader, struct count_reader, reader);
+
+    redisFree(counts->session);
+    free(counts);
+}
+
+static struct sequence_reader *open_reader(const struct config *config, struct error *error)
+{
+    struct count_reader *counts = malloc(sizeof(*counts));
+
+    if (counts == NULL) {
+        error_set(error, "out of memory");
+        return NULL;
+    }
+    *counts =
+        (struct count_reader){{read_next_seq, close_reader}, session_open(&config->cluster, error)};
+    if (counts->session != NULL)
+        return &counts->reader;
+    free(counts);
+    return NULL;
+}
+
+const struct sequence_ops SEQUENCES_IN_REDIS = {reserve, open_reader};

@@ -1,10 +1,8 @@
-/* The bindings of a single node: edits in memory that wait for the journal's next commit. */
 #include "store/sqlite/bindings.h"
 
 #include <stdlib.h>
 
 #include "store/sqlite/journal.h"
-#include "store/state.h"
 
 enum {
     WAITING_MAX = 8192,
@@ -35,6 +33,17 @@ struct change {
     uint64_t position;
 };
 
+STAILQ_HEAD(change_queue, change);
+
+struct bindings {
+    const struct backend *backend;
+    struct binding_table *table;
+    struct journal *journal;
+    struct change_queue waiting;
+    size_t waiting_count;
+    uint64_t last_position;
+};
+
 static slice bindings_of(const struct stored_record *stored, uint64_t epoch)
 {
     if (stored == NULL)
@@ -44,18 +53,18 @@ static slice bindings_of(const struct stored_record *stored, uint64_t epoch)
 }
 
 /* Takes ownership of `record`, which may be NULL only if `entry` is not. */
-static bool enqueue(struct store *store, struct binding_entry *entry, struct stored_record *record,
-                    uint64_t epoch, struct store_request *request)
+static bool enqueue(struct bindings *bindings, struct binding_entry *entry,
+                    struct stored_record *record, uint64_t epoch, struct store_request *request)
 {
-    struct change *change = store->waiting_count < WAITING_MAX ? malloc(sizeof(*change)) : NULL;
+    struct change *change = bindings->waiting_count < WAITING_MAX ? malloc(sizeof(*change)) : NULL;
 
     if (change != NULL && entry == NULL)
-        entry = binding_table_add(&store->bindings, record);
+        entry = binding_table_add(bindings->table, record);
     if (change == NULL || entry == NULL ||
-        (record != NULL &&
-         !journal_append(store->journal, stored_record_bytes(record), &store->last_position))) {
+        (record != NULL && !journal_append(bindings->journal, stored_record_bytes(record),
+                                           &bindings->last_position))) {
         if (entry != NULL && entry->committed == NULL && entry->link.holds == 0)
-            binding_table_remove(&store->bindings, entry);
+            binding_table_remove(bindings->table, entry);
         free(change);
         free(record);
         return false;
@@ -64,18 +73,20 @@ static bool enqueue(struct store *store, struct binding_entry *entry, struct sto
                               .entry = entry,
                               .record = record,
                               .epoch = epoch,
-                              .position = store->last_position};
+                              .position = bindings->last_position};
     if (record != NULL)
         entry->latest = record;
     entry->link.holds++;
-    store->waiting_count++;
-    STAILQ_INSERT_TAIL(&store->waiting, change, queue);
+    bindings->waiting_count++;
+    STAILQ_INSERT_TAIL(&bindings->waiting, change, queue);
     return true;
 }
 
-void commits_request(struct store *store, const struct aor *aor, struct store_request *request)
+static void start_request(struct backend *backend, const struct aor *aor,
+                          struct store_request *request)
 {
-    struct binding_entry *entry = binding_table_find(&store->bindings, aor);
+    struct bindings *bindings = sqlite_of(backend)->bindings;
+    struct binding_entry *entry = binding_table_find(bindings->table, aor);
     struct stored_record *record = NULL;
     char space[RECORD_SIZE_MAX];
     struct writer edited = WRITER_ON(space);
@@ -94,42 +105,44 @@ void commits_request(struct store *store, const struct aor *aor, struct store_re
     }
     if (changed && !edited.overflowed)
         record = stored_record_new(writer_text(&edited));
-    if ((changed && record == NULL) || !enqueue(store, entry, record, aor->epoch, request))
+    if ((changed && record == NULL) || !enqueue(bindings, entry, record, aor->epoch, request))
         request->done(request, STORE_OVERLOADED, SLICE(""));
 }
 
 /* Appends the oldest live records again, so that the start of the journal can be trimmed. */
-static void compact(struct store *store, uint64_t end)
+static void compact(struct bindings *bindings, uint64_t end)
 {
-    uint64_t size_allowed = 2 * store->bindings.committed_bytes + JOURNAL_SLACK;
-    struct binding_entry *entry = TAILQ_FIRST(&store->bindings.by_position);
+    uint64_t size_allowed = 2 * bindings->table->committed_bytes + JOURNAL_SLACK;
+    struct binding_entry *entry = TAILQ_FIRST(&bindings->table->by_position);
 
-    journal_trim(store->journal, entry == NULL ? end : entry->position);
+    journal_trim(bindings->journal, entry == NULL ? end : entry->position);
     for (size_t moves = 0; moves < MOVES_PER_COMMIT; moves++) {
         if (entry == NULL || end - entry->position <= size_allowed)
             return;
         struct binding_entry *next = TAILQ_NEXT(entry, by_position);
-        if (entry->link.holds == 0 && !store_drop_if_dead(store, entry)) {
+        if (entry->link.holds == 0 &&
+            !binding_table_drop_if_dead(bindings->table, entry, bindings->backend->accounts,
+                                        clock_unix(bindings->backend->clock))) {
             struct stored_record *copy = stored_record_new(stored_record_bytes(entry->committed));
 
-            if (copy == NULL || !enqueue(store, entry, copy, 0, NULL))
+            if (copy == NULL || !enqueue(bindings, entry, copy, 0, NULL))
                 return;
         }
         entry = next;
     }
 }
 
-static void finish_committed(struct store *store, uint64_t end)
+static void finish_committed(struct bindings *bindings, uint64_t end)
 {
     struct change *change;
 
-    while ((change = STAILQ_FIRST(&store->waiting)) != NULL && change->position < end) {
+    while ((change = STAILQ_FIRST(&bindings->waiting)) != NULL && change->position < end) {
         struct binding_entry *entry = change->entry;
 
-        STAILQ_REMOVE_HEAD(&store->waiting, queue);
-        store->waiting_count--;
+        STAILQ_REMOVE_HEAD(&bindings->waiting, queue);
+        bindings->waiting_count--;
         if (change->record != NULL)
-            binding_table_commit(&store->bindings, entry, change->record, change->position);
+            binding_table_commit(bindings->table, entry, change->record, change->position);
         if (change->request != NULL)
             change->request->done(change->request, STORE_DONE,
                                   bindings_of(entry->committed, change->epoch));
@@ -140,27 +153,27 @@ static void finish_committed(struct store *store, uint64_t end)
 
 static void on_committed(void *context, uint64_t end)
 {
-    struct store *store = context;
+    struct bindings *bindings = context;
 
-    clock_pause(store->clock);
-    finish_committed(store, end);
-    compact(store, end);
-    clock_resume(store->clock);
+    clock_pause(bindings->backend->clock);
+    finish_committed(bindings, end);
+    compact(bindings, end);
+    clock_resume(bindings->backend->clock);
 }
 
 /* Everything is undone before anyone is told, because a callback may start a new edit. */
 static void on_failed(void *context)
 {
-    struct store *store = context;
+    struct bindings *bindings = context;
     struct change_queue failed = STAILQ_HEAD_INITIALIZER(failed);
     struct change *change;
 
-    STAILQ_CONCAT(&failed, &store->waiting);
-    store->waiting_count = 0;
+    STAILQ_CONCAT(&failed, &bindings->waiting);
+    bindings->waiting_count = 0;
     STAILQ_FOREACH (change, &failed, queue) {
         change->entry->latest = change->entry->committed;
         if (--change->entry->link.holds == 0 && change->entry->committed == NULL)
-            binding_table_remove(&store->bindings, change->entry);
+            binding_table_remove(bindings->table, change->entry);
         free(change->record);
     }
     while ((change = STAILQ_FIRST(&failed)) != NULL) {
@@ -173,20 +186,58 @@ static void on_failed(void *context)
 
 static bool on_replay(slice record, uint64_t position, void *context)
 {
-    return binding_table_put(&((struct store *)context)->bindings, record, position);
+    return binding_table_put(((struct bindings *)context)->table, record, position);
 }
 
-bool commits_open(struct store *store, struct event_base *events, struct error *error)
+struct bindings *bindings_open(const struct backend *backend, struct error *error)
 {
-    const struct journal_listener listener = {on_replay, on_committed, on_failed, store};
+    struct bindings *bindings = malloc(sizeof(*bindings));
+    const struct journal_listener listener = {on_replay, on_committed, on_failed, bindings};
 
-    store->journal = journal_open(store->config->state_dir.ptr, &BINDINGS_JOURNAL, events,
-                                  store->clock, &listener, error);
-    return store->journal != NULL;
+    if (bindings == NULL) {
+        error_set(error, "out of memory");
+        return NULL;
+    }
+    *bindings = (struct bindings){.backend = backend, .table = backend->bindings};
+    STAILQ_INIT(&bindings->waiting);
+    bindings->journal = journal_open(backend->config->state_dir.ptr, &BINDINGS_JOURNAL,
+                                     backend->events, backend->clock, &listener, error);
+    if (bindings->journal != NULL)
+        return bindings;
+    free(bindings);
+    return NULL;
 }
 
-void commits_close(struct store *store)
+void bindings_close(struct bindings *bindings)
 {
-    finish_committed(store, journal_close(store->journal));
-    on_failed(store);
+    if (bindings == NULL)
+        return;
+    finish_committed(bindings, journal_close(bindings->journal));
+    on_failed(bindings);
+    free(bindings);
 }
+
+bool bindings_are_idle(const struct bindings *bindings)
+{
+    return bindings->waiting_count == 0;
+}
+
+bool bindings_are_failing(const struct bindings *bindings)
+{
+    return journal_is_failing(bindings->journal);
+}
+
+/* The file is closed before anything is printed: a reader that lingers holds up checkpoints. */
+static bool read_all(const struct config *config, struct binding_table *table, struct error *error)
+{
+    sqlite3 *db = database_open(config->state_dir.ptr, &BINDINGS_JOURNAL.database, error);
+    struct journal_span span;
+    bool is_read =
+        db != NULL && journal_file_replay(db, &BINDINGS_JOURNAL, on_replay,
+                                          &(struct bindings){.table = table}, &span, error);
+
+    sqlite3_close(db);
+    return is_read;
+}
+
+const struct binding_ops BINDINGS_IN_SQLITE = {start_request, read_all};

@@ -3,7 +3,7 @@
 
 #include "base/verdict.h"
 #include "digest/params.h"
-#include "store/account_db.h"
+#include "store/accounts.h"
 
 #define SECONDS(count) (UINT64_C(1000) * (count))
 #define ALL "SHA-256 SHA-512-256 MD5 "
@@ -65,16 +65,16 @@ static void change_alice(struct harness *harness, algorithm_set allowed, uint8_t
 {
     struct error error;
     struct account *alice;
-    struct account_db *db = account_db_open(harness->config, &error);
+    struct account_db *db = accounts_open(harness->config, &error);
 
-    expect(db != NULL && account_db_begin(db, &error) &&
+    expect(db != NULL && accounts_begin(db, &error) &&
                account_db_get(db, HARNESS_REALM, SLICE("alice"), &alice, &error) == DB_DONE,
            "%s", error.text);
     alice->algorithms = allowed;
     alice->pinned = pinned;
-    expect(account_db_put(db, alice, &error) == DB_DONE && account_db_commit(db, &error), "%s",
+    expect(account_db_put(db, alice, &error) == DB_DONE && accounts_commit(db, &error), "%s",
            error.text);
-    account_db_close(db);
+    accounts_close(db);
     harness_restart(harness);
 }
 

@@ -22,6 +22,7 @@ static unsigned redis_port;
 static struct harness *harness;
 static redisContext *session;
 static redisContext *subscriber;
+static struct bus *bus;
 static struct forwarder *forwarder;
 static struct clock forwarder_clock;
 
@@ -74,6 +75,8 @@ static int start(void **state UNUSED)
     /* Redis judges the age of a nonce by its own clock. */
     harness->clock.unix_base = (uint32_t)time(NULL);
     session = open_session();
+    bus = bus_new(&harness->clock, store_pubsub(harness->store));
+    assert_non_null(bus);
     return 0;
 }
 
@@ -85,6 +88,7 @@ static int stop(void **state)
     forwarder = NULL;
     subscriber = session = NULL;
     int result = harness_release(state);
+    bus_free(bus);
     child_kill(&redis);
     return result;
 }
@@ -241,15 +245,15 @@ static void messages_are_dropped_past_8192_commands_and_requests_past_16384(void
     const slice request = registration(1);
 
     send_errands(LIMIT / 2, false);
-    assert_true(store_tell(harness->store, 1, SLICE("text"), false));
-    assert_false(store_tell(harness->store, 1, SLICE("text"), false));
+    assert_true(bus_send(bus, 1, SLICE("text"), false));
+    assert_false(bus_send(bus, 1, SLICE("text"), false));
     send_errands(LIMIT, false);
     assert_int_equal(errands.waiting, LIMIT - 1);
     harness_deliver(harness, request);
     assert_int_equal(harness->sent_count, 1);
     assert_unavailable(harness->sent[0]);
     assert_recovers();
-    assert_true(store_tell(harness->store, 1, SLICE("text"), false));
+    assert_true(bus_send(bus, 1, SLICE("text"), false));
 }
 
 static bool count_sent(void *count, const struct flow *flow UNUSED, slice bytes UNUSED)
@@ -261,9 +265,8 @@ static bool count_sent(void *count, const struct flow *flow UNUSED, slice bytes 
 static void start_forwarder(size_t *sent_count)
 {
     forwarder_clock = (struct clock){0};
-    forwarder =
-        forwarder_new(&forwarder_clock, random_fixed,
-                      &(struct sender){.send = count_sent, .context = sent_count}, harness->store);
+    forwarder = forwarder_new(&forwarder_clock, random_fixed,
+                              &(struct sender){.send = count_sent, .context = sent_count}, bus);
     assert_non_null(forwarder);
 }
 
@@ -298,9 +301,9 @@ static uint32_t alive_among(uint32_t others)
     /* A node that misses itself in a list that has room connects again, at once. */
     clock_advance(&harness->clock, 0);
     assert_false(store_is_failing(harness->store));
-    uint32_t alive = store_node_is_alive(harness->store, store_node(harness->store));
+    uint32_t alive = bus_reaches(bus, store_node(harness->store));
     for (uint32_t i = 1; i <= others; i++)
-        alive += store_node_is_alive(harness->store, 2 * i);
+        alive += bus_reaches(bus, 2 * i);
     return alive;
 }
 
@@ -392,18 +395,18 @@ static void the_last_20000_guesses_are_kept_for_two_days(void **state UNUSED)
     enum { LIMIT = 20000, NEW = 100, TWO_DAYS_S = 2 * 86400 };
     static size_t replayed[2];
 
-    assert_true(store_tell(harness->store, 0, SLICE("old"), true));
+    assert_true(bus_send(bus, 0, SLICE("old"), true));
     catch_up();
     lua("local old = redis.call('LINDEX', " GUESSES ", 0) "
         "for i = 2, 19990 do redis.call('RPUSH', " GUESSES ", old) end "
         "return redis.call('EXPIRE', " GUESSES ", 3600)");
     for (int i = 0; i < NEW; i++)
-        assert_true(store_tell(harness->store, 0, SLICE("new"), true));
+        assert_true(bus_send(bus, 0, SLICE("new"), true));
     catch_up();
     assert_in_range(lua("return redis.call('TTL', " GUESSES ")"), TWO_DAYS_S - 600, TWO_DAYS_S);
 
     /* As a node does when it starts. */
-    store_listen(harness->store, &(struct store_listener){count_messages, replayed});
+    bus_listen(bus, count_messages, replayed);
     assert_int_equal(replayed[0], LIMIT - NEW);
     assert_int_equal(replayed[1], NEW);
 }

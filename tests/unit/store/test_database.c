@@ -3,7 +3,7 @@
 
 #include <sys/stat.h>
 
-#include "store/account_db.h"
+#include "store/accounts.h"
 #include "store/database.h"
 
 #define CREATE "CREATE TABLE notes (number INTEGER)"
@@ -212,7 +212,7 @@ static void a_revision_that_goes_back_ends_the_reading(void **state UNUSED)
     file_write(path, content);
 
     const struct config config = {.state_dir = sipauth_text(directory)};
-    struct account_db *db = account_db_open(&config, &error);
+    struct account_db *db = accounts_open(&config, &error);
     int64_t revision = 0;
     size_t count = 0;
     assert_false(account_db_changes(db, &revision, 2, count_account, &count, &error));
@@ -221,7 +221,7 @@ static void a_revision_that_goes_back_ends_the_reading(void **state UNUSED)
     error.text[0] = '\0';
     assert_false(account_db_remove_from(db, 0, never_left, NULL, &error));
     assert_non_null(strstr(error.text, "out of order"));
-    account_db_close(db);
+    accounts_close(db);
 }
 
 int main(void)

@@ -2,7 +2,7 @@
 
 #include <event2/event.h>
 
-#include "store/account_db.h"
+#include "store/accounts.h"
 
 static struct harness *current;
 static uint64_t random_seed;
@@ -190,9 +190,9 @@ void harness_restart(struct harness *harness)
 void harness_add_accounts(struct harness *harness, const char *const *names, size_t count)
 {
     struct error error;
-    struct account_db *db = account_db_open(harness->config, &error);
+    struct account_db *db = accounts_open(harness->config, &error);
 
-    expect(db != NULL && account_db_begin(db, &error), "%s", error.text);
+    expect(db != NULL && accounts_begin(db, &error), "%s", error.text);
     for (size_t i = 0; i < count; i++) {
         struct account account = {
             .realm = HARNESS_REALM, .name = names[i], .aliases = "", .epoch = HARNESS_EPOCH};
@@ -200,19 +200,19 @@ void harness_add_accounts(struct harness *harness, const char *const *names, siz
         assert_true(account_set_password(&account, hasher(), SLICE(HARNESS_PASSWORD)));
         expect(account_db_put(db, &account, &error) == DB_DONE, "%s", error.text);
     }
-    expect(account_db_commit(db, &error), "%s", error.text);
-    account_db_close(db);
+    expect(accounts_commit(db, &error), "%s", error.text);
+    accounts_close(db);
 }
 
 void harness_put_account(struct harness *harness, const struct account *account)
 {
     struct error error;
-    struct account_db *db = account_db_open(harness->config, &error);
+    struct account_db *db = accounts_open(harness->config, &error);
 
-    expect(db != NULL && account_db_begin(db, &error) &&
-               account_db_put(db, account, &error) == DB_DONE && account_db_commit(db, &error),
+    expect(db != NULL && accounts_begin(db, &error) &&
+               account_db_put(db, account, &error) == DB_DONE && accounts_commit(db, &error),
            "%s", error.text);
-    account_db_close(db);
+    accounts_close(db);
 }
 
 void harness_deliver(struct harness *harness, slice text)
