@@ -1,4 +1,4 @@
-/* A message as text that is safe to show. Nothing is kept. Private to watch/. */
+/* A message as text that is safe to show. Nothing is kept. Private to monitor/. */
 #ifndef MONITOR_REDACT_H
 #define MONITOR_REDACT_H
 

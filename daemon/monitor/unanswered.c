@@ -9,7 +9,7 @@ enum {
     RETRANSMISSIONS_END_MS = 32 * 1000,
     REMEMBERED_MS = 3600 * 1000,
     FALLBACK_AFTER_MS = 10 * 1000,
-    /* So that a phone's next refresh is not lost to the same silence. */
+    /* So that a phone's next refresh is not lost in the same way. */
     FALLBACK_LASTS_MS = 24 * 3600 * 1000,
 };
 
@@ -74,7 +74,7 @@ void unanswered_note_challenge(struct unanswered *unanswered, const struct unans
         cache_keep(unanswered->challenges, client->hash, REMEMBERED_MS);
     char space[REALM_NAME_MAX];
 
-    /* The silence dates from the first of a run of like challenges. */
+    /* The entry dates from the first of a run of like challenges. */
     if (entry->offered != offered || !flow_equal(&entry->flow, &request->flow))
         entry->since = clock_now(unanswered->clock);
     entry->flow = request->flow;

@@ -55,7 +55,7 @@ void overload_begin_batch(struct overload *overload, int fd, uint64_t now, size_
     overload->next_report = now + REPORT_INTERVAL_MS;
 }
 
-/* Only a guess, since parsing would cost what is to be saved. It lets nothing past the gate. */
+/* Only a guess, since parsing would cost what is to be saved. No check is skipped for it. */
 static bool is_first_register(slice datagram)
 {
     const slice name = SLICE("Authorization");

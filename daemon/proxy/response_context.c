@@ -205,7 +205,7 @@ static void send_best(struct response_context *context)
     else if (status == 0 && context->lacks_tls)
         context_refuse(context, REASON_NO_SECURE_PATH);
     else if (status == 408 && !context_is_invite(context))
-        note_answered(context, status); /* RFC 4320 section 4.2: in silence */
+        note_answered(context, status); /* RFC 4320 section 4.2: with no response */
     else if (status == 0 || status == 503)
         reply(context, 500);
     else if (context->best == NULL)

@@ -1,4 +1,4 @@
-/* The tables of watch, filled far past the sizes in docs/internals/architecture.md. */
+/* The tables of bans and unanswered challenges, filled far past docs/reference/limits.md. */
 #include "support_call.h"
 #include "support_limits.h"
 
