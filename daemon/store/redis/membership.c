@@ -54,6 +54,7 @@ bool hello_prepare(struct hello *hello, const struct membership *membership, uin
 {
     uint64_t nonce_epoch;
 
+    hello->count = 0;
     if (!random_system(&nonce_epoch, sizeof(nonce_epoch)))
         return false;
     const slice words[] = {
