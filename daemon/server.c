@@ -77,7 +77,7 @@ static bool open_server(struct server *server, random_source *random, struct err
     store_watch_secrets(parts->store, take_secrets, parts);
     server->node_parts =
         (struct node_parts){server->bus, server->forwarder, parts->txns, parts->bans};
-    if (server->node != 0)
+    if (server->bus != NULL)
         messages_start(&server->node_parts);
     return true;
 }
@@ -182,14 +182,31 @@ static void handle_message(struct server *server, struct message *message)
         requests_handle(&server->parts, message);
 }
 
+/* Only a hint, so an escaped name or a login that is not the address costs nothing but speed. */
+static void prefetch_users(const struct requests *parts, struct message *const *messages,
+                           size_t count)
+{
+    uint32_t hashes[RECEIVE_BATCH_MAX] = {0};
+    size_t user_count = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        const struct sip_message *sip = &messages[i]->sip;
+        const struct realm *realm =
+            sip->method == SIP_REGISTER ? realm_by_domain(parts->config, sip->to.uri.host) : NULL;
+
+        if (realm != NULL)
+            hashes[user_count++] = table_hash_name(realm->name, sip->to.uri.user);
+    }
+    store_prefetch(parts->store, hashes, user_count);
+}
+
 static void receive(void *context, struct message *const *messages, size_t count)
 {
     struct server *server = context;
 
-    clock_pause(server->parts.clock);
+    prefetch_users(&server->parts, messages, count);
     for (size_t i = 0; i < count; i++)
         handle_message(server, messages[i]);
-    clock_resume(server->parts.clock);
 }
 
 static void on_sent(void *server, const struct flow *flow, slice bytes)

@@ -76,8 +76,8 @@ void bans_listen(struct bans *bans, bans_listener *listener, void *context)
     bans->listener_context = context;
 }
 
-static void tell(const struct bans *bans, enum ban_event event,
-                 const struct login_attempt *login_attempt)
+static void notify(const struct bans *bans, enum ban_event event,
+                   const struct login_attempt *login_attempt)
 {
     if (bans->listener != NULL && !login_attempt->is_remote)
         bans->listener(bans->listener_context, event, login_attempt);
@@ -242,7 +242,7 @@ void bans_note_guess(struct bans *bans, const struct login_attempt *login_attemp
 {
     if (is_exempt(bans, login_attempt) || left_of(2 * DAY, login_attempt) == 0)
         return;
-    tell(bans, BAN_EVENT_GUESS, login_attempt);
+    notify(bans, BAN_EVENT_GUESS, login_attempt);
     if (login_attempt->age < ACCOUNT_BURST * ACCOUNT_GUESS_EVERY_S)
         slow_account(bans, login_attempt);
     if (!login_attempt->is_address_proven) {
@@ -257,13 +257,13 @@ void bans_note_guess(struct bans *bans, const struct login_attempt *login_attemp
 
 void bans_note_success(struct bans *bans, const struct login_attempt *login_attempt)
 {
-    uint64_t *next_telling =
+    uint64_t *next_notice =
         cache_keep(bans->known, key_of(bans->known, login_attempt, SCOPE_PAIR), DAY);
 
-    /* Only a cluster's entries have a value. The other nodes need not hear of every refresh. */
-    if (bans->listener != NULL && *next_telling <= clock_now(bans->clock)) {
-        *next_telling = login_attempt->is_remote ? 0 : clock_now(bans->clock) + DAY / 4;
-        tell(bans, BAN_EVENT_SUCCESS, login_attempt);
+    /* Only a cluster's entries have a value. The other nodes need no notice of every refresh. */
+    if (bans->listener != NULL && *next_notice <= clock_now(bans->clock)) {
+        *next_notice = login_attempt->is_remote ? 0 : clock_now(bans->clock) + DAY / 4;
+        notify(bans, BAN_EVENT_SUCCESS, login_attempt);
     }
     if (login_attempt->is_address_proven && !address_is_loopback(login_attempt->address))
         cache_keep(bans->known, key_of(bans->known, login_attempt, SCOPE_SOURCE), DAY);
@@ -348,6 +348,6 @@ size_t bans_unban(struct bans *bans, const struct login_attempt *login_attempt)
                           login_attempt->realm, login_attempt->login, 0};
 
     cache_visit(bans->records, keeps_record, &unban);
-    tell(bans, BAN_EVENT_UNBAN, login_attempt);
+    notify(bans, BAN_EVENT_UNBAN, login_attempt);
     return unban.ended;
 }

@@ -3,16 +3,11 @@
 #include <stddef.h>
 #include <time.h>
 
-static bool is_running(const struct clock *clock)
-{
-    return clock->is_system && !clock->is_paused;
-}
-
 uint64_t clock_now(const struct clock *clock)
 {
     struct timespec now;
 
-    if (!is_running(clock))
+    if (!clock->is_system)
         return clock->now;
     /* Good to a few milliseconds, and the clock that libevent sleeps by. */
     clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
@@ -21,22 +16,8 @@ uint64_t clock_now(const struct clock *clock)
 
 uint32_t clock_unix(const struct clock *clock)
 {
-    return is_running(clock) ? (uint32_t)time(NULL)
-                             : clock->unix_base + (uint32_t)(clock->now / 1000);
-}
-
-void clock_pause(struct clock *clock)
-{
-    if (!is_running(clock))
-        return;
-    clock->now = clock_now(clock);
-    clock->unix_base = clock_unix(clock) - (uint32_t)(clock->now / 1000);
-    clock->is_paused = true;
-}
-
-void clock_resume(struct clock *clock)
-{
-    clock->is_paused = false;
+    return clock->is_system ? (uint32_t)time(NULL)
+                            : clock->unix_base + (uint32_t)(clock->now / 1000);
 }
 
 static void attach(struct timer **link, struct timer *timer)

@@ -19,7 +19,6 @@ struct timer {
 
 struct clock {
     bool is_system;     /* read the system's clocks, and not `now` and `unix_base` */
-    bool is_paused;     /* those two hold a reading of the system's */
     uint64_t now;       /* milliseconds */
     uint32_t unix_base; /* the Unix time when `now` is 0 */
     /* Unless it is 0, timers of LONG_TIMER_MS or more end at a multiple of this, so late. */
@@ -33,13 +32,6 @@ enum { LONG_TIMER_MS = 5000 };
 uint64_t clock_now(const struct clock *clock);
 /* Seconds since 1970. May jump. */
 uint32_t clock_unix(const struct clock *clock);
-
-/*
- * A batch of requests asks for the time hundreds of times within one tick. Between these calls it
- * stands still, so nothing that waits or takes long belongs there.
- */
-void clock_pause(struct clock *clock);
-void clock_resume(struct clock *clock);
 
 /* Fires the timers that are due. */
 void clock_fire(struct clock *clock);

@@ -103,6 +103,21 @@ struct table_link *table_find(const struct table *table, uint32_t hash,
     return link;
 }
 
+void table_prefetch(const struct table *table, const uint32_t *hashes, size_t count,
+                    void (*prefetch_entry)(struct table_link *link))
+{
+    for (size_t i = 0; i < count; i++)
+        __builtin_prefetch(bucket_of(table, hashes[i]));
+    for (size_t i = 0; i < count; i++)
+        __builtin_prefetch(*bucket_of(table, hashes[i]));
+    for (size_t i = 0; i < count; i++) {
+        struct table_link *link = table_find(table, hashes[i], NULL);
+
+        if (link != NULL)
+            prefetch_entry(link);
+    }
+}
+
 void table_visit(const struct table *table, size_t first_bucket, size_t bucket_count,
                  void (*visit)(struct table_link *link, void *context), void *context)
 {

@@ -35,6 +35,13 @@ void table_remove(struct table *table, struct table_link *link);
 struct table_link *table_find(const struct table *table, uint32_t hash,
                               const struct table_link *previous);
 
+/*
+ * A hint that these hashes will be looked up. In a large table each lookup waits for main memory
+ * several times; this way a batch of them waits together.
+ */
+void table_prefetch(const struct table *table, const uint32_t *hashes, size_t count,
+                    void (*prefetch_entry)(struct table_link *link));
+
 /* Visits every link of some buckets. `visit` may remove the link that it is given, and no other. */
 void table_visit(const struct table *table, size_t first_bucket, size_t bucket_count,
                  void (*visit)(struct table_link *link, void *context), void *context);

@@ -222,6 +222,15 @@ void account_table_pin(struct account_table *table, const struct account *accoun
         entry_of(key)->account.pinned = (uint8_t)algorithm;
 }
 
+void account_table_prefetch(struct table_link *link)
+{
+    const struct account_key *key = CONTAINER_OF(link, struct account_key, link);
+
+    __builtin_prefetch(key_text(key).ptr);
+    __builtin_prefetch(&entry_of(key)->account);
+    __builtin_prefetch(entry_of(key)->account.ha1);
+}
+
 const struct account *account_by_name(const struct account_table *table, slice realm, slice name)
 {
     return account_of(find_key(table, KEY_NAME, realm, name, slice_equal));

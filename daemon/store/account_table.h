@@ -34,6 +34,9 @@ void account_table_apply(struct account_table *table, struct account_entry *cons
 void account_table_pin(struct account_table *table, const struct account *account,
                        enum sipauth_algorithm algorithm);
 
+/* For table_prefetch() on the index. */
+void account_table_prefetch(struct table_link *link);
+
 /* Each returns NULL if there is none. */
 const struct account *account_by_name(const struct account_table *table, slice realm, slice name);
 const struct account *account_by_name_or_alias(const struct account_table *table, slice realm,

@@ -191,6 +191,17 @@ const struct account_table *store_accounts(const struct store *store)
     return &store->accounts;
 }
 
+static void prefetch_record(struct table_link *link)
+{
+    __builtin_prefetch(CONTAINER_OF(link, struct binding_entry, link)->latest);
+}
+
+void store_prefetch(const struct store *store, const uint32_t *hashes, size_t count)
+{
+    table_prefetch(&store->accounts.index, hashes, count, account_table_prefetch);
+    table_prefetch(&store->bindings.index, hashes, count, prefetch_record);
+}
+
 void store_reserve_sqn(struct store *store, struct reservation *reservation)
 {
     store->ops->sequences->reserve(store->backend, reservation);

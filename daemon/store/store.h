@@ -38,6 +38,9 @@ bool store_renew_key(struct store *store, const char *name, struct mac **key, st
 
 const struct account_table *store_accounts(const struct store *store);
 
+/* A hint that the accounts and bindings of these users, by table_hash_name(), will be wanted. */
+void store_prefetch(const struct store *store, const uint32_t *hashes, size_t count);
+
 /* Holds at once, and is stored soon. If too many pins are waiting, it does nothing. */
 void store_pin(struct store *store, const struct account *account,
                enum sipauth_algorithm algorithm);

@@ -155,10 +155,8 @@ static void on_committed(void *context, uint64_t end)
 {
     struct bindings *bindings = context;
 
-    clock_pause(bindings->backend->clock);
     finish_committed(bindings, end);
     compact(bindings, end);
-    clock_resume(bindings->backend->clock);
 }
 
 /* Everything is undone before anyone is told, because a callback may start a new edit. */

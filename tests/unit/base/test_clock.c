@@ -112,28 +112,23 @@ static uint64_t system_milliseconds(void)
     return clock_now(&(struct clock){.is_system = true});
 }
 
-static void a_paused_system_clock_stands_still_until_it_is_resumed(void **state UNUSED)
+static void a_system_clock_follows_the_system(void **state UNUSED)
 {
-    struct clock clock = {.is_system = true};
+    const struct clock clock = {.is_system = true};
     uint64_t before = system_milliseconds();
     time_t unix_before = time(NULL);
+    uint64_t now = clock_now(&clock);
+    uint32_t unix_now = clock_unix(&clock);
 
-    clock_pause(&clock);
-    uint64_t paused_at = clock_now(&clock);
-    assert_in_range(paused_at, before, system_milliseconds());
-    assert_in_range(clock_unix(&clock), unix_before, time(NULL));
-    while (system_milliseconds() == paused_at) {
-    }
-    assert_int_equal(clock_now(&clock), paused_at);
-    clock_resume(&clock);
-    assert_true(clock_now(&clock) > paused_at);
+    assert_in_range(now, before, system_milliseconds());
+    assert_in_range(unix_now, unix_before, time(NULL));
 }
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         TEST(timers_fire_once_in_order_and_on_time),
-        TEST(a_paused_system_clock_stands_still_until_it_is_resumed),
+        TEST(a_system_clock_follows_the_system),
         TEST(only_long_timers_are_rounded_and_never_down),
         TEST(unix_time_follows_in_whole_seconds),
     };
