@@ -58,6 +58,13 @@ def documented_keys():
     }
 
 
+def test_the_files_on_the_architecture_page_exist():
+    names = re.findall(r"`([a-z_/]+\.c)`", read(DOCS / "internals" / "architecture.md"))
+    daemon = PROJECT / "daemon"
+    assert len(names) > 20
+    assert [name for name in names if not any(daemon.rglob(name))] == []
+
+
 def test_the_documented_keys_are_those_that_are_read():
     tables, sections = key_tables(), documented_keys()
     top = tables.pop("TOP")
