@@ -1,15 +1,16 @@
 /*
- * The configuration, checked; docs/reference/configuration.md explains each field. It changes only on a
- * reload, which replaces all of it in place between two turns of the loop. So keep a pointer to the
- * struct for as long as you like, but none to its lists or texts, and read it only on the loop.
+ * The configuration, checked; docs/reference/configuration.md explains each field. It changes only
+ * on a reload, which replaces all of it in place between two turns of the loop. So keep a pointer
+ * to the struct for as long as you like, but none to its lists or texts, and read it only on the
+ * loop.
  */
 #ifndef CONFIG_CONFIG_H
 #define CONFIG_CONFIG_H
 
-#include "digest/algorithm.h"
 #include "base/address.h"
 #include "base/error.h"
 #include "base/log.h"
+#include "digest/algorithm.h"
 
 #define DEFAULT_CONFIG_PATH "/etc/sipauthd/sipauthd.conf"
 
@@ -154,12 +155,22 @@ struct registrar_config {
     bool allow_cseq_reset;
 };
 
+/* A limit of 0 is none. */
+struct calls_config {
+    uint32_t max_per_account;
+    uint32_t max_per_minute;
+    uint32_t max_duration;
+    uint32_t history_days; /* 0 keeps no records */
+    CONFIG_LIST(const slice) emergency;
+};
+
 struct limits_config {
     uint32_t message_size;
     uint32_t connections;
     uint32_t idle_timeout;
     uint32_t message_timeout;
     uint32_t transaction_memory;
+    uint32_t dialog_memory;
 };
 
 struct log_config {
@@ -186,6 +197,7 @@ struct config {
     struct cluster_config cluster;
     struct nonce_config nonce;
     struct registrar_config registrar;
+    struct calls_config calls;
     struct limits_config limits;
     struct log_config log;
     struct http_config http;

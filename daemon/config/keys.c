@@ -1,6 +1,8 @@
 /* The top-level keys, the small groups, and the defaults of all but realms and routes. */
 #include "config/schema.h"
 
+static const slice USUAL_EMERGENCY_NUMBERS[] = {SLICE_INIT("112"), SLICE_INIT("911")};
+
 static const struct config DEFAULTS = {
     .pbx = {.timeout = 4, .probe_interval = 10},
     .proxy = {.udp_size = 1300},
@@ -8,6 +10,8 @@ static const struct config DEFAULTS = {
     .bans = {.enabled = true},
     .nonce = {.lifetime = 300, .replay_entries = 262144, .bind_address = true},
     .registrar = {.min_expires = 60, .max_expires = 3600, .max_contacts = 10},
+    .calls = {.history_days = 30,
+              .emergency = {USUAL_EMERGENCY_NUMBERS, COUNT_OF(USUAL_EMERGENCY_NUMBERS)}},
     .limits = {.message_size = 16384,
                .connections = 16384,
                .idle_timeout = 300,
@@ -98,6 +102,32 @@ static bool read_registrar(struct loader *loader, const config_setting_t *settin
     return true;
 }
 
+static bool read_emergency_number(struct loader *loader, const config_setting_t *setting,
+                                  const struct key *key, void *field)
+{
+    (void)key;
+    return read_text(loader, setting, &(struct key){.min = 1, .max = 32}, field);
+}
+
+static bool read_emergency(struct loader *loader, const config_setting_t *setting,
+                           const struct key *key, void *field)
+{
+    struct calls_config *calls = field;
+
+    calls->emergency.items = read_list(loader, setting, key, read_emergency_number, sizeof(slice),
+                                       &calls->emergency.count);
+    return calls->emergency.items != NULL;
+}
+
+static const struct key CALLS_KEYS[] = {
+    {IN(calls_config, max_per_account), .read = read_number, .min = 1, .max = 1000000},
+    {IN(calls_config, max_per_minute), .read = read_number, .min = 1, .max = 1000000},
+    {IN(calls_config, max_duration), .read = read_number, .min = 1, .max = 2592000},
+    {.name = "emergency", .read = read_emergency, .max = 64},
+    {IN(calls_config, history_days), .read = read_number, .max = 3650},
+    {0},
+};
+
 static const struct key NONCE_KEYS[] = {
     {IN(nonce_config, lifetime), .read = read_number, .min = 1, .max = 86400},
     {IN(nonce_config, bind_address), .read = read_bool},
@@ -121,6 +151,7 @@ static const struct key LIMITS_KEYS[] = {
     {IN(limits_config, idle_timeout), .read = read_number, .min = 1, .max = 86400},
     {IN(limits_config, message_timeout), .read = read_number, .min = 1, .max = 300},
     {IN(limits_config, transaction_memory), .read = read_number, .min = 1, .max = 65536},
+    {IN(limits_config, dialog_memory), .read = read_number, .min = 1, .max = 65536},
     {0},
 };
 
@@ -153,6 +184,7 @@ static const struct key TOP_KEYS[] = {
     {IN(config, cluster), .read = read_group, .members = CLUSTER_KEYS},
     {IN(config, nonce), .read = read_group, .members = NONCE_KEYS},
     {IN(config, registrar), .read = read_registrar, .members = REGISTRAR_KEYS},
+    {IN(config, calls), .read = read_group, .members = CALLS_KEYS},
     {IN(config, limits), .read = read_group, .members = LIMITS_KEYS},
     {IN(config, http), .read = read_http},
     {IN(config, log), .read = read_group, .members = LOG_KEYS},
