@@ -1,6 +1,12 @@
 # In order: a file's number is the schema version that it leads to. Never edit a released one.
 migrations = {
-  'accounts': ['001-accounts.sql', '002-schemes-and-sims.sql', '003-origins.sql', '004-pins.sql'],
+  'accounts': [
+    '001-accounts.sql',
+    '002-schemes-and-sims.sql',
+    '003-origins.sql',
+    '004-pins.sql',
+    '005-limits.sql',
+  ],
   'bindings': ['001-journal.sql'],
   'sequences': ['001-sequences.sql'],
 }

@@ -117,6 +117,21 @@ static enum reason explain_mismatch(struct attempt *attempt, const char *mistake
         sipauth_scheme_name(attempt->account->scheme));
 }
 
+/* The detail is written for a wrong password too, so that a right one takes no longer. */
+static bool check_network(struct attempt *attempt)
+{
+    const struct address *source = &attempt->request->flow.peer;
+    char space[ADDRESS_TEXT_SIZE];
+    struct writer ip = WRITER_ON(space);
+
+    if (attempt->account == NULL || account_admits(attempt->account, source))
+        return true;
+    write_ip(&ip, source);
+    verdict_explain(attempt->verdict, REASON_WRONG_NETWORK,
+                    "%.*s is outside the account's networks", (int)ip.len, space);
+    return false;
+}
+
 /* Every way to fail does the same hashing and the same lookups, and gets the same answer. */
 enum reason attempt_check_secret(struct attempt *attempt)
 {
@@ -135,7 +150,8 @@ enum reason attempt_check_secret(struct attempt *attempt)
         match = verify_auts(attempt);
     if (match == SIPAUTH_CANNOT_HASH || (is_aka && !has_ha1))
         return REASON_INTERNAL_ERROR;
-    bool is_permitted = has_ha1 && account != NULL && !account->disabled &&
+    bool is_admitted = check_network(attempt);
+    bool is_permitted = has_ha1 && account != NULL && !account->disabled && is_admitted &&
                         account_allows(account, algorithm) && !is_pinned_out;
     const char *mistake = match != SIPAUTH_MATCH || !is_permitted ? find_mistake(attempt) : NULL;
     if (account == NULL)
@@ -152,6 +168,8 @@ enum reason attempt_check_secret(struct attempt *attempt)
         reason = explain_mismatch(attempt, mistake);
     else if (account->disabled)
         reason = REASON_DISABLED;
+    else if (!is_admitted)
+        reason = REASON_WRONG_NETWORK;
     if (reason != REASON_ACCEPTED)
         attempt_suggest_login(attempt);
     return reason;

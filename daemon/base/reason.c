@@ -23,6 +23,7 @@ static const struct reason_info REASONS[REASON_COUNT] = {
     [REASON_UNKNOWN_ACCOUNT] = {"unknown_account", .status = 401, .is_guess = true},
     [REASON_WRONG_PASSWORD] = {"wrong_password", .status = 401, .is_guess = true},
     [REASON_DISABLED] = {"disabled", .status = 401, .is_guess = true},
+    [REASON_WRONG_NETWORK] = {"wrong_network", .status = 401, .is_guess = true},
     [REASON_CLIENT_MISTAKE] = {"client_mistake", .status = 401, .is_guess = true},
     [REASON_BANNED] = {"banned", .status = 403},
     [REASON_STALE_NONCE] = {"stale_nonce", .status = 401, .stale = true},
@@ -46,6 +47,8 @@ static const struct reason_info REASONS[REASON_COUNT] = {
     [REASON_NO_SECURE_PATH] = {"no_secure_path", .status = 480},
     [REASON_UNREACHABLE] = {"unreachable", .status = 503},
     [REASON_NO_SUCH_TRANSACTION] = {"no_such_transaction", .status = 481},
+    [REASON_TOO_MANY_CALLS] = {"too_many_calls", .status = 403},
+    [REASON_TOO_MANY_ATTEMPTS] = {"too_many_attempts", .status = 403},
     [REASON_STORE_UNAVAILABLE] = {"store_unavailable", .status = 503},
     [REASON_OVERLOADED] = {"overloaded", .status = 503},
 };

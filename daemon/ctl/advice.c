@@ -53,6 +53,10 @@ static const struct advice ADVICE[REASON_COUNT] = {
          "Type it into the phone again, or set a new one with sipauthctl user passwd."},
     [REASON_DISABLED] = {"The password is right, but the account is disabled.",
                          "sipauthctl user enable lets it in again."},
+    [REASON_WRONG_NETWORK] =
+        {"The password is right, but the account may not log in from this address.",
+         "If the phone is yours, add its network with sipauthctl user set --networks. If not, the "
+         "password is stolen: change it with sipauthctl user passwd."},
     [REASON_CLIENT_MISTAKE] = {"The password is right, but the phone computes the digest wrongly.",
                                "Update its firmware, or offer it only what it gets right: see "
                                "algorithms, qop and clients in the config."},
@@ -107,6 +111,15 @@ static const struct advice ADVICE[REASON_COUNT] = {
                             "See sipauthctl status."},
     [REASON_NO_SUCH_TRANSACTION] = {"The phone cancelled a call that sipauthd does not know.",
                                     NULL},
+    [REASON_TOO_MANY_CALLS] =
+        {"The account has as many calls as calls.max_per_account or its own --max-calls allows.",
+         "See them with sipauthctl calls NAME@REALM: a stolen password looks like this. If they "
+         "are "
+         "genuine, raise the limit with sipauthctl user set --max-calls."},
+    [REASON_TOO_MANY_ATTEMPTS] =
+        {"The account has tried more calls in a minute than calls.max_per_minute allows.",
+         "See them with sipauthctl calls NAME@REALM --history: a stolen password looks like this. "
+         "If they are genuine, raise calls.max_per_minute."},
     [REASON_STORE_UNAVAILABLE] = {"The store is locked, full or failing.",
                                   "Look for store_failed in the daemon's log."},
     [REASON_OVERLOADED] = {"A table or queue was full, or the daemon was stopping.",

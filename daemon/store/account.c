@@ -2,9 +2,9 @@
 
 #include <openssl/crypto.h>
 
-#include "digest/mistakes.h"
 #include "base/random.h"
 #include "config/config.h"
+#include "digest/mistakes.h"
 #include "text/encoding.h"
 
 static const size_t HA1_OFFSETS[HASH_COUNT] = {0, 16, 16 + 32};
@@ -138,6 +138,19 @@ bool account_owns(const struct account *account, slice user)
             return true;
     }
     return slice_equal(sipauth_text(account->name), user);
+}
+
+bool account_admits(const struct account *account, const struct address *source)
+{
+    slice rest = sipauth_text(account->networks);
+    struct network network;
+
+    while (rest.len > 0) {
+        if (network_parse(slice_split(&rest, ','), &network) &&
+            networks_contain(&network, 1, source))
+            return true;
+    }
+    return account->networks == NULL;
 }
 
 bool algorithms_parse(slice names, algorithm_set *set, slice *unknown)

@@ -2,6 +2,7 @@
 #ifndef STORE_ACCOUNT_H
 #define STORE_ACCOUNT_H
 
+#include "base/address.h"
 #include "digest/algorithm.h"
 #include "sipauth/aka.h"
 #include "text/writer.h"
@@ -11,6 +12,8 @@ enum {
     ALIASES_MAX = 64,
     ALIASES_TEXT_MAX = ALIASES_MAX * (USER_NAME_MAX + 1),
     ALGORITHMS_TEXT_MAX = 256,
+    ACCOUNT_NETWORKS_MAX = 64,
+    NETWORKS_TEXT_MAX = ACCOUNT_NETWORKS_MAX * (INET6_ADDRSTRLEN + sizeof("/128")),
 };
 
 /* A phone may give its login as `name` or as `name@realm`, and the hash covers what it gave. */
@@ -22,19 +25,22 @@ struct sim {
     uint16_t amf;
 };
 
-/* The strings are borrowed. */
+/* The strings are borrowed. The daemon holds one for every account, so the flags are bits. */
 struct account {
     const char *realm;
     const char *name;
     const char *aliases;      /* each followed by a newline; never NULL */
     const char *scheme_param; /* NULL for the plain scheme */
+    const char *networks;     /* ADDRESS/LENGTH, joined by commas; NULL for any */
     uint64_t epoch;           /* bindings are valid only while they carry this value */
     algorithm_set algorithms; /* 0 allows all that the realm does or, with a SIM, AKAv1-MD5 */
     uint32_t origin;          /* a hash of the name of the source that it was imported from, or 0 */
-    bool disabled;
-    bool is_locked_by_origin; /* why it is disabled, so that an import may undo that */
-    bool has_sim;
-    bool has_cut_ha1;
+    uint32_t max_calls;       /* 0 leaves only emergency calls */
+    bool has_max_calls : 1;   /* without it, the config's limit holds */
+    bool disabled : 1;
+    bool is_locked_by_origin : 1; /* why it is disabled, so that an import may undo that */
+    bool has_sim : 1;
+    bool has_cut_ha1 : 1;
     uint8_t pinned; /* an enum sipauth_algorithm, or 0; it counts only in a realm that pins */
     uint8_t scheme; /* an enum sipauth_scheme: the hashes are of its A3 */
     uint8_t stored; /* which of the hashes are present; none with a SIM */
@@ -77,6 +83,9 @@ algorithm_set account_usable_algorithms(const struct account *account, enum name
 
 /* Whether `user` is the account's name or one of its aliases. */
 bool account_owns(const struct account *account, slice user);
+
+/* Whether the account may log in from this address. */
+bool account_admits(const struct account *account, const struct address *source);
 
 /* Names joined by commas. On failure, `unknown` is the name at fault. */
 bool algorithms_parse(slice names, algorithm_set *set, slice *unknown);

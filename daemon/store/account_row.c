@@ -57,6 +57,18 @@ static bool read_sim(sqlite3_stmt *row, struct account *account)
     return account->sim.sqn <= SIPAUTH_AKA_SQN_MAX;
 }
 
+static bool read_limits(sqlite3_stmt *row, struct unpacked_account *into)
+{
+    into->account.has_max_calls = sqlite3_column_type(row, COLUMN_MAX_CALLS) != SQLITE_NULL;
+    if (sqlite3_column_type(row, COLUMN_NETWORKS) != SQLITE_NULL)
+        into->account.networks = into->networks;
+    int64_t max_calls = sqlite3_column_int64(row, COLUMN_MAX_CALLS);
+    into->account.max_calls = (uint32_t)max_calls;
+    return max_calls >= 0 && max_calls <= UINT32_MAX &&
+           slice_to_string(column_bytes(row, COLUMN_NETWORKS), into->networks,
+                           sizeof(into->networks));
+}
+
 bool account_row_read(sqlite3_stmt *row, struct unpacked_account *into, struct error *error)
 {
     slice unknown;
@@ -77,7 +89,8 @@ bool account_row_read(sqlite3_stmt *row, struct unpacked_account *into, struct e
         slice_to_string(column_bytes(row, COLUMN_ALIASES), into->aliases, sizeof(into->aliases)) &&
         algorithms_parse(column_bytes(row, COLUMN_ALGORITHMS), &into->account.algorithms,
                          &unknown) &&
-        read_hashes(row, &into->account) && read_scheme(row, into) && read_sim(row, &into->account))
+        read_hashes(row, &into->account) && read_scheme(row, into) &&
+        read_sim(row, &into->account) && read_limits(row, into))
         return true;
     return database_damaged(sqlite3_db_handle(row), "an account has an impossible value", error);
 }
@@ -119,6 +132,11 @@ bool account_row_write(sqlite3_stmt *put, const struct account *account, struct 
         sqlite3_bind_int(put, COLUMN_AMF, account->sim.amf);
         sqlite3_bind_int64(put, COLUMN_SQN, (int64_t)account->sim.sqn);
     }
+    if (account->has_max_calls)
+        sqlite3_bind_int64(put, COLUMN_MAX_CALLS, account->max_calls);
+    else
+        sqlite3_bind_null(put, COLUMN_MAX_CALLS);
+    bind_text(put, COLUMN_NETWORKS, sipauth_text(account->networks));
     sqlite3_bind_int64(put, COLUMN_ORIGIN, account->origin);
     bind_text(put, COLUMN_PINNED, account_pin_name(account));
     sqlite3_bind_blob(put, COLUMN_CUT_HA1, account->has_cut_ha1 ? account->cut_ha1 : NULL,

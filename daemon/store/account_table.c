@@ -69,9 +69,14 @@ static const char *keep(struct writer *text, const void *bytes, size_t size)
     return kept;
 }
 
+static size_t string_size(const char *string)
+{
+    return string != NULL ? strlen(string) + 1 : 0;
+}
+
 static const char *keep_string(struct writer *text, const char *string)
 {
-    return keep(text, string, strlen(string) + 1);
+    return string != NULL ? keep(text, string, string_size(string)) : NULL;
 }
 
 static bool add_userhash_keys(struct account_entry *entry, struct writer *text,
@@ -107,10 +112,10 @@ struct account_entry *account_entry_new(const struct account *account, bool remo
 {
     slice aliases = sipauth_text(account->aliases);
     size_t userhashes = hasher != NULL ? USERHASH_KEYS : 0;
-    size_t param_size = account->scheme_param != NULL ? strlen(account->scheme_param) + 1 : 0;
     size_t key_count = 1 + count_aliases(aliases) + userhashes;
-    size_t text_size = strlen(account->realm) + 1 + strlen(account->name) + 1 + aliases.len + 1 +
-                       param_size + userhashes * USERHASH_KEY_SIZE;
+    size_t text_size = string_size(account->realm) + string_size(account->name) + aliases.len + 1 +
+                       string_size(account->scheme_param) + string_size(account->networks) +
+                       userhashes * USERHASH_KEY_SIZE;
     size_t size = sizeof(struct account_entry) + key_count * sizeof(struct account_key) + text_size;
     struct account_entry *entry = size <= UINT16_MAX ? malloc(size) : NULL;
 
@@ -122,8 +127,8 @@ struct account_entry *account_entry_new(const struct account *account, bool remo
     entry->account.realm = keep_string(&text, account->realm);
     entry->account.name = keep_string(&text, account->name);
     entry->account.aliases = aliases.ptr = keep_string(&text, account->aliases);
-    if (param_size > 0)
-        entry->account.scheme_param = keep(&text, account->scheme_param, param_size);
+    entry->account.scheme_param = keep_string(&text, account->scheme_param);
+    entry->account.networks = keep_string(&text, account->networks);
     add_key(entry, removed ? KEY_REMOVED_NAME : KEY_NAME, sipauth_text(entry->account.name));
     while (aliases.len > 0)
         add_key(entry, KEY_ALIAS, slice_split(&aliases, '\n'));

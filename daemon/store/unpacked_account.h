@@ -12,6 +12,7 @@ struct unpacked_account {
     char realm[REALM_NAME_MAX + 1];
     char name[USER_NAME_MAX + 1];
     char scheme_param[SIPAUTH_PARAM_MAX + 1];
+    char networks[NETWORKS_TEXT_MAX + 1];
     char aliases[ALIASES_TEXT_MAX + 1];
 };
 

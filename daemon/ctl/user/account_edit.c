@@ -35,6 +35,9 @@ void edit_copy(struct account_edit *edit, const struct realm *realm, const struc
                     sizeof(edit->scheme_param));
     if (stored->scheme_param != NULL)
         edit->account.scheme_param = edit->scheme_param;
+    slice_to_string(sipauth_text(stored->networks), edit->networks, sizeof(edit->networks));
+    if (stored->networks != NULL)
+        edit->account.networks = edit->networks;
 }
 
 void edit_wipe(struct account_edit *edit)

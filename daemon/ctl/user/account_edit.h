@@ -11,6 +11,7 @@ struct account_edit {
     const struct realm *realm;
     char name[USER_NAME_MAX + 1];
     char aliases[ALIASES_TEXT_MAX + 1];
+    char networks[NETWORKS_TEXT_MAX + 1];
     char scheme_param[SIPAUTH_PARAM_MAX + 1];
 };
 

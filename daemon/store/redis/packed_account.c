@@ -5,9 +5,49 @@
 
 enum flag { IS_REMOVED = 1, IS_DISABLED = 2, IS_LOCKED_BY_ORIGIN = 4, HAS_SIM = 8 };
 
+/* Optional fields come last, each as a tag and a sized value. A reader skips tags that it lacks. */
+enum tag { TAG_MAX_CALLS = 1, TAG_NETWORKS = 2 };
+
 static slice bytes_of(const void *bytes, size_t size)
 {
     return (slice){bytes, bytes != NULL ? size : 0};
+}
+
+static void write_sim(struct writer *out, const struct sim *sim)
+{
+    write_slice(out, bytes_of(&sim->keys, sizeof(sim->keys)));
+    write_big_endian(out, sim->amf, 2);
+    write_big_endian(out, sim->sqn, 6);
+}
+
+static void write_hashes(struct writer *out, const struct account *account)
+{
+    write_sized(out, sipauth_text(sipauth_scheme_name(account->scheme)));
+    write_sized(out, sipauth_text(account->scheme_param));
+    for (int i = 0; i < NAME_FORMS * HASH_COUNT; i++) {
+        enum sipauth_hash hash = (enum sipauth_hash)(i % HASH_COUNT);
+
+        write_sized(out, bytes_of(account_ha1(account, (enum name_form)(i / HASH_COUNT), hash),
+                                  sipauth_hash_size(hash)));
+    }
+    write_sized(out,
+                bytes_of(account->has_cut_ha1 ? account->cut_ha1 : NULL, sizeof(account->cut_ha1)));
+}
+
+static void write_optional_fields(struct writer *out, const struct account *account)
+{
+    if (account->has_max_calls) {
+        char space[4];
+        struct writer number = WRITER_ON(space);
+
+        write_big_endian(&number, account->max_calls, sizeof(space));
+        write_big_endian(out, TAG_MAX_CALLS, 1);
+        write_sized(out, writer_text(&number));
+    }
+    if (account->networks != NULL) {
+        write_big_endian(out, TAG_NETWORKS, 1);
+        write_sized(out, sipauth_text(account->networks));
+    }
 }
 
 void write_packed_account(struct writer *out, const struct account *account, bool removed)
@@ -28,22 +68,11 @@ void write_packed_account(struct writer *out, const struct account *account, boo
     write_sized(out, sipauth_text(account->aliases));
     write_sized(out, writer_text(&algorithms));
     write_sized(out, account_pin_name(account));
-    if (account->has_sim) {
-        write_slice(out, bytes_of(&account->sim.keys, sizeof(account->sim.keys)));
-        write_big_endian(out, account->sim.amf, 2);
-        write_big_endian(out, account->sim.sqn, 6);
-        return;
-    }
-    write_sized(out, sipauth_text(sipauth_scheme_name(account->scheme)));
-    write_sized(out, sipauth_text(account->scheme_param));
-    for (int i = 0; i < NAME_FORMS * HASH_COUNT; i++) {
-        enum sipauth_hash hash = (enum sipauth_hash)(i % HASH_COUNT);
-
-        write_sized(out, bytes_of(account_ha1(account, (enum name_form)(i / HASH_COUNT), hash),
-                                  sipauth_hash_size(hash)));
-    }
-    write_sized(out,
-                bytes_of(account->has_cut_ha1 ? account->cut_ha1 : NULL, sizeof(account->cut_ha1)));
+    if (account->has_sim)
+        write_sim(out, &account->sim);
+    else
+        write_hashes(out, account);
+    write_optional_fields(out, account);
 }
 
 static void read_sim(struct reader *in, struct sim *sim)
@@ -82,6 +111,26 @@ static bool read_hashes(struct reader *in, struct unpacked_account *unpacked)
     return true;
 }
 
+static bool read_optional_fields(struct reader *in, struct unpacked_account *unpacked)
+{
+    while (in->rest.len > 0 && !in->exhausted) {
+        uint64_t tag = read_big_endian(in, 1);
+        slice value = read_sized(in);
+
+        if (tag == TAG_MAX_CALLS) {
+            if (value.len != 4)
+                return false;
+            unpacked->account.has_max_calls = true;
+            unpacked->account.max_calls = (uint32_t)big_endian_at((const uint8_t *)value.ptr, 4);
+        } else if (tag == TAG_NETWORKS) {
+            if (!slice_to_string(value, unpacked->networks, sizeof(unpacked->networks)))
+                return false;
+            unpacked->account.networks = unpacked->networks;
+        }
+    }
+    return !in->exhausted;
+}
+
 bool read_packed_account(slice bytes, struct unpacked_account *unpacked)
 {
     struct account *account = &unpacked->account;
@@ -106,5 +155,5 @@ bool read_packed_account(slice bytes, struct unpacked_account *unpacked)
     account->pinned = (uint8_t)sipauth_algorithm_find(read_sized(&in));
     if (account->has_sim)
         read_sim(&in, &account->sim);
-    return (account->has_sim || read_hashes(&in, unpacked)) && !in.exhausted;
+    return (account->has_sim || read_hashes(&in, unpacked)) && read_optional_fields(&in, unpacked);
 }
