@@ -4,6 +4,7 @@
 #include "ctl/algorithm_report.h"
 #include "ctl/backup/archive.h"
 #include "ctl/bindings.h"
+#include "ctl/calls.h"
 #include "ctl/cluster.h"
 #include "ctl/derive.h"
 #include "ctl/export.h"
@@ -24,6 +25,7 @@ static const struct operand ACCOUNT = {.name = "NAME@REALM", .check = account_na
 static const struct operand OPTIONAL_ACCOUNT = {
     .name = "NAME@REALM", .check = account_name_check, .is_optional = true};
 static const struct operand SUBJECT = {.name = "NAME@REALM|ADDRESS", .check = subject_check};
+static const struct operand CALL_ID = {.name = "CALL-ID", .check = call_id_check};
 static const struct operand USER_FILE = {.name = "FILE", .is_file = true};
 static const struct operand SIP_ADDRESS = {.name = "USER@DOMAIN"};
 
@@ -73,7 +75,7 @@ const struct command COMMANDS[] = {
         .group = "user",
         .name = "passwd",
         .summary = "Change an account's password",
-        .details = "Replaces every stored hash. Bindings stay until they expire.",
+        .details = "Replaces every stored hash. Bindings and calls stay; user kick ends them.",
         .operand = &ACCOUNT,
         .options = SECRET_OPTIONS,
         .check = user_check_secret_source,
@@ -81,8 +83,16 @@ const struct command COMMANDS[] = {
     },
     {
         .group = "user",
+        .name = "kick",
+        .summary = "End an account's calls, subscriptions and bindings",
+        .details = "Whoever has the password can come back, until user passwd or user disable.",
+        .operand = &ACCOUNT,
+        .run = user_kick,
+    },
+    {
+        .group = "user",
         .name = "disable",
-        .summary = "Refuse an account, and drop its bindings",
+        .summary = "Refuse an account, and end its calls and bindings",
         .operand = &ACCOUNT,
         .run = user_disable,
     },
@@ -104,7 +114,7 @@ const struct command COMMANDS[] = {
     {
         .group = "user",
         .name = "remove",
-        .summary = "Remove an account with its aliases and bindings",
+        .summary = "Remove an account with its aliases, calls and bindings",
         .operand = &ACCOUNT,
         .run = user_remove,
     },
@@ -123,6 +133,20 @@ const struct command COMMANDS[] = {
         .operand = &ACCOUNT,
         .options = OPTION_BIT(OPTION_CONTACT) | OPTION_BIT(OPTION_JSON),
         .run = service_unregister,
+    },
+    {
+        .name = "calls",
+        .summary = "Show the calls in progress",
+        .operand = &OPTIONAL_ACCOUNT,
+        .options = OPTION_BIT(OPTION_JSON) | OPTION_BIT(OPTION_CSV),
+        .run = calls_show,
+    },
+    {
+        .name = "hangup",
+        .summary = "End a call",
+        .details = "The caller chooses the Call-ID, so put it in single quotes, and after --.",
+        .operand = &CALL_ID,
+        .run = calls_hang_up,
     },
     {
         .name = "why",

@@ -46,13 +46,9 @@ static json_t *ask_about(const struct call *call, const struct config *config, s
 
 static void print_time(const json_t *object)
 {
-    time_t seconds = (time_t)reply_number(object, "time");
-    char text[32] = "";
-    struct tm parts;
+    char space[TIME_TEXT_SIZE];
 
-    if (localtime_r(&seconds, &parts) != NULL)
-        strftime(text, sizeof(text), "%Y-%m-%d %H:%M:%S", &parts);
-    fputs(text, stdout);
+    print_text(time_text(reply_number(object, "time"), false, space));
 }
 
 static void print_member(const char *before, const json_t *object, const char *name)

@@ -9,6 +9,8 @@ ctl_part_sources = files(
   'backup/staging.c',
   'backup/sums.c',
   'bindings.c',
+  'call_listing.c',
+  'calls.c',
   'cluster.c',
   'commands.c',
   'control.c',

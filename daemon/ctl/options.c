@@ -122,6 +122,7 @@ const struct command_option OPTIONS[OPTION_COUNT] = {
     [OPTION_SHOW_SECRETS] = {.name = "--show-secrets", .help = "Show H(A1), A3 and RES too"},
     [OPTION_DRY_RUN] = {.name = "--dry-run", .help = "List what would be done, and change nothing"},
     [OPTION_JSON] = {.name = "--json", .help = "Print JSON"},
+    [OPTION_CSV] = {.name = "--csv", .help = "Print CSV", .excludes = OPTION_BIT(OPTION_JSON)},
     [OPTION_CONFIG] =
         {
             .name = "--config",

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <time.h>
 
 #include "text/encoding.h"
 
@@ -55,6 +56,17 @@ size_t print_list(slice items, char separator, const char *if_empty)
     return characters;
 }
 
+slice time_text(long long seconds, bool in_utc, char space[TIME_TEXT_SIZE])
+{
+    time_t time = (time_t)seconds;
+    struct tm parts;
+
+    if ((in_utc ? gmtime_r(&time, &parts) : localtime_r(&time, &parts)) == NULL)
+        return SLICE("");
+    return (slice){space, strftime(space, TIME_TEXT_SIZE,
+                                   in_utc ? "%Y-%m-%dT%H:%M:%SZ" : "%Y-%m-%d %H:%M:%S", &parts)};
+}
+
 void print_padding(size_t used, size_t width)
 {
     printf("%*s", (int)(used < width ? width - used : 0) + COLUMN_GAP, "");
@@ -81,6 +93,11 @@ static void print_message(const char *kind, const char *text)
 void print_failure(const struct error *error)
 {
     print_message("", error->text);
+}
+
+void print_note(const char *text)
+{
+    print_message("note: ", text);
 }
 
 void print_warning(const char *format, ...)

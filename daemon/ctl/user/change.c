@@ -3,6 +3,8 @@
 #include <unistd.h>
 
 #include "ctl/arguments.h"
+#include "ctl/calls.h"
+#include "ctl/output.h"
 #include "ctl/secret.h"
 #include "ctl/user/account_name.h"
 #include "ctl/user/account_secret.h"
@@ -143,6 +145,17 @@ static bool set_secret(struct change *change, struct error *error)
            edit_check_usable(&change->edit, error) && put(change, &change->edit.account, error);
 }
 
+static bool void_bindings(struct change *change, struct error *error)
+{
+    struct account *account = find_account(change, error);
+
+    if (account == NULL)
+        return false;
+    if (!account_new_epoch(account))
+        return fail(error, "OpenSSL has no random numbers");
+    return put(change, account, error);
+}
+
 static bool disable_account(struct change *change, struct error *error)
 {
     struct account *account = find_account(change, error);
@@ -222,7 +235,25 @@ bool user_set(const struct call *call, const struct config *config, struct error
 
 bool user_passwd(const struct call *call, const struct config *config, struct error *error)
 {
-    return run_change(call, config, start_existing, set_secret, error);
+    if (!run_change(call, config, start_existing, set_secret, error))
+        return false;
+    print_note("calls and registrations made with the old password go on; if it was stolen, end "
+               "them with sipauthctl user kick");
+    return true;
+}
+
+bool user_kick(const struct call *call, const struct config *config, struct error *error)
+{
+    slice name;
+    const struct realm *realm = account_name_split(config, call->operand, &name, error);
+
+    if (realm == NULL || !run_change(call, config, NULL, void_bindings, error))
+        return false;
+    print_note(
+        "whoever has the password can come back, until sipauthctl user passwd or user disable");
+    return calls_kick(config, realm->name, name, error) ||
+           fail(error, "the registrations are ended, but calls could not be ended: %s",
+                error->text);
 }
 
 bool user_disable(const struct call *call, const struct config *config, struct error *error)

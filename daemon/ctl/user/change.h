@@ -10,6 +10,7 @@ call_check user_check_set;
 command_action user_add;
 command_action user_set;
 command_action user_passwd;
+command_action user_kick;
 command_action user_disable;
 command_action user_enable;
 command_action user_unpin;

@@ -1,0 +1,104 @@
+#include "ctl/calls.h"
+
+#include "ctl/arguments.h"
+#include "ctl/call_listing.h"
+#include "ctl/control.h"
+#include "ctl/output.h"
+#include "ctl/user/account_name.h"
+
+/* Both are empty for all accounts. */
+struct whose {
+    char realm[REALM_NAME_MAX + 1];
+    char name[USER_NAME_MAX + 1];
+};
+
+bool call_id_check(const char *text, struct error *error)
+{
+    return text[0] != '\0' || fail(error, "CALL-ID is empty");
+}
+
+/* An alias stands for its account. */
+static bool find_account(struct whose *whose, const struct config *config, const char *text,
+                         struct error *error)
+{
+    struct account_db *db = accounts_open(config, error);
+    slice user;
+    const struct account *owner =
+        db != NULL ? account_find_owner(db, config, text, &user, error) : NULL;
+    bool is_found =
+        owner != NULL &&
+        slice_to_string(sipauth_text(owner->realm), whose->realm, sizeof(whose->realm)) &&
+        slice_to_string(sipauth_text(owner->name), whose->name, sizeof(whose->name));
+
+    accounts_close(db);
+    return is_found;
+}
+
+static void print_counts(long long calls, long long subscriptions, const char *state)
+{
+    printf("%lld call%s and %lld subscription%s %s\n", calls, calls == 1 ? "" : "s", subscriptions,
+           subscriptions == 1 ? "" : "s", state);
+}
+
+static bool show_present(struct call_listing *listing, const struct config *config,
+                         const struct whose *whose, struct error *error)
+{
+    const slice words[] = {SLICE("calls"), sipauth_text(whose->realm), sipauth_text(whose->name)};
+    json_t *reply = control_ask(config, words, COUNT_OF(words), error);
+    const json_t *calls = json_object_get(reply, "calls");
+    long long total = reply_number(reply, "total");
+    bool is_shown = reply != NULL;
+
+    for (size_t i = 0; is_shown && i < json_array_size(calls); i++)
+        is_shown = call_listing_add(listing, json_incref(json_array_get(calls, i)), error);
+    if (is_shown) {
+        call_listing_end(listing);
+        if (listing->style == STYLE_TEXT && (total > 0 || reply_number(reply, "subscriptions") > 0))
+            print_counts(total, reply_number(reply, "subscriptions"), "in progress");
+        if (total > (long long)listing->count)
+            print_warning("these are %zu of %lld calls", listing->count, total);
+    }
+    json_decref(reply);
+    return is_shown;
+}
+
+bool calls_show(const struct call *call, const struct config *config, struct error *error)
+{
+    struct whose whose = {0};
+    struct call_listing listing = {
+        .style = call_has(call, OPTION_JSON)  ? STYLE_JSON
+                 : call_has(call, OPTION_CSV) ? STYLE_CSV
+                                              : STYLE_TEXT,
+    };
+
+    return (call->operand == NULL || find_account(&whose, config, call->operand, error)) &&
+           show_present(&listing, config, &whose, error);
+}
+
+bool calls_hang_up(const struct call *call, const struct config *config, struct error *error)
+{
+    const slice words[] = {SLICE("hangup"), sipauth_text(call->operand)};
+    json_t *reply = control_ask(config, words, COUNT_OF(words), error);
+    long long calls = reply_number(reply, "calls");
+    long long subscriptions = reply_number(reply, "subscriptions");
+
+    if (reply == NULL)
+        return false;
+    json_decref(reply);
+    if (calls == 0 && subscriptions == 0)
+        return fail(error, "there is no call with this Call-ID; sipauthctl calls lists them");
+    print_counts(calls, subscriptions, "ended");
+    return true;
+}
+
+bool calls_kick(const struct config *config, slice realm, slice name, struct error *error)
+{
+    const slice words[] = {SLICE("kick"), realm, name};
+    json_t *reply = control_ask(config, words, COUNT_OF(words), error);
+
+    if (reply == NULL)
+        return false;
+    print_counts(reply_number(reply, "calls"), reply_number(reply, "subscriptions"), "ended");
+    json_decref(reply);
+    return true;
+}
