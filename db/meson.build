@@ -8,6 +8,7 @@ migrations = {
     '005-limits.sql',
   ],
   'bindings': ['001-journal.sql'],
+  'calls': ['001-calls.sql'],
   'sequences': ['001-sequences.sql'],
 }
 
@@ -20,7 +21,16 @@ foreach database, names : migrations
   endforeach
   texts += {database: paths}
 endforeach
-texts += {'scripts': ['redis/hello.lua', 'redis/consume_nonce.lua', 'redis/compare_and_set.lua']}
+texts += {
+  'scripts': [
+    'redis/hello.lua',
+    'redis/consume_nonce.lua',
+    'redis/compare_and_set.lua',
+    'redis/scan_dialogs.lua',
+    'redis/add_call_record.lua',
+    'redis/trim_call_records.lua',
+  ],
+}
 
 literals = configuration_data()
 foreach list, paths : texts

@@ -11,6 +11,7 @@
 #include "store/accounts.h"
 #include "store/binding_table.h"
 #include "store/bindings.h"
+#include "store/calls.h"
 #include "store/nonces.h"
 #include "store/pubsub.h"
 #include "store/sequences.h"
@@ -45,6 +46,7 @@ struct backend_ops {
 
     const struct account_ops *accounts;
     const struct binding_ops *bindings;
+    const struct call_ops *calls;
     const struct nonce_ops *nonces;
     const struct sequence_ops *sequences;
 };

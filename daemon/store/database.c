@@ -16,8 +16,12 @@ static const char *advice_for(slice path)
         directory = slice_split(&rest, '/');
     if (slice_starts_with(directory, SLICE(STAGING_PREFIX)))
         return "Try another backup";
-    /* Phones give back their bindings, and Redis a node's copy of the accounts. */
+    /*
+     * Phones give back their bindings, and Redis a node's copy of the accounts. Old call records
+     * are not worth taking the accounts back in time.
+     */
     if (slice_matches(path, SLICE("*/" BINDINGS_FILE)) ||
+        slice_matches(path, SLICE("*/" CALLS_FILE)) ||
         slice_matches(path, SLICE("*/" REPLICA_FILE)))
         return "Move it away with its -wal and -shm files";
     return "Restore a backup with sipauthctl";

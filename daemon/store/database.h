@@ -17,11 +17,13 @@ enum { DATABASE_LOCK_WAIT_MS = 5000 };
 #define STAGING_PREFIX "draft."
 
 #define BINDINGS_FILE "bindings.db"
+#define CALLS_FILE "calls.db"
 #define REPLICA_FILE "cluster-accounts.db"
 
 /* From db/. Each list ends with NULL, and its length is the current schema version. */
 extern const char *const ACCOUNTS_MIGRATIONS[];
 extern const char *const BINDINGS_MIGRATIONS[];
+extern const char *const CALLS_MIGRATIONS[];
 extern const char *const SEQUENCES_MIGRATIONS[];
 
 struct database_kind {

@@ -5,10 +5,12 @@
 #include <unistd.h>
 
 #include "base/container.h"
+#include "base/log.h"
 #include "base/random.h"
 #include "digest/mac.h"
 #include "store/account_feed.h"
 #include "store/backend.h"
+#include "store/packed_call.h"
 #include "store/pins.h"
 #include "store/state_dir.h"
 
@@ -211,6 +213,44 @@ void store_pin(struct store *store, const struct account *account, enum sipauth_
 {
     if (pins_add(store->pins, account, algorithm))
         account_table_pin(&store->accounts, account, algorithm);
+}
+
+void store_put_dialog(struct store *store, const uint8_t id[DIALOG_ID_SIZE], slice bytes,
+                      uint32_t expires)
+{
+    struct call_write write = {.kind = PUT_DIALOG, .expires = expires, .bytes = bytes};
+
+    memcpy(write.id, id, DIALOG_ID_SIZE);
+    if (bytes.len > DIALOG_SIZE_MAX)
+        log_detail(LEVEL_ERROR, "store_failed", "a dialog of %zu bytes is too large", bytes.len);
+    else
+        store->ops->calls->write(store->backend, &write);
+}
+
+void store_remove_dialog(struct store *store, const uint8_t id[DIALOG_ID_SIZE])
+{
+    struct call_write write = {.kind = REMOVE_DIALOG};
+
+    memcpy(write.id, id, DIALOG_ID_SIZE);
+    store->ops->calls->write(store->backend, &write);
+}
+
+void store_add_call_record(struct store *store, const struct call_record *record)
+{
+    char space[PACKED_CALL_MAX];
+    struct writer packed = WRITER_ON(space);
+
+    if (store->backend->config->calls.history_days == 0)
+        return;
+    write_packed_call(&packed, record);
+    store->ops->calls->write(
+        store->backend, &(struct call_write){.kind = ADD_RECORD, .bytes = writer_text(&packed)});
+}
+
+bool store_read_dialogs(struct store *store, const struct dialog_listener *listener,
+                        struct error *error)
+{
+    return store->ops->calls->read_dialogs(store->backend, listener, error);
 }
 
 struct sipauth_nonce store_next_nonce(struct store *store)

@@ -9,6 +9,8 @@
 #include "config/config.h"
 #include "store/account_table.h"
 #include "store/bindings.h"
+#include "store/call_records.h"
+#include "store/dialogs.h"
 #include "store/nonces.h"
 #include "store/pubsub.h"
 #include "store/sequences.h"
@@ -23,7 +25,7 @@ struct store *store_open(const struct config *config, struct event_base *events,
 /* Fails the requests that are still waiting, so close it before whoever made them. */
 void store_close(struct store *store);
 
-/* Whether no request is waiting. */
+/* Whether no request is waiting, and no write is that could be made now. */
 bool store_is_idle(const struct store *store);
 
 /* Whether the last use of a database failed. */
@@ -61,6 +63,24 @@ size_t store_scan_length(const struct store *store);
 
 /* Its `done` is called once the numbers are stored, so that no crash can repeat them. */
 void store_reserve_sqn(struct store *store, struct reservation *reservation);
+
+/*
+ * These three copy their arguments, never block or call back, and keep their order. A write that
+ * finds its queue full is logged and dropped. While Redis is out of reach, only records are kept.
+ * A put adds or replaces, and `expires` is Unix time.
+ */
+void store_put_dialog(struct store *store, const uint8_t id[DIALOG_ID_SIZE], slice bytes,
+                      uint32_t expires);
+void store_remove_dialog(struct store *store, const uint8_t id[DIALOG_ID_SIZE]);
+void store_add_call_record(struct store *store, const struct call_record *record);
+
+/*
+ * For start-up: blocks while it visits the dialogs that have not expired. In a cluster it copies
+ * the listener, and scans again from the loop after each reconnection. The listener may put and
+ * remove. store_close() does not call it.
+ */
+bool store_read_dialogs(struct store *store, const struct dialog_listener *listener,
+                        struct error *error);
 
 /* What goes into the next nonce. No two that this node issues are the same. */
 struct sipauth_nonce store_next_nonce(struct store *store);

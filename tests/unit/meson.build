@@ -11,6 +11,7 @@ server_support = static_library(
   files(
     'support/support_call.c',
     'support/support_limits.c',
+    'support/support_redis.c',
     'support/support_server.c',
     'support/support_txn.c',
   ),
@@ -95,6 +96,7 @@ topics = {
     'table_limits',
   ],
   'store': [
+    'call_storage',
     'database',
     'journal_sync',
     'record',

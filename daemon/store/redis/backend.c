@@ -2,6 +2,7 @@
 
 #include "store/redis/account_replica.h"
 #include "store/redis/bindings.h"
+#include "store/redis/calls.h"
 #include "store/redis/node.h"
 #include "store/redis/nonces.h"
 #include "store/redis/pubsub.h"
@@ -13,6 +14,13 @@ static struct backend *open_backend(const struct backend *base, struct error *er
 
     if (node == NULL)
         return NULL;
+    node->poll = redis_calls_resume;
+    node->calls = redis_calls_new(node);
+    if (node->calls == NULL) {
+        error_set(error, "out of memory");
+        node_leave(node);
+        return NULL;
+    }
     /* Nodes start far apart. Should two meet in one second, a phone is only asked again. */
     node->base.nonces_issued = base->nonce_seed / 2;
     node->base.pubsub = pubsub_init(node);
@@ -21,17 +29,20 @@ static struct backend *open_backend(const struct backend *base, struct error *er
 
 static void close_backend(struct backend *backend)
 {
+    struct redis_calls *calls = node_of(backend)->calls;
+
     node_leave(node_of(backend));
+    redis_calls_free(calls);
 }
 
 static bool is_idle(struct backend *backend)
 {
-    return node_of(backend)->waiting_count == 0;
+    return node_of(backend)->waiting_count == 0 && redis_calls_are_idle(node_of(backend)->calls);
 }
 
 static bool is_failing(struct backend *backend)
 {
-    return node_of(backend)->commands == NULL;
+    return node_of(backend)->commands == NULL || redis_calls_are_failing(node_of(backend)->calls);
 }
 
 static bool read_secret(struct backend *backend, const char *name, void *secret, size_t size,
@@ -54,6 +65,7 @@ const struct backend_ops BACKEND_REDIS = {
     .secret = read_secret,
     .accounts = &ACCOUNTS_IN_REDIS,
     .bindings = &BINDINGS_IN_REDIS,
+    .calls = &CALLS_IN_REDIS,
     .nonces = &NONCES_IN_REDIS,
     .sequences = &SEQUENCES_IN_REDIS,
 };

@@ -12,7 +12,15 @@
 enum { KEY_SIZE = 32 + REALM_NAME_MAX + USER_NAME_MAX };
 
 /* From db/redis. */
-enum script { SCRIPT_HELLO, SCRIPT_CONSUME_NONCE, SCRIPT_COMPARE_AND_SET, SCRIPT_COUNT };
+enum script {
+    SCRIPT_HELLO,
+    SCRIPT_CONSUME_NONCE,
+    SCRIPT_COMPARE_AND_SET,
+    SCRIPT_SCAN_DIALOGS,
+    SCRIPT_ADD_CALL_RECORD,
+    SCRIPT_TRIM_CALL_RECORDS,
+    SCRIPT_COUNT
+};
 extern const char *const REDIS_SCRIPTS[SCRIPT_COUNT];
 
 /* No name has a colon, so the first one after the prefix ends it. */

@@ -25,6 +25,7 @@ static void on_broken(void *context, const char *why)
 
     log_detail(LEVEL_ERROR, "store_failed", "%s", why);
     disconnect(node);
+    node->poll(node);
     timer_start(node->base.clock, &node->timer, RETRY_MS);
 }
 
@@ -59,6 +60,8 @@ static void on_hello(void *context, const redisReply *reply)
     if (node->has_just_joined && subscriber->joined != NULL)
         subscriber->joined(subscriber->context);
     node->has_just_joined = false;
+    if (!node->must_reconnect)
+        node->poll(node);
     timer_start(node->base.clock, &node->timer, node->must_reconnect ? 0 : HELLO_INTERVAL_MS);
 }
 
@@ -120,6 +123,7 @@ static bool take_attempt(struct redis_node *node)
         disconnect(node);
         return fail(&attempt->error, "out of memory");
     }
+    node->connections++;
     take_membership(node, &attempt->membership);
     /* At a start, loading may take so long that Redis forgets us. So a hello comes first. */
     node->has_just_joined = true;

@@ -14,8 +14,12 @@ struct redis_node {
     struct membership membership;
     struct pipeline *commands; /* NULL while Redis is out of reach */
     struct pipeline *subscription;
-    struct table cas_by_key; /* see compare_and_set.h */
-    size_t waiting_count;    /* of requests */
+    struct table cas_by_key;   /* see compare_and_set.h */
+    size_t waiting_count;      /* of requests */
+    uint64_t connections;      /* how often it has connected */
+    struct redis_calls *calls; /* backend.c owns it */
+    /* Called after each hello that is answered, and when the connection is lost. */
+    void (*poll)(struct redis_node *node);
 
     struct timer timer; /* for the next hello, or the next attempt to connect */
     bool must_reconnect;

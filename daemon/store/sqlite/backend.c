@@ -5,6 +5,7 @@
 #include "digest/replay.h"
 #include "store/sqlite/accounts.h"
 #include "store/sqlite/bindings.h"
+#include "store/sqlite/calls.h"
 #include "store/sqlite/nonces.h"
 #include "store/sqlite/sequences.h"
 #include "store/state_dir.h"
@@ -29,7 +30,8 @@ static bool load(struct backend *backend, struct error *error)
 
     return (state->bindings = bindings_open(backend, error)) != NULL &&
            (state->sequences =
-                sequences_open(backend->config->state_dir.ptr, backend->events, error)) != NULL;
+                sequences_open(backend->config->state_dir.ptr, backend->events, error)) != NULL &&
+           (state->calls = call_writer_open(backend, error)) != NULL;
 }
 
 static void close_backend(struct backend *backend)
@@ -38,6 +40,7 @@ static void close_backend(struct backend *backend)
 
     bindings_close(state->bindings);
     sequences_close(state->sequences);
+    call_writer_close(state->calls);
     replay_free(state->used_nonces);
     free(state);
 }
@@ -46,14 +49,16 @@ static bool is_idle(struct backend *backend)
 {
     const struct sqlite_backend *state = sqlite_of(backend);
 
-    return bindings_are_idle(state->bindings) && sequences_are_idle(state->sequences);
+    return bindings_are_idle(state->bindings) && sequences_are_idle(state->sequences) &&
+           call_writer_is_idle(state->calls);
 }
 
 static bool is_failing(struct backend *backend)
 {
     const struct sqlite_backend *state = sqlite_of(backend);
 
-    return bindings_are_failing(state->bindings) || sequences_are_failing(state->sequences);
+    return bindings_are_failing(state->bindings) || sequences_are_failing(state->sequences) ||
+           call_writer_is_failing(state->calls);
 }
 
 static bool read_secret(struct backend *backend, const char *name, void *secret, size_t size,
@@ -71,6 +76,7 @@ const struct backend_ops BACKEND_SQLITE = {
     .secret = read_secret,
     .accounts = &ACCOUNTS_IN_SQLITE,
     .bindings = &BINDINGS_IN_SQLITE,
+    .calls = &CALLS_IN_SQLITE,
     .nonces = &NONCES_IN_MEMORY,
     .sequences = &SEQUENCES_IN_SQLITE,
 };

@@ -8,6 +8,7 @@
 struct sqlite_backend {
     struct backend base;
     struct bindings *bindings;
+    struct call_writer *calls;
     struct sequences *sequences;
     struct replay_table *used_nonces;
 };

@@ -4,9 +4,8 @@
  */
 #include "support_call.h"
 #include "support_limits.h"
+#include "support_redis.h"
 
-#include <netinet/in.h>
-#include <sys/socket.h>
 #include <unistd.h>
 
 #include "base/container.h"
@@ -26,37 +25,6 @@ static struct bus *bus;
 static struct forwarder *forwarder;
 static struct clock forwarder_clock;
 
-static bool is_redis_listening(void)
-{
-    redisContext *probe = redisConnect("127.0.0.1", (int)redis_port);
-    bool is_listening = probe != NULL && probe->err == 0;
-
-    redisFree(probe);
-    return is_listening;
-}
-
-/* A socket that is bound but does not listen keeps the port from all others, and lets Redis in. */
-static void start_redis(void)
-{
-    struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
-    socklen_t size = sizeof(address);
-    int holder = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
-
-    assert_int_equal(setsockopt(holder, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)), 0);
-    assert_int_equal(bind(holder, (struct sockaddr *)&address, size), 0);
-    assert_int_equal(getsockname(holder, (struct sockaddr *)&address, &size), 0);
-    redis_port = ntohs(address.sin_port);
-    redis = child_start((const char *[]){"redis-server", "--bind", "127.0.0.1", "--port",
-                                         printed("%u", redis_port), "--save", "", "--dir",
-                                         scratch_dir(), NULL},
-                        "/dev/null", "/dev/null");
-    for (int tries = 0; !is_redis_listening(); tries++) {
-        expect(tries < 2000 && !child_has_ended(&redis), "redis-server did not start");
-        usleep(10000);
-    }
-    close(holder);
-}
-
 static redisContext *open_session(void)
 {
     struct error error;
@@ -69,7 +37,7 @@ static redisContext *open_session(void)
 
 static int start(void **state UNUSED)
 {
-    start_redis();
+    redis = redis_start(&redis_port);
     harness =
         harness_start(printed("cluster = { redis = \"redis://127.0.0.1:%u\"; };", redis_port));
     /* Redis judges the age of a nonce by its own clock. */
