@@ -20,6 +20,9 @@
 #define SECRET_OPTIONS                                                                             \
     (OPTION_BIT(OPTION_PASSWORD_STDIN) | OPTION_BIT(OPTION_HASH_STDIN) |                           \
      OPTION_BIT(OPTION_AKA_STDIN) | OPTION_BIT(OPTION_SCHEME))
+#define SETTING_OPTIONS                                                                            \
+    (OPTION_BIT(OPTION_ALGORITHMS) | OPTION_BIT(OPTION_ALIAS) | OPTION_BIT(OPTION_MAX_CALLS) |     \
+     OPTION_BIT(OPTION_NETWORKS))
 
 static const struct operand ACCOUNT = {.name = "NAME@REALM", .check = account_name_check};
 static const struct operand OPTIONAL_ACCOUNT = {
@@ -42,7 +45,7 @@ const struct command COMMANDS[] = {
         .summary = "Add an account",
         .details = "Asks for the password, unless an option says to read standard input.",
         .operand = &ACCOUNT,
-        .options = SECRET_OPTIONS | OPTION_BIT(OPTION_ALGORITHMS) | OPTION_BIT(OPTION_ALIAS),
+        .options = SECRET_OPTIONS | SETTING_OPTIONS,
         .check = user_check_secret_source,
         .run = user_add,
     },
@@ -64,10 +67,10 @@ const struct command COMMANDS[] = {
     {
         .group = "user",
         .name = "set",
-        .summary = "Change an account's algorithms or aliases",
+        .summary = "Change an account's algorithms, aliases, call limit or networks",
+        .details = "Taking a network away ends the account's bindings.",
         .operand = &ACCOUNT,
-        .options = OPTION_BIT(OPTION_ALGORITHMS) | OPTION_BIT(OPTION_ALIAS) |
-                   OPTION_BIT(OPTION_REMOVE_ALIAS),
+        .options = SETTING_OPTIONS | OPTION_BIT(OPTION_REMOVE_ALIAS),
         .check = user_check_set,
         .run = user_set,
     },

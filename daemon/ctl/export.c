@@ -14,7 +14,7 @@
 
 #define HEADER                                                                                     \
     "username,realm,alias,algorithms,pinned,disabled,ha1,ha1b,scheme,scheme_param,sim,k,opc,amf,"  \
-    "sqn\n"
+    "sqn,max_calls,networks\n"
 
 /* write_listed_alias() may write three bytes for one. */
 enum { FIELD_MAX = 3 * ALIASES_TEXT_MAX, ROW_MAX = 4 * FIELD_MAX, BUFFER_SIZE = 4 * ROW_MAX };
@@ -82,7 +82,7 @@ static bool write_sim(struct export *export, const struct account *account, stru
     write_string(out, account->has_sim ? "yes," : "no,");
     export->keyless_sims += account->has_sim && export->sequences == NULL;
     if (!account->has_sim || export->sequences == NULL) {
-        write_literal(out, ",,,\n");
+        write_literal(out, ",,,,");
         return true;
     }
     const uint8_t amf[] = {(uint8_t)(account->sim.amf >> 8), (uint8_t)account->sim.amf};
@@ -96,8 +96,18 @@ static bool write_sim(struct export *export, const struct account *account, stru
     write_hex(out, amf, sizeof(amf));
     write_char(out, ',');
     write_number(out, sqn);
-    write_char(out, '\n');
+    write_char(out, ',');
     return is_read;
+}
+
+static void write_limits(struct export *export, const struct account *account)
+{
+    if (account->has_max_calls)
+        write_number(&export->out, account->max_calls);
+    else
+        write_literal(&export->out, "default");
+    write_char(&export->out, ',');
+    write_field(export, sipauth_text(account->networks != NULL ? account->networks : "any"), '\n');
 }
 
 static bool flush(struct export *export, struct error *error)
@@ -139,8 +149,10 @@ static bool write_account(const struct account *account, bool removed, void *con
                                    : "");
     write_char(&export->out, ',');
     write_field(export, sipauth_text(account->scheme_param), ',');
-    return write_sim(export, account, error) &&
-           (export->out.len < BUFFER_SIZE - ROW_MAX || flush(export, error));
+    if (!write_sim(export, account, error))
+        return false;
+    write_limits(export, account);
+    return export->out.len < BUFFER_SIZE - ROW_MAX || flush(export, error);
 }
 
 bool export_accounts(const struct call *call, const struct config *config, struct error *error)

@@ -70,6 +70,7 @@ ctl_part_sources = files(
   'user/account_name.c',
   'user/account_secret.c',
   'user/change.c',
+  'user/networks.c',
   'user/show.c',
   'user_file.c',
 )

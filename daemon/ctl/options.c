@@ -79,6 +79,20 @@ const struct command_option OPTIONS[OPTION_COUNT] = {
             .help = "Take an alias away",
             .repeats = true,
         },
+    [OPTION_MAX_CALLS] =
+        {
+            .name = "--max-calls",
+            .value_name = "N",
+            .help = "Calls at once; \"default\" is calls.max_per_account",
+            .check = max_calls_check,
+        },
+    [OPTION_NETWORKS] =
+        {
+            .name = "--networks",
+            .value_name = "CIDR,...",
+            .help = "Let it log in only from these, or from \"any\"",
+            .check = networks_check,
+        },
     [OPTION_CONTACT] = {.name = "--contact",
                         .value_name = "URI",
                         .help = "Only the binding with this Contact"},

@@ -22,8 +22,8 @@ static column_set choose_columns(column_set titled)
     if ((titled & WITH(USERNAME)) == 0 ||
         (titled & (WITH(PASSWORD) | WITH(HA1) | WITH(HASH) | WITH(K))) == 0)
         return 0;
-    return titled &
-           (EXPORT_COLUMNS | WITH(PASSWORD) | WITH(HASH) | WITH(OP) | WITH(DOMAIN) | WITH(PINNED));
+    return titled & (EXPORT_COLUMNS | WITH(PASSWORD) | WITH(HASH) | WITH(OP) | WITH(DOMAIN) |
+                     WITH(PINNED) | WITH(MAX_CALLS) | WITH(NETWORKS));
 }
 
 static bool take_extension(const struct sheet_row *row, struct csv_reader *reader,
@@ -155,6 +155,8 @@ static bool take_row(const struct sheet_row *row, void *context, struct error *e
     entry.aliases = unguarded(row, COLUMN_ALIAS);
     entry.algorithms = row->cells[COLUMN_ALGORITHMS];
     entry.pinned = row->cells[COLUMN_PINNED];
+    entry.max_calls = row->cells[COLUMN_MAX_CALLS];
+    entry.networks = row->cells[COLUMN_NETWORKS];
     if (!check_aliases(row, error) ||
         !read_flag(row->cells[COLUMN_DISABLED], "disabled", &entry.disabled, error) ||
         !read_secret(row, &entry, &WRITER_ON(reader->hashes), error))

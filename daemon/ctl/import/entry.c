@@ -124,6 +124,8 @@ bool entry_apply(const struct import_entry *entry, struct account_edit *edit,
     return apply_secret(entry, edit, hasher, error) &&
            edit_add_aliases(edit, entry->aliases, error) &&
            (entry->algorithms.len == 0 || edit_set_algorithms(edit, entry->algorithms, error)) &&
+           (entry->max_calls.len == 0 || edit_set_max_calls(edit, entry->max_calls, error)) &&
+           (entry->networks.len == 0 || edit_set_networks(edit, entry->networks, error)) &&
            edit_check_usable(edit, error);
 }
 
@@ -149,5 +151,7 @@ static bool have_same_secret(const struct account *a, const struct account *b)
 bool accounts_are_alike(const struct account *a, const struct account *b)
 {
     return a->disabled == b->disabled && a->pinned == b->pinned && a->algorithms == b->algorithms &&
+           a->has_max_calls == b->has_max_calls && a->max_calls == b->max_calls &&
+           slice_equal(sipauth_text(a->networks), sipauth_text(b->networks)) &&
            have_same_secret(a, b) && owns_aliases_of(a, b) && owns_aliases_of(b, a);
 }

@@ -27,6 +27,8 @@ struct import_entry {
     slice aliases;    /* for edit_add_aliases(); empty, and not absent, means none */
     slice algorithms; /* for edit_set_algorithms() */
     slice pinned;     /* an algorithm's name */
+    slice max_calls;  /* for edit_set_max_calls() */
+    slice networks;   /* for edit_set_networks() */
     enum stated disabled;
 };
 

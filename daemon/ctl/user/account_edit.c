@@ -1,6 +1,9 @@
 #include "ctl/user/account_edit.h"
 
+#include "ctl/user/networks.h"
 #include "text/encoding.h"
+
+enum { MAX_CALLS_MAX = 1000000 };
 
 static bool check_name(const char *kind, slice name, struct error *error)
 {
@@ -96,6 +99,63 @@ bool algorithms_check(const char *names, struct error *error)
 bool edit_set_algorithms(struct account_edit *edit, slice names, struct error *error)
 {
     return read_algorithms(names, &edit->account.algorithms, error);
+}
+
+static bool read_max_calls(slice text, struct account *account, struct error *error)
+{
+    bool is_default = slice_equal_nocase(text, SLICE("default"));
+    uint64_t number = 0;
+
+    if (!is_default && (!slice_to_number(text, &number) || number > MAX_CALLS_MAX))
+        return fail(error, "the limit on calls must be default, or a number from 0 to %d",
+                    MAX_CALLS_MAX);
+    account->has_max_calls = !is_default;
+    account->max_calls = (uint32_t)number;
+    return true;
+}
+
+bool max_calls_check(const char *text, struct error *error)
+{
+    return read_max_calls(sipauth_text(text), &(struct account){0}, error);
+}
+
+bool edit_set_max_calls(struct account_edit *edit, slice text, struct error *error)
+{
+    return read_max_calls(text, &edit->account, error);
+}
+
+bool networks_check(const char *text, struct error *error)
+{
+    struct networks networks;
+
+    return networks_parse(sipauth_text(text), &networks, error);
+}
+
+/* `stored` is as an account has it. */
+static bool covers_stored(const struct networks *networks, const char *stored)
+{
+    struct networks old;
+    struct error unused;
+    bool is_covered = networks_parse(sipauth_text(stored != NULL ? stored : "any"), &old, &unused);
+
+    for (size_t i = 0; is_covered && i < old.count; i++)
+        is_covered = networks_cover(networks, &old.items[i]);
+    return is_covered;
+}
+
+bool edit_set_networks(struct account_edit *edit, slice text, struct error *error)
+{
+    struct writer out = {.data = edit->networks, .capacity = NETWORKS_TEXT_MAX};
+    struct networks networks;
+
+    if (!networks_parse(text, &networks, error))
+        return false;
+    if (!covers_stored(&networks, edit->account.networks) && !account_new_epoch(&edit->account))
+        return fail(error, "OpenSSL has no random numbers");
+    write_networks(&out, &networks);
+    edit->networks[out.len] = '\0';
+    edit->account.networks = covers_stored(&networks, NULL) ? NULL : edit->networks;
+    return true;
 }
 
 bool alias_check(const char *alias, struct error *error)

@@ -28,6 +28,12 @@ bool next_word(slice *rest, slice *word);
 /* Names joined by commas, or `default`. */
 bool edit_set_algorithms(struct account_edit *edit, slice names, struct error *error);
 
+/* A number, or `default`. */
+bool edit_set_max_calls(struct account_edit *edit, slice text, struct error *error);
+
+/* For networks_parse(). If that shuts any address out, the account gets a new epoch. */
+bool edit_set_networks(struct account_edit *edit, slice text, struct error *error);
+
 /* Does nothing if the account has the alias already. */
 bool edit_add_alias(struct account_edit *edit, slice alias, struct error *error);
 /* Words, each one alias as write_listed_alias() writes it. */
@@ -43,6 +49,8 @@ bool edit_check_usable(const struct account_edit *edit, struct error *error);
 
 /* For the values of options. */
 bool algorithms_check(const char *names, struct error *error);
+bool max_calls_check(const char *text, struct error *error);
+bool networks_check(const char *text, struct error *error);
 bool alias_check(const char *alias, struct error *error);
 
 #endif

@@ -114,6 +114,8 @@ static bool apply_option(struct change *change, enum option_id id,
 static bool apply_settings(struct change *change, struct error *error)
 {
     return apply_option(change, OPTION_ALGORITHMS, edit_set_algorithms, error) &&
+           apply_option(change, OPTION_MAX_CALLS, edit_set_max_calls, error) &&
+           apply_option(change, OPTION_NETWORKS, edit_set_networks, error) &&
            apply_option(change, OPTION_REMOVE_ALIAS, edit_remove_alias, error) &&
            apply_option(change, OPTION_ALIAS, edit_add_alias, error);
 }

@@ -51,6 +51,8 @@ static json_t *account_to_json(const struct account *account)
          account->has_sim ? json_null() : json_string(sipauth_scheme_name(account->scheme))},
         {"sim", json_boolean(account->has_sim)},
         {"pinned", optional_text_to_json(account_pin_name(account))},
+        {"max_calls", account->has_max_calls ? json_integer(account->max_calls) : json_null()},
+        {"networks", list_to_json(sipauth_text(account->networks), ',')},
     };
 
     return fields_to_json(fields, COUNT_OF(fields));
@@ -133,6 +135,12 @@ static void print_details(const struct account *account, const struct config *co
         printf("\npinned:     %s", account_pin_name(account).ptr);
     fputs("\naliases:    ", stdout);
     print_list(sipauth_text(account->aliases), '\n', "-");
+    if (account->has_max_calls)
+        printf("\nmax calls:  %" PRIu32, account->max_calls);
+    else
+        fputs("\nmax calls:  default", stdout);
+    fputs("\nnetworks:   ", stdout);
+    print_list(sipauth_text(account->networks), ',', "any");
     fputs("\nhashes:     ", stdout);
     print_list(stored_hashes(account, space), ',', "-");
     if (account->has_sim)

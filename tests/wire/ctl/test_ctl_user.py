@@ -36,6 +36,8 @@ def test_show_and_list(stopped):
         "scheme": "plain",
         "sim": False,
         "pinned": None,
+        "max_calls": None,
+        "networks": [],
     }
     assert stopped.ctl_json("user", "list") == [show(stopped), show(stopped, f"bob@{REALM}")]
     assert [line.split() for line in stopped.ctl("user", "list").stdout.splitlines()[1:]] == [
