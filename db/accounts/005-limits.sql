@@ -3,3 +3,8 @@ ALTER TABLE accounts ADD COLUMN max_calls INTEGER;
 
 -- Where the account may log in from: ADDRESS/LENGTH, joined by commas. NULL is anywhere.
 ALTER TABLE accounts ADD COLUMN networks TEXT;
+
+-- In a node's copy of a cluster's accounts: the commit of Redis that it has reached. An older node
+-- has copied accounts without the columns above. No commit has this revision, so it reads all again.
+CREATE TABLE IF NOT EXISTS mirrored (revision INTEGER, time INTEGER, history INTEGER);
+UPDATE mirrored SET revision = -1;

@@ -256,12 +256,7 @@ static struct account_db *open_replica(const struct config *config, enum account
     /* A file that could give Redis anything is checked first, and before it is written to. */
     if (!account_db_init(db, &ACCOUNTS_IN_REDIS, config->state_dir.ptr, REPLICA_FILE, error) ||
         (role != ACCOUNTS_FOR_COMMAND && !account_db_check(db, error)) ||
-        !database_run(db->sqlite,
-                      "CREATE TABLE IF NOT EXISTS mirrored (revision INTEGER, time INTEGER, "
-                      "history INTEGER); "
-                      "PRAGMA cache_size = -16384",
-                      error) ||
-        !refresh(db, error)) {
+        !database_run(db->sqlite, "PRAGMA cache_size = -16384", error) || !refresh(db, error)) {
         close_replica(db);
         return NULL;
     }
