@@ -83,6 +83,8 @@ static bool check_account(slice bytes)
     assert_string_equal(second.name, first.name);
     assert_int_equal(second.account.disabled, first.account.disabled);
     assert_int_equal(second.account.algorithms, first.account.algorithms);
+    assert_int_equal(second.account.max_calls, first.account.max_calls);
+    assert_slice(sipauth_text(second.account.networks), sipauth_text(first.account.networks));
     assert_int_equal(second.account.stored, first.account.stored);
     return true;
 }
