@@ -4,7 +4,9 @@
 #include "ctl/call_listing.h"
 #include "ctl/control.h"
 #include "ctl/output.h"
+#include "ctl/time_option.h"
 #include "ctl/user/account_name.h"
+#include "store/call_records.h"
 
 /* Both are empty for all accounts. */
 struct whose {
@@ -15,6 +17,27 @@ struct whose {
 bool call_id_check(const char *text, struct error *error)
 {
     return text[0] != '\0' || fail(error, "CALL-ID is empty");
+}
+
+static bool read_period(const struct call *call, struct call_filter *filter, struct error *error)
+{
+    const char *since = call_value(call, OPTION_SINCE);
+    const char *until = call_value(call, OPTION_UNTIL);
+
+    return (since == NULL || time_parse(since, false, &filter->since, error)) &&
+           (until == NULL || time_parse(until, true, &filter->until, error));
+}
+
+bool calls_check(const struct call *call, struct error *error)
+{
+    struct call_filter filter = {0};
+
+    if (!read_period(call, &filter, error))
+        return false;
+    if ((filter.since != 0 || filter.until != 0) && !call_has(call, OPTION_HISTORY))
+        return fail(error, "--since and --until need --history");
+    return filter.until == 0 || filter.since < filter.until ||
+           fail(error, "--since must be earlier than --until");
 }
 
 /* An alias stands for its account. */
@@ -62,6 +85,65 @@ static bool show_present(struct call_listing *listing, const struct config *conf
     return is_shown;
 }
 
+static json_t *account_to_json(slice name, slice realm)
+{
+    char space[2 * CALL_TEXT_MAX + 1];
+    struct writer text = WRITER_ON(space);
+
+    write_slice(&text, name);
+    write_char(&text, '@');
+    write_slice(&text, realm);
+    return name.len > 0 ? text_to_json(writer_text(&text)) : json_null();
+}
+
+static bool list_record(const struct call_record *record, void *listing, struct error *error)
+{
+    const struct field fields[] = {
+        {"account", account_to_json(record->account, record->realm)},
+        {"callee_account", account_to_json(record->callee_account, record->callee_realm)},
+        {"caller", text_to_json(record->caller)},
+        {"callee", text_to_json(record->callee)},
+        {"source", text_to_json(record->source)},
+        {"call_id", text_to_json(record->call_id)},
+        {"start", json_integer(record->start)},
+        {"answer", record->answer != 0 ? json_integer(record->answer) : json_null()},
+        {"end", json_integer(record->end)},
+        {"status", json_integer(record->status)},
+        {"ended_by", text_to_json(record->ended_by)},
+    };
+
+    return call_listing_add(listing, fields_to_json(fields, COUNT_OF(fields)), error);
+}
+
+static bool show_history(struct call_listing *listing, const struct call *call,
+                         const struct config *config, struct error *error)
+{
+    struct call_filter filter = {0};
+    struct whose whose = {0};
+
+    if (call->operand == NULL || find_account(&whose, config, call->operand, error)) {
+        filter.realm = sipauth_text(whose.realm);
+        filter.account = sipauth_text(whose.name);
+    } else {
+        /* Records outlast their account, but the name may as well be mistyped. */
+        const struct error cause = *error;
+        const struct realm *realm =
+            account_name_split(config, call->operand, &filter.account, error);
+
+        if (realm == NULL)
+            return false;
+        filter.realm = realm->name;
+        print_warning("%s", cause.text);
+    }
+    if (config->calls.history_days == 0)
+        print_warning("no records are kept, since calls.history_days is 0");
+    if (!read_period(call, &filter, error) ||
+        !call_records_read(config, &filter, list_record, listing, error))
+        return false;
+    call_listing_end(listing);
+    return true;
+}
+
 bool calls_show(const struct call *call, const struct config *config, struct error *error)
 {
     struct whose whose = {0};
@@ -69,8 +151,11 @@ bool calls_show(const struct call *call, const struct config *config, struct err
         .style = call_has(call, OPTION_JSON)  ? STYLE_JSON
                  : call_has(call, OPTION_CSV) ? STYLE_CSV
                                               : STYLE_TEXT,
+        .is_history = call_has(call, OPTION_HISTORY),
     };
 
+    if (listing.is_history)
+        return show_history(&listing, call, config, error);
     return (call->operand == NULL || find_account(&whose, config, call->operand, error)) &&
            show_present(&listing, config, &whose, error);
 }

@@ -5,6 +5,7 @@
 #include "ctl/command.h"
 
 value_check call_id_check;
+call_check calls_check;
 
 command_action calls_show;
 command_action calls_hang_up;

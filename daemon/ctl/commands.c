@@ -139,9 +139,13 @@ const struct command COMMANDS[] = {
     },
     {
         .name = "calls",
-        .summary = "Show the calls in progress",
+        .summary = "Show the calls in progress, or past calls",
+        .details =
+            "TIME is local, as 2026-12-24 or 2026-12-24T10:00, or how long ago: 30m, 2h, 7d.",
         .operand = &OPTIONAL_ACCOUNT,
-        .options = OPTION_BIT(OPTION_JSON) | OPTION_BIT(OPTION_CSV),
+        .options = OPTION_BIT(OPTION_HISTORY) | OPTION_BIT(OPTION_SINCE) |
+                   OPTION_BIT(OPTION_UNTIL) | OPTION_BIT(OPTION_JSON) | OPTION_BIT(OPTION_CSV),
+        .check = calls_check,
         .run = calls_show,
     },
     {

@@ -66,6 +66,7 @@ ctl_part_sources = files(
   'secret.c',
   'service.c',
   'snapshot.c',
+  'time_option.c',
   'user/account_edit.c',
   'user/account_name.c',
   'user/account_secret.c',

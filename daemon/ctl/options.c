@@ -3,6 +3,7 @@
 
 #include "ctl/import/formats.h"
 #include "ctl/probe/probe.h"
+#include "ctl/time_option.h"
 #include "ctl/user/account_edit.h"
 #include "ctl/user/account_secret.h"
 
@@ -96,6 +97,21 @@ const struct command_option OPTIONS[OPTION_COUNT] = {
     [OPTION_CONTACT] = {.name = "--contact",
                         .value_name = "URI",
                         .help = "Only the binding with this Contact"},
+    [OPTION_HISTORY] = {.name = "--history", .help = "Show the calls that have ended"},
+    [OPTION_SINCE] =
+        {
+            .name = "--since",
+            .value_name = "TIME",
+            .help = "Only those that started at TIME or later",
+            .check = time_check,
+        },
+    [OPTION_UNTIL] =
+        {
+            .name = "--until",
+            .value_name = "TIME",
+            .help = "Only those that started before TIME, or by that day's end",
+            .check = time_check,
+        },
     [OPTION_FORMAT] =
         {
             .name = "--format",
