@@ -5,17 +5,23 @@
 
 #include "ctl/arguments.h"
 #include "ctl/json.h"
+#include "store/packed_call.h"
 #include "store/redis/bindings.h"
+#include "store/redis/calls.h"
 #include "store/redis/membership.h"
 #include "store/sqlite/accounts.h"
 #include "store/sqlite/bindings.h"
+#include "store/sqlite/calls_file.h"
 #include "store/sqlite/sequences.h"
 #include "store/state_dir.h"
+
+enum { UNANSWERED_MAX = 256 };
 
 struct copied {
     size_t accounts;
     size_t skipped; /* accounts whose name or alias the cluster has already */
     size_t addresses;
+    size_t calls;
 };
 
 struct copy {
@@ -25,6 +31,8 @@ struct copy {
     struct account_db *cluster;
     struct sequence_reader *sequences;
     uint32_t node;
+    uint32_t history_start;
+    size_t unanswered; /* call records that have been sent */
 };
 
 /* A SIM takes its count along as the SQN that it is given with. */
@@ -107,6 +115,37 @@ static bool copy_bindings(struct copy *copy, struct error *error)
     return is_copied;
 }
 
+static bool await_calls(struct copy *copy, struct error *error)
+{
+    for (; copy->unanswered > 0; copy->unanswered--) {
+        redisReply *reply = session_reply(copy->session, error);
+
+        if (reply == NULL)
+            return false;
+        copy->copied->calls += redis_number(reply);
+        freeReplyObject(reply);
+    }
+    return true;
+}
+
+static bool copy_call(uint64_t id, slice packed, void *context, struct error *error)
+{
+    struct copy *copy = context;
+    struct call_record record;
+
+    if (!read_packed_call(packed, &record) || record.end < copy->history_start)
+        return true;
+    return redis_calls_copy(copy->session, copy->config, copy->node, id, packed, error) &&
+           (++copy->unanswered < UNANSWERED_MAX || await_calls(copy, error));
+}
+
+static bool copy_calls(struct copy *copy, struct error *error)
+{
+    copy->history_start = history_start(copy->config, &(struct clock){.is_system = true});
+    return calls_file_read_records(copy->config->state_dir.ptr, copy_call, copy, error) &&
+           await_calls(copy, error);
+}
+
 /* So that calls in progress can hang up, and made-up salts stay, unless the cluster has its own. */
 static bool copy_secret(struct copy *copy, enum shared_secret which, struct error *error)
 {
@@ -126,12 +165,12 @@ static bool copy_secret(struct copy *copy, enum shared_secret which, struct erro
 static bool cluster_copy(const struct config *config, struct copied *copied, struct error *error)
 {
     struct copy copy = {.config = config, .copied = copied};
-    bool is_copied = ACCOUNTS_IN_SQLITE.check_present(config, error) &&
-                     node_id_read(config->state_dir.ptr, &copy.node, error) &&
-                     copy_accounts(&copy, error) &&
-                     (copy.session = session_open(&config->cluster, error)) != NULL &&
-                     copy_secret(&copy, SECRET_ROUTE, error) &&
-                     copy_secret(&copy, SECRET_DECOY, error) && copy_bindings(&copy, error);
+    bool is_copied =
+        ACCOUNTS_IN_SQLITE.check_present(config, error) &&
+        node_id_read(config->state_dir.ptr, &copy.node, error) && copy_accounts(&copy, error) &&
+        (copy.session = session_open(&config->cluster, error)) != NULL &&
+        copy_secret(&copy, SECRET_ROUTE, error) && copy_secret(&copy, SECRET_DECOY, error) &&
+        copy_bindings(&copy, error) && copy_calls(&copy, error);
 
     redisFree(copy.session);
     return is_copied;
@@ -156,13 +195,14 @@ bool cluster_take_files(const struct call *call, const struct config *config, st
     if (!is_copied)
         return false;
     if (call_has(call, OPTION_JSON))
-        return print_json(json_pack("{sI sI sI}", "accounts", (json_int_t)copied.accounts,
+        return print_json(json_pack("{sI sI sI sI}", "accounts", (json_int_t)copied.accounts,
                                     "skipped", (json_int_t)copied.skipped, "addresses",
-                                    (json_int_t)copied.addresses),
+                                    (json_int_t)copied.addresses, "calls",
+                                    (json_int_t)copied.calls),
                           error);
-    printf("Copied %zu accounts and the bindings of %zu addresses. Skipped %zu accounts whose name "
-           "or alias the cluster has or had.\n",
-           copied.accounts, copied.addresses, copied.skipped);
+    printf("Copied %zu accounts, the bindings of %zu addresses and %zu call records. "
+           "Skipped %zu accounts whose name or alias the cluster has or had.\n",
+           copied.accounts, copied.addresses, copied.calls, copied.skipped);
     return true;
 }
 

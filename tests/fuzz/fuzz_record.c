@@ -5,6 +5,7 @@
 #include "fuzz.h"
 
 #include "proxy/token.h"
+#include "store/packed_call.h"
 #include "store/record.h"
 #include "store/redis/packed_account.h"
 
@@ -109,9 +110,35 @@ static bool check_token(slice user)
     return true;
 }
 
+static slice packed_call(const struct call_record *record)
+{
+    struct writer out = scratch_writer(PACKED_CALL_MAX);
+
+    write_packed_call(&out, record);
+    assert_false(out.overflowed);
+    return exact_copy(writer_text(&out));
+}
+
+static bool check_call(slice bytes)
+{
+    struct call_record first;
+    struct call_record second;
+
+    if (!read_packed_call(bytes, &first))
+        return false;
+    assert_inside(bytes, first.realm, first.account, first.callee_realm, first.callee_account,
+                  first.caller, first.callee, first.source, first.call_id, first.ended_by);
+    assert_true(read_packed_call(packed_call(&first), &second));
+    assert_slice(packed_call(&second), packed_call(&first));
+    assert_slice(second.call_id, first.call_id);
+    assert_int_equal(second.end, first.end);
+    assert_int_equal(second.status, first.status);
+    return true;
+}
+
 static bool check(slice input)
 {
-    static bool (*const CHECKS[])(slice) = {check_record, check_account, check_token};
+    static bool (*const CHECKS[])(slice) = {check_record, check_account, check_token, check_call};
     size_t kind = take_choice(&input, COUNT_OF(CHECKS));
 
     return CHECKS[kind](input);

@@ -10,11 +10,12 @@
 #include "store/account_db.h"
 #include "store/account_row.h"
 #include "store/sqlite/bindings.h"
+#include "store/sqlite/calls_file.h"
 #include "store/sqlite/sequences.h"
 #include "store/state_dir.h"
 
 static const struct database_kind *const DATABASES[] = {
-    &ACCOUNTS_DATABASE, &BINDINGS_JOURNAL.database, &SEQUENCES_DATABASE};
+    &ACCOUNTS_DATABASE, &BINDINGS_JOURNAL.database, &SEQUENCES_DATABASE, &CALLS_DATABASE};
 
 /* SQLite's check does not know which values are possible. */
 static bool check_database(sqlite3 *db, const struct database_kind *kind, struct error *error)
@@ -88,7 +89,11 @@ static bool check_copy(const char *staging, const struct database_kind *kind, st
 
     if (!state_path(staging, kind->file_name, path, error))
         return false;
-    if (stat(path, &status) != 0 || status.st_size == 0)
+    bool is_there = stat(path, &status) == 0;
+    /* Release 0.1.0 had no such file. */
+    if (!is_there && errno == ENOENT && kind == &CALLS_DATABASE)
+        return true;
+    if (!is_there || status.st_size == 0)
         return fail(error, "it has no %s", kind->file_name);
     sqlite3 *db = database_open(staging, kind, error);
     bool is_sound = db != NULL && check_database(db, kind, error);

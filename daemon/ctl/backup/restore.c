@@ -10,18 +10,31 @@
 #include "ctl/backup/backup.h"
 #include "ctl/backup/sequence_restore.h"
 #include "ctl/backup/staging.h"
+#include "store/sqlite/calls_file.h"
 #include "store/sqlite/sequences.h"
 #include "store/state_dir.h"
 
 /* The old files gather under this one name, so that a database and its WAL meet after a kill. */
 #define GATHERED "before-restore.partial"
 
+/* Those calls have ended since, and would count against their accounts' limits. */
+static bool drop_dialogs(const char *staging, struct error *error)
+{
+    sqlite3 *db = database_open(staging, &CALLS_DATABASE, error);
+    bool is_dropped =
+        db != NULL && database_run(db, "PRAGMA synchronous = FULL; DELETE FROM dialogs", error);
+
+    sqlite3_close(db);
+    return is_dropped;
+}
+
 bool restore_prepare(const char *state_dir, const char *staging, struct error *warning,
                      struct error *error)
 {
     if (!backup_check(staging, error))
         return fail(error, "the backup is not usable, and nothing has changed: %s", error->text);
-    return sequences_catch_up(staging, state_dir, warning, error) ||
+    return (drop_dialogs(staging, error) &&
+            sequences_catch_up(staging, state_dir, warning, error)) ||
            fail(error, "nothing has changed: %s", error->text);
 }
 

@@ -15,12 +15,12 @@
 #define STAGING_TEMPLATE STAGING_PREFIX "XXXXXX"
 
 /*
- * What may be missing goes first, so that an archive that is cut short lacks a database.
- * The nonce secret is left out, or a restore would undo its rotation.
+ * What may be missing goes first, so that an archive that is cut short lacks a database that
+ * must be there. The nonce secret is left out, or a restore would undo its rotation.
  */
 const char *const BACKUP_FILES[] = {
-    "SHA256SUMS",  "route-secret", "decoy-secret", "accounts.db",
-    "bindings.db", "sequences.db", NULL,
+    "SHA256SUMS",  "route-secret", "decoy-secret", CALLS_FILE,
+    "accounts.db", "bindings.db",  "sequences.db", NULL,
 };
 
 /* Left beside a restored file, the journal of an older one would be played back into it. */

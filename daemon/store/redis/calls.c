@@ -282,10 +282,10 @@ bool redis_calls_copy(redisContext *session, const struct config *config, uint32
 
     write_literal(&writer, KEY("calls-copied:"));
     write_number(&writer, node);
-    return session_run(session,
-                       WORDS(SLICE("EVAL"), sipauth_text(REDIS_SCRIPTS[SCRIPT_ADD_CALL_RECORD]),
-                             ADD_ARGUMENTS(config, writer_text(&writer), id, packed)),
-                       error);
+    return session_append(session,
+                          WORDS(SLICE("EVAL"), sipauth_text(REDIS_SCRIPTS[SCRIPT_ADD_CALL_RECORD]),
+                                ADD_ARGUMENTS(config, writer_text(&writer), id, packed)),
+                          error);
 }
 
 static bool read_records(const struct config *config, packed_call_visitor *visit, void *context,

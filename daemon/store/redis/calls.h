@@ -18,7 +18,10 @@ void redis_calls_resume(struct redis_node *node);
 bool redis_calls_are_idle(const struct redis_calls *calls);
 bool redis_calls_are_failing(const struct redis_calls *calls);
 
-/* Blocks. Adds a packed record, unless `node` has had one with this id, or a higher one, copied. */
+/*
+ * A session_append() that adds a packed record from the calls.db of `node`, and whose reply is 1.
+ * If that id or a higher one has been copied before, nothing is added and the reply is 0.
+ */
 bool redis_calls_copy(redisContext *session, const struct config *config, uint32_t node,
                       uint64_t id, slice packed, struct error *error);
 

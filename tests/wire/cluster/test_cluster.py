@@ -5,6 +5,7 @@ from contextlib import closing
 
 import pytest
 
+from support.calls_db import add_records
 from support.daemon import REALM
 from support.damage import add_stray_page
 from support.dialog import End, connect
@@ -20,6 +21,10 @@ ALICE, BOB = f"alice@{REALM}", f"bob@{REALM}"
 GUESSES_PER_PAIR = 24
 SECRET = "s3cr3t-word"
 LAST_GUESS = "redis.call('SELECT', 1) return redis.call('LINDEX', 'sipauth:1:guesses', -1)"
+CALL_IDS = """redis.call('SELECT', 1) local ids = ''
+for _, entry in ipairs(redis.call('XRANGE', 'sipauth:1:calls', '-', '+')) do
+    ids = ids .. ' ' .. entry[2][2]:match('call%-%d+')
+end return ids"""
 
 
 @pytest.fixture
@@ -286,8 +291,9 @@ def test_cluster_copy(empty_redis, serve, make_daemon):
     other.add_user("bob", password="the cluster's")
 
     single.configure(cluster=cluster)
-    assert single.ctl_json("cluster", "copy") == {"accounts": 2, "skipped": 1, "addresses": 1}
-    assert single.ctl_json("cluster", "copy") == {"accounts": 0, "skipped": 3, "addresses": 0}
+    counts = {"accounts": 2, "skipped": 1, "addresses": 1, "calls": 0}
+    assert single.ctl_json("cluster", "copy") == counts
+    assert single.ctl_json("cluster", "copy") == {**dict.fromkeys(counts, 0), "skipped": 3}
     assert (single.state_dir / "accounts.db").read_bytes() == accounts
     for node in single.start(), other.start():
         assert list(node.phone().query()) == [alice.contact]
@@ -298,6 +304,19 @@ def test_cluster_copy(empty_redis, serve, make_daemon):
     other.ctl("user", "remove", ALICE)
     assert single.ctl_json("cluster", "copy")["accounts"] == 0
     other.ctl("user", "show", ALICE, status=1)
+
+
+def test_cluster_copy_takes_each_call_record_once(empty_redis, serve):
+    single = serve()
+    single.stop()
+    call_ids = [f"call-{number}" for number in range(600)]
+    add_records(single, ["too old"], age=31 * 86400)
+    add_records(single, call_ids[:-1])
+    single.configure(cluster={"redis": f"{empty_redis.url}/1"})
+    assert single.ctl_json("cluster", "copy")["calls"] == 599
+    add_records(single, call_ids[-1:])
+    assert single.ctl_json("cluster", "copy")["calls"] == 1
+    assert empty_redis.ask("EVAL", CALL_IDS, 0).split() == [each.encode() for each in call_ids]
 
 
 def test_a_message_that_is_published_again_is_dropped(nodes, empty_redis):

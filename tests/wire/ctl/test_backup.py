@@ -4,6 +4,7 @@ import hashlib
 import io
 import itertools
 import os
+import re
 import shutil
 import signal
 import stat
@@ -15,6 +16,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from support import programs
+from support.calls_db import add_dialog, add_records, rows_of
 from support.daemon import PASSWORD, REALM
 from support.damage import PAGE, add_stray_page, execute, losing_index_writes, swap_first_two_keys
 from support.phone import DOMAIN
@@ -74,6 +76,36 @@ def test_restore_needs_a_stopped_daemon_and_keeps_what_it_replaces(daemon, backu
     daemon.ctl("restore", backup)
     before = make_daemon(state_dir=aside)
     assert names_in(before) == ["alice", "bob"]
+
+
+def test_a_restore_keeps_the_call_records_and_drops_the_dialogs(daemon, backup):
+    add_records(daemon, ["one", "two"])
+    add_dialog(daemon)
+    records = rows_of(daemon.state_dir, "records")
+    daemon.ctl("backup", backup)
+    assert len(rows_of(daemon.state_dir, "dialogs")) == 1
+    add_records(daemon, ["later"])
+    daemon.kill()
+    daemon.ctl("restore", backup)
+    assert rows_of(daemon.state_dir, "dialogs") == []
+    daemon.start()
+    assert rows_of(daemon.state_dir, "records") == records
+    [aside] = daemon.state_dir.glob("before-restore.*")
+    assert len(rows_of(aside, "records")) == 3
+
+
+def test_calls_db_may_be_missing_only_from_a_backup_that_never_had_it(daemon, backup):
+    daemon.stop()
+    add_dialog(daemon)
+    daemon.ctl("backup", backup)
+    files = {**members(backup), "calls.db": None}
+    backup.write_bytes(tar_of(files))
+    assert "do not match its SHA256SUMS" in daemon.ctl("restore", backup, status=1).stderr
+    files["SHA256SUMS"] = re.sub(rb".*calls.db\n", b"", files["SHA256SUMS"])
+    backup.write_bytes(tar_of(files))
+    daemon.ctl("restore", backup)
+    assert rows_of(daemon.state_dir, "dialogs") == []
+    assert daemon.start().phone().register().status == 200
 
 
 def restore_killed_at(daemon, backup, call, number, *paths):
@@ -274,6 +306,8 @@ def test_a_bad_backup_changes_nothing(daemon, backup, tmp_path):
         packed(**{"accounts.db": files["bindings.db"]}),
         packed(**{"accounts.db": files["accounts.db"][:5000]}),
         packed(**{"accounts.db": lacking_an_index_entry}),
+        packed(**{"calls.db": b""}),
+        packed(**{"calls.db": files["calls.db"][:5000]}),
         packed(**{"route-secret": b"short"}),
         whole[:1024],
     ]:
@@ -290,7 +324,7 @@ def test_a_backup_has_checksums_that_sha256sum_accepts(daemon, backup, tmp_path)
     daemon.ctl("backup", backup)
     programs.run("tar", "-xf", backup, "-C", tmp_path)
     checked = programs.run("sha256sum", "--check", "--strict", "SHA256SUMS", cwd=tmp_path).stdout
-    assert checked.count(": OK") == len(members(backup)) - 1 == 5
+    assert checked.count(": OK") == len(members(backup)) - 1 == 6
 
 
 def test_one_wrong_bit_or_a_missing_secret_is_noticed(daemon, backup):
@@ -425,13 +459,13 @@ def test_a_failed_backup_leaves_the_last_one(daemon, backup, tmp_path):
     assert backup.read_text() == "the last one" and not daemon.state_dir.exists()
 
 
-@pytest.mark.parametrize("name", ["accounts.db", "bindings.db", "sequences.db"])
+@pytest.mark.parametrize("name", ["accounts.db", "bindings.db", "sequences.db", "calls.db"])
 def test_a_damaged_file_that_still_reads_is_not_backed_up(daemon, backup, name):
     daemon.stop()
     add_stray_page(daemon.state_dir / name)
     error = daemon.ctl("backup", backup, status=1).stderr
     assert f"{name} is damaged" in error and not backup.exists()
-    assert ("Move it away" in error) == (name == "bindings.db")
+    assert ("Move it away" in error) == (name in ("bindings.db", "calls.db"))
 
 
 def test_damaged_accounts_are_not_exported(daemon, tmp_path):
