@@ -66,7 +66,8 @@ static bool read_limits(sqlite3_stmt *row, struct unpacked_account *into)
     into->account.max_calls = (uint32_t)max_calls;
     return max_calls >= 0 && max_calls <= UINT32_MAX &&
            slice_to_string(column_bytes(row, COLUMN_NETWORKS), into->networks,
-                           sizeof(into->networks));
+                           sizeof(into->networks)) &&
+           (into->account.networks == NULL || into->networks[0] != '\0');
 }
 
 bool account_row_read(sqlite3_stmt *row, struct unpacked_account *into, struct error *error)

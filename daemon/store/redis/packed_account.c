@@ -123,7 +123,8 @@ static bool read_optional_fields(struct reader *in, struct unpacked_account *unp
             unpacked->account.has_max_calls = true;
             unpacked->account.max_calls = (uint32_t)big_endian_at((const uint8_t *)value.ptr, 4);
         } else if (tag == TAG_NETWORKS) {
-            if (!slice_to_string(value, unpacked->networks, sizeof(unpacked->networks)))
+            if (value.len == 0 ||
+                !slice_to_string(value, unpacked->networks, sizeof(unpacked->networks)))
                 return false;
             unpacked->account.networks = unpacked->networks;
         }
