@@ -1,6 +1,6 @@
 /*
  * The importers. Three bytes pick the format, the encoding and the options, and the file follows.
- * After a form feed comes a second file, which is all that the first can include.
+ * After a form feed comes a second file, which is all that the first can include, and its acl.conf.
  *
  * The linker's --wrap puts the functions below in place of the database and of the search for
  * includes, so no input can name a file of this machine.
@@ -118,7 +118,7 @@ bool __wrap_include_find(struct include_tree *tree, slice from UNUSED, slice pat
                          struct include_matches *matches, struct error *error)
 {
     static const char *const PATTERNS[] = {"part", "p*t", "main", "lost/*"};
-    const char *chosen = "absent";
+    const char *chosen = has_text(pattern, "acl.conf") ? "part" : "absent";
 
     for (size_t i = 0; i < COUNT_OF(PATTERNS); i++)
         chosen = has_text(pattern, PATTERNS[i]) ? PATTERNS[i] : chosen;

@@ -1,8 +1,7 @@
 /* The `asterisk` format: which auth sections of pjsip.conf, and peers of sip.conf, are accounts. */
 
-#include "ctl/import/asterisk_auth.h"
+#include "ctl/import/asterisk_acl.h"
 #include "ctl/import/asterisk_syntax.h"
-#include "ctl/output.h"
 
 typedef bool section_visitor(struct pbx *pbx, struct asterisk_section *section,
                              struct error *error);
@@ -59,6 +58,13 @@ static void note_outbound_auths(struct pbx *pbx, const struct asterisk_section *
     }
 }
 
+static bool note_name(struct pbx *pbx, struct asterisk_setting **list,
+                      const struct asterisk_section *section, struct error *error)
+{
+    return asterisk_config_append(&pbx->config, list,
+                                  (struct asterisk_setting){.value = section->name}, error);
+}
+
 static bool note_endpoint(struct pbx *pbx, const struct asterisk_section *endpoint,
                           struct error *error)
 {
@@ -68,8 +74,7 @@ static bool note_endpoint(struct pbx *pbx, const struct asterisk_section *endpoi
     while (asterisk_next_name(&names, &name)) {
         struct asterisk_section *auth = find_object(pbx, name, SLICE("auth"));
         bool is_noted = auth == NULL ? fail(error, "auth= names no section that has type=auth")
-                                     : asterisk_config_append(&pbx->config, &auth->endpoints,
-                                                              KEY_AUTH, endpoint->name, error);
+                                     : note_name(pbx, &auth->endpoints, endpoint, error);
 
         if (!is_noted &&
             !import_reject(pbx->source, &(struct import_entry){.place = endpoint->place}, error))
@@ -86,6 +91,8 @@ static bool survey(struct pbx *pbx, struct asterisk_section *section, struct err
         pbx->pjsip_realm = asterisk_value_or(section, KEY_DEFAULT_REALM, pbx->pjsip_realm);
         pbx->pjsip_algorithms = asterisk_value(section, KEY_DEFAULT_AUTH_ALGORITHMS_UAS);
     }
+    if (asterisk_has_type(section, SLICE("acl")))
+        return note_name(pbx, &pbx->global_acls, section, error) || fail_at(&section->place, error);
     if (asterisk_has_type(section, SLICE("wizard"))) {
         error_set(error, "type=wizard is not read; write it as an endpoint and an auth section");
         return import_reject(pbx->source, &(struct import_entry){.place = section->place}, error);
@@ -187,14 +194,12 @@ static bool read_asterisk(const struct import_source *source, struct error *erro
     if (pbx.hasher == NULL)
         return fail(error, "out of memory");
     bool is_read = asterisk_config_init(&pbx.config, error) &&
-                   asterisk_syntax_read(&pbx.config, source, error) &&
-                   visit_sections(&pbx, survey, error) && check_kind(&pbx, error) &&
-                   visit_sections(&pbx, take, error) && visit_sections(&pbx, pass_over, error);
-    const struct place *list = &pbx.config.first_address_list;
-    if (is_read && list->file != NULL)
-        print_warning("%s:%zu: deny and acl are not imported, here or further on, so the accounts "
-                      "can log in from any address",
-                      list->file, list->line);
+                   asterisk_config_init(&pbx.named_acls, error) &&
+                   asterisk_syntax_read(&pbx.config, source, NULL, error) &&
+                   asterisk_read_named_acls(&pbx, error) && visit_sections(&pbx, survey, error) &&
+                   check_kind(&pbx, error) && visit_sections(&pbx, take, error) &&
+                   visit_sections(&pbx, pass_over, error);
+    asterisk_config_release(&pbx.named_acls);
     asterisk_config_release(&pbx.config);
     sipauth_hasher_free(pbx.hasher);
     return is_read;

@@ -2,6 +2,8 @@
 
 #include <openssl/crypto.h>
 
+#include "ctl/import/asterisk_acl.h"
+
 enum { LIST_MAX = 1024 }; /* for an account's hashes, and for its algorithms */
 
 static bool has_value(const struct asterisk_section *section, enum asterisk_key key, slice value)
@@ -103,8 +105,7 @@ static bool read_aliases(const struct asterisk_section *auth, struct import_entr
     return !list->overflowed || fail(error, "an account can have at most %d aliases", ALIASES_MAX);
 }
 
-bool asterisk_take_auth(const struct pbx *pbx, const struct asterisk_section *auth,
-                        struct error *error)
+bool asterisk_take_auth(struct pbx *pbx, const struct asterisk_section *auth, struct error *error)
 {
     char hashes[LIST_MAX];
     char algorithms[LIST_MAX];
@@ -116,14 +117,14 @@ bool asterisk_take_auth(const struct pbx *pbx, const struct asterisk_section *au
                     read_secret(pbx, auth, &entry, &WRITER_ON(hashes), error) &&
                     read_algorithms(pbx, auth, &entry, &WRITER_ON(algorithms), error) &&
                     read_aliases(auth, &entry, &WRITER_ON(aliases), error);
-    bool goes_on = (is_sound ? import_take : import_reject)(pbx->source, &entry, error);
+    bool goes_on = is_sound ? asterisk_take_with_acl(pbx, auth, entry, error)
+                            : import_reject(pbx->source, &entry, error);
 
     OPENSSL_cleanse(hashes, sizeof(hashes));
     return goes_on;
 }
 
-bool asterisk_take_peer(const struct pbx *pbx, const struct asterisk_section *peer,
-                        struct error *error)
+bool asterisk_take_peer(struct pbx *pbx, const struct asterisk_section *peer, struct error *error)
 {
     char space[LIST_MAX];
     struct writer hash = WRITER_ON(space);
@@ -137,7 +138,7 @@ bool asterisk_take_peer(const struct pbx *pbx, const struct asterisk_section *pe
     } else {
         entry.password = asterisk_value(peer, KEY_SECRET);
     }
-    bool goes_on = import_take(pbx->source, &entry, error);
+    bool goes_on = asterisk_take_with_acl(pbx, peer, entry, error);
     OPENSSL_cleanse(space, sizeof(space));
     return goes_on;
 }

@@ -17,18 +17,21 @@ enum {
 };
 
 static const slice KEY_NAMES[KEY_COUNT] = {
+    [KEY_ACL] = SLICE_INIT("acl"),
     [KEY_AORS] = SLICE_INIT("aors"),
     [KEY_AUTH] = SLICE_INIT("auth"),
     [KEY_AUTH_TYPE] = SLICE_INIT("auth_type"),
     [KEY_CONTACT] = SLICE_INIT("contact"),
     [KEY_DEFAULT_AUTH_ALGORITHMS_UAS] = SLICE_INIT("default_auth_algorithms_uas"),
     [KEY_DEFAULT_REALM] = SLICE_INIT("default_realm"),
+    [KEY_DENY] = SLICE_INIT("deny"),
     [KEY_HOST] = SLICE_INIT("host"),
     [KEY_MD5_CRED] = SLICE_INIT("md5_cred"),
     [KEY_MD5SECRET] = SLICE_INIT("md5secret"),
     [KEY_OUTBOUND_AUTH] = SLICE_INIT("outbound_auth"),
     [KEY_PASSWORD] = SLICE_INIT("password"),
     [KEY_PASSWORD_DIGEST] = SLICE_INIT("password_digest"),
+    [KEY_PERMIT] = SLICE_INIT("permit"),
     [KEY_REALM] = SLICE_INIT("realm"),
     [KEY_SECRET] = SLICE_INIT("secret"),
     [KEY_SUPPORTED_ALGORITHMS_UAS] = SLICE_INIT("supported_algorithms_uas"),
@@ -88,15 +91,16 @@ bool asterisk_config_keep(struct asterisk_config *config, slice text, slice *kep
 }
 
 bool asterisk_config_append(struct asterisk_config *config, struct asterisk_setting **list,
-                            enum asterisk_key key, slice value, struct error *error)
+                            struct asterisk_setting setting, struct error *error)
 {
+    setting.next = NULL;
     for (size_t count = 1; *list != NULL; list = &(*list)->next) {
         if (++count > SETTINGS_MAX)
             return fail(error, "one section has more than %d settings or endpoints", SETTINGS_MAX);
     }
     *list = allocate(config, sizeof(**list), error);
     if (*list != NULL)
-        **list = (struct asterisk_setting){NULL, key, value};
+        **list = setting;
     return *list != NULL;
 }
 
@@ -162,7 +166,8 @@ struct asterisk_section *asterisk_config_add(struct asterisk_config *config, sli
 
 static bool check_value(enum asterisk_key key, slice value, struct error *error)
 {
-    bool lists_sections = key == KEY_AORS || key == KEY_AUTH || key == KEY_OUTBOUND_AUTH;
+    bool lists_sections =
+        key == KEY_ACL || key == KEY_AORS || key == KEY_AUTH || key == KEY_OUTBOUND_AUTH;
 
     if (value.len > VALUE_MAX)
         return fail(error, "the value is longer than %d bytes", VALUE_MAX);
@@ -175,13 +180,11 @@ static bool check_value(enum asterisk_key key, slice value, struct error *error)
 }
 
 bool asterisk_config_set(struct asterisk_config *config, struct asterisk_section *section,
-                         slice key_name, slice value, bool extends, struct error *error)
+                         slice key_name, slice value, bool extends, struct place place,
+                         struct error *error)
 {
     enum asterisk_key key = 0;
 
-    if (config->first_address_list.file == NULL && value.len > 0 &&
-        slice_lists(SLICE("deny,acl"), key_name))
-        config->first_address_list = section->place;
     while (key < KEY_COUNT && !slice_equal_nocase(key_name, KEY_NAMES[key]))
         key++;
     if (key == KEY_COUNT)
@@ -192,7 +195,8 @@ bool asterisk_config_set(struct asterisk_config *config, struct asterisk_section
                check_value(key, earlier->value, error);
     return asterisk_config_keep(config, asterisk_trim(value), &value, error) &&
            check_value(key, value, error) &&
-           asterisk_config_append(config, &section->settings, key, value, error);
+           asterisk_config_append(config, &section->settings,
+                                  (struct asterisk_setting){NULL, key, value, place}, error);
 }
 
 slice asterisk_value_or(const struct asterisk_section *section, enum asterisk_key key,

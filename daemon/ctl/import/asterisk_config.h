@@ -7,18 +7,21 @@
 
 /* The keys that bear on accounts. All others are dropped as they are read. */
 enum asterisk_key {
+    KEY_ACL,
     KEY_AORS,
     KEY_AUTH,
     KEY_AUTH_TYPE,
     KEY_CONTACT,
     KEY_DEFAULT_AUTH_ALGORITHMS_UAS,
     KEY_DEFAULT_REALM,
+    KEY_DENY,
     KEY_HOST,
     KEY_MD5_CRED,
     KEY_MD5SECRET,
     KEY_OUTBOUND_AUTH,
     KEY_PASSWORD,
     KEY_PASSWORD_DIGEST,
+    KEY_PERMIT,
     KEY_REALM,
     KEY_SECRET,
     KEY_SUPPORTED_ALGORITHMS_UAS,
@@ -31,6 +34,7 @@ struct asterisk_setting {
     struct asterisk_setting *next;
     enum asterisk_key key;
     slice value; /* a NUL follows it */
+    struct place place;
 };
 
 struct asterisk_section {
@@ -53,7 +57,7 @@ struct asterisk_config {
     struct asterisk_section **end; /* of that list */
     struct table names;
     struct writer memory;
-    struct place first_address_list; /* of a section with `deny` or `acl`; zeroed if none has */
+    bool is_incomplete; /* a directive that may hide settings was skipped */
 };
 
 /* Release `config`, which wipes it, even if this fails. */
@@ -70,14 +74,15 @@ struct asterisk_section *asterisk_config_add(struct asterisk_config *config, sli
 
 /* KEY=VALUE, or KEY+=VALUE if it `extends`. The value has no space at its end, and is copied. */
 bool asterisk_config_set(struct asterisk_config *config, struct asterisk_section *section,
-                         slice key_name, slice value, bool extends, struct error *error);
+                         slice key_name, slice value, bool extends, struct place place,
+                         struct error *error);
 
 /* The first section or template with this name in any letter case, or NULL. */
 struct asterisk_section *asterisk_config_find(const struct asterisk_config *config, slice name);
 
-/* Adds to the end of a list of bounded length. `value` is not copied. */
+/* Adds to the end of a list of bounded length. The text of its value is not copied. */
 bool asterisk_config_append(struct asterisk_config *config, struct asterisk_setting **list,
-                            enum asterisk_key key, slice value, struct error *error);
+                            struct asterisk_setting setting, struct error *error);
 
 /* The last value of the key, or an absent one. */
 slice asterisk_value(const struct asterisk_section *section, enum asterisk_key key);

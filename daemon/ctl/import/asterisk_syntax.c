@@ -48,8 +48,7 @@ static bool inherit(struct open_file *file, slice name, struct error *error)
     if (base == NULL || base == file->section)
         return fail(error, "the section names a template that is not defined before it");
     for (const struct asterisk_setting *each = base->settings; each != NULL; each = each->next) {
-        if (!asterisk_config_append(config, &file->section->settings, each->key, each->value,
-                                    error))
+        if (!asterisk_config_append(config, &file->section->settings, *each, error))
             return false;
     }
     return true;
@@ -100,12 +99,13 @@ static bool read_setting(struct open_file *file, slice text, struct error *error
     if (!extends)
         take_prefix(&text, SLICE(">"));
     return asterisk_config_set(file->reading->config, file->section, asterisk_trim(name), text,
-                               extends, error);
+                               extends, file->place, error);
 }
 
 /* Accounts may be missing, so --sync must remove nobody. */
 static bool reject_directive(const struct open_file *file, const char *problem, struct error *error)
 {
+    file->reading->config->is_incomplete = true;
     error_set(error, "%s", problem);
     return import_reject(file->reading->source, &(struct import_entry){.place = file->place},
                          error);
@@ -203,7 +203,7 @@ static bool read_file(struct open_file *file, const struct text_source *input, s
 }
 
 bool asterisk_syntax_read(struct asterisk_config *config, const struct import_source *source,
-                          struct error *error)
+                          const char *beside, struct error *error)
 {
     struct reading reading = {
         config, source, .tree = {source->input.encoding, INCLUDE_DEPTH_MAX, .has_braces = true}};
@@ -212,7 +212,9 @@ bool asterisk_syntax_read(struct asterisk_config *config, const struct import_so
     if (!include_start(&file.link, &reading.tree, &source->input, error))
         return fail_at(&file.place, error);
     reading.directory = include_directory(&file.link, &source->input);
-    bool is_read = read_file(&file, &source->input, error);
+    bool is_read = beside == NULL ? read_file(&file, &source->input, error)
+                                  : reading.directory.ptr == NULL ||
+                                        include(&file, sipauth_text(beside), true, error);
     OPENSSL_cleanse(reading.line, sizeof(reading.line));
     return is_read;
 }

@@ -10,8 +10,12 @@
 /* Whether the text starts as such a file does. */
 bool asterisk_syntax_recognise(slice text);
 
-/* Adds the sections to `config`. A directive that may hide accounts goes to import_reject(). */
+/*
+ * Adds the sections to `config`: those of the source or, unless `beside` is NULL, of the file of
+ * that name in its directory, which need not exist. A directive that may hide accounts goes to
+ * import_reject().
+ */
 bool asterisk_syntax_read(struct asterisk_config *config, const struct import_source *source,
-                          struct error *error);
+                          const char *beside, struct error *error);
 
 #endif

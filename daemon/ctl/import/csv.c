@@ -1,6 +1,7 @@
 /* The `csv` format: a sheet of one's own, FreePBX's export, or ours. */
 #include <openssl/crypto.h>
 
+#include "ctl/import/acl.h"
 #include "ctl/import/sheet.h"
 #include "ctl/output.h"
 
@@ -12,18 +13,37 @@
 struct csv_reader {
     bool has_warned_of_realm;
     char hashes[256]; /* two of 64 digits, each after its algorithm's name */
+    struct acl acl;
 };
 
 /* In FreePBX, `password` is what a user dials to log in to a device. */
 static column_set choose_columns(column_set titled)
 {
     if (has_all(titled, WITH(EXTENSION) | WITH(SECRET)))
-        return titled & (WITH(EXTENSION) | WITH(SECRET) | WITH(MD5_CRED) | WITH(TECH));
+        return titled & (WITH(EXTENSION) | WITH(SECRET) | WITH(MD5_CRED) | WITH(TECH) | WITH(DENY) |
+                         WITH(PERMIT));
     if ((titled & WITH(USERNAME)) == 0 ||
         (titled & (WITH(PASSWORD) | WITH(HA1) | WITH(HASH) | WITH(K))) == 0)
         return 0;
     return titled & (EXPORT_COLUMNS | WITH(PASSWORD) | WITH(HASH) | WITH(OP) | WITH(DOMAIN) |
                      WITH(PINNED) | WITH(MAX_CALLS) | WITH(NETWORKS));
+}
+
+/* FreePBX writes a line for each part between ampersands, and those of deny first, in reverse. */
+static bool read_rules(const struct sheet_row *row, struct acl *acl, struct error *error)
+{
+    slice deny = row->cells[COLUMN_DENY];
+    slice permit = row->cells[COLUMN_PERMIT];
+    bool is_read = !slice_contains(deny, '&') || !slice_contains(deny, '!') ||
+                   fail(error, "its deny has both & and !; move the networks with ! to permit");
+
+    acl_start(acl);
+    while (is_read && deny.len > 0)
+        is_read = acl_add_asterisk(acl, slice_trim(slice_split(&deny, '&')), false, error);
+    while (is_read && permit.len > 0)
+        is_read = acl_add_asterisk(acl, slice_trim(slice_split(&permit, '&')), true, error);
+    acl_end_list(acl);
+    return is_read;
 }
 
 static bool take_extension(const struct sheet_row *row, struct csv_reader *reader,
@@ -42,13 +62,15 @@ static bool take_extension(const struct sheet_row *row, struct csv_reader *reade
         error_set(error, "tech must be pjsip, sip, iax2, dahdi, virtual or custom");
         return import_reject(row->source, &entry, error);
     }
+    if (!read_rules(row, &reader->acl, error))
+        return import_reject(row->source, &entry, error);
     if (entry.hashes.len > 0) {
         if (!reader->has_warned_of_realm)
             print_warning("%s:%zu: md5_cred works only in a realm with the name that the PBX used, "
                           "which is asterisk unless it was changed",
                           row->place.file, row->place.line);
         reader->has_warned_of_realm = true;
-        return import_take(row->source, &entry, error);
+        return acl_take(&reader->acl, row->source, entry, error);
     }
     if (slice_equal(slice_trim(row->cells[COLUMN_SECRET]), SLICE("REGEN")))
         return import_pass_over(row->source, &entry, "its secret is REGEN, which is none", error);
@@ -56,7 +78,7 @@ static bool take_extension(const struct sheet_row *row, struct csv_reader *reade
         return import_reject(row->source, &entry, error);
     if (entry.password.len == 0)
         return import_pass_over(row->source, &entry, "it has no secret", error);
-    return import_take(row->source, &entry, error);
+    return acl_take(&reader->acl, row->source, entry, error);
 }
 
 /* Its names are exact, however odd they look. */

@@ -2,12 +2,15 @@
 #include <openssl/crypto.h>
 #include <stdlib.h>
 
+#include "ctl/import/acl.h"
 #include "ctl/import/freeswitch_variables.h"
 #include "ctl/import/freeswitch_xml.h"
-#include "ctl/output.h"
 #include "text/encoding.h"
 
 enum { SCOPES_MAX = 1000000, MD5_DIGITS = 32, SHA2_DIGITS = 64 };
+
+/* How many networks FreeSWITCH reads of each. */
+enum { AUTH_ACL_MAX = 100, CIDR_MAX = 32 };
 
 enum kind { KIND_OTHER, KIND_LIST, KIND_SCOPE, KIND_USER, KIND_PARAMS, KIND_GATEWAYS };
 
@@ -19,14 +22,17 @@ enum field {
     FIELD_ACL,
     FIELD_ID,
     FIELD_ALIAS,
+    FIELD_CIDR,
     FIELD_DOMAIN,
     FIELD_FILE,
+    FIELD_ACL_FILE,
     FIELD_COUNT
 };
 
 static const char *const FIELD_NAMES[] = {
     [FIELD_PASSWORD] = "password", [FIELD_HASH] = "a1-hash", [FIELD_FORBID] = "sip-forbid-register",
     [FIELD_ACL] = "auth-acl",      [FIELD_ID] = "id",        [FIELD_ALIAS] = "number-alias",
+    [FIELD_CIDR] = "cidr",
 };
 
 /* A domain, a group or a user. All are kept to the end, since params may follow the users. */
@@ -35,6 +41,7 @@ struct scope {
     const struct scope *outer;
     char *fields[FIELD_COUNT]; /* owned; NULL if not given */
     size_t line;
+    size_t acl_line;
     unsigned conflicts; /* a bit for each param that has two values */
     bool is_user;
     bool is_gateway;
@@ -74,6 +81,8 @@ static bool is_named(const struct element *element, const char *name)
 static bool open_scope(struct directory *directory, const struct element *element,
                        struct level *level, struct error *error)
 {
+    slice cidr = element_attribute(element, "cidr");
+
     if (++directory->scope_count > SCOPES_MAX)
         return fail(error, "there are more than %d users, groups and domains", SCOPES_MAX);
     struct scope *scope = malloc(sizeof(*scope));
@@ -85,11 +94,13 @@ static bool open_scope(struct directory *directory, const struct element *elemen
     directory->end = &scope->next;
     directory->has_user |= scope->is_user;
     *level = (struct level){scope->is_user ? KIND_USER : KIND_SCOPE, scope};
+    if (!keep(scope, FIELD_FILE, sipauth_text(element->place.file), error) ||
+        (cidr.len > 0 && !keep(scope, FIELD_CIDR, cidr, error)))
+        return false;
     if (is_named(element, "domain"))
         return keep(scope, FIELD_DOMAIN, element_attribute(element, "name"), error);
     return !scope->is_user ||
-           (keep(scope, FIELD_FILE, sipauth_text(element->place.file), error) &&
-            keep(scope, FIELD_ID, element_attribute(element, "id"), error) &&
+           (keep(scope, FIELD_ID, element_attribute(element, "id"), error) &&
             keep(scope, FIELD_ALIAS, element_attribute(element, "number-alias"), error));
 }
 
@@ -98,6 +109,11 @@ static bool read_param(struct scope *scope, const struct element *element, struc
     slice name = element_attribute(element, "name");
     slice value = element_attribute(element, "value");
 
+    if (scope->fields[FIELD_ACL] == NULL && is_word(name, FIELD_NAMES[FIELD_ACL])) {
+        scope->acl_line = element->place.line;
+        if (!keep(scope, FIELD_ACL_FILE, sipauth_text(element->place.file), error))
+            return false;
+    }
     for (enum field field = 0; field < FIELD_ID; field++) {
         if (slice_equal_nocase(name, sipauth_text(FIELD_NAMES[field])))
             return keep(scope, field, value.ptr != NULL ? value : SLICE(""), error);
@@ -188,8 +204,26 @@ static bool write_hash(struct writer *out, slice hash, enum stated is_sha256, st
     return true;
 }
 
-static bool take_with_hash(const struct import_source *source, struct import_entry *entry,
-                           slice hash, struct error *error)
+/* A fault moves `place` to the rule, which may be the domain's. */
+static bool read_rule(struct acl *acl, const struct scope *user, enum field field,
+                      struct place *place, struct error *error)
+{
+    const struct scope *giver = giver_of(user, field);
+    bool is_param = field == FIELD_ACL;
+
+    if (giver->fields[field] == NULL ||
+        (check_field(user, field, error) &&
+         (acl_add_freeswitch(acl, value_of(user, field), is_param ? AUTH_ACL_MAX : CIDR_MAX,
+                             error) ||
+          fail(error, "its %s cannot be carried over; %s", FIELD_NAMES[field], error->text))))
+        return true;
+    *place = is_param ? (struct place){giver->fields[FIELD_ACL_FILE], giver->acl_line}
+                      : (struct place){giver->fields[FIELD_FILE], giver->line};
+    return false;
+}
+
+static bool take_with_hash(const struct import_source *source, struct acl *acl,
+                           struct import_entry *entry, slice hash, struct error *error)
 {
     char space[sizeof("SHA-512-256:") + SHA2_DIGITS];
     struct writer hashes = WRITER_ON(space);
@@ -201,7 +235,7 @@ static bool take_with_hash(const struct import_source *source, struct import_ent
     if (!write_hash(&hashes, hash, source->hints.is_sha256, error))
         return import_reject(source, entry, error);
     entry->hashes = writer_text(&hashes);
-    bool is_taken = import_take(source, entry, error);
+    bool is_taken = acl_take(acl, source, *entry, error);
     OPENSSL_cleanse(space, sizeof(space));
     return is_taken;
 }
@@ -211,7 +245,7 @@ static slice if_known(slice value)
     return has_unknown_variable(value) ? SLICE_ABSENT : value;
 }
 
-static bool take_user(const struct import_source *source, const struct scope *user,
+static bool take_user(const struct import_source *source, struct acl *acl, const struct scope *user,
                       struct error *error)
 {
     char alias_space[3 * (USER_NAME_MAX + 1)]; /* so that one that is too long still is */
@@ -234,15 +268,16 @@ static bool take_user(const struct import_source *source, const struct scope *us
         return import_pass_over(source, &entry, "it has sip-forbid-register", error);
     if (value_of(user, secret).len == 0)
         return import_pass_over(source, &entry, "it has no password", error);
-    if (value_of(user, FIELD_ACL).len > 0)
-        print_warning("%s:%zu: its auth-acl is not imported, so it can log in from any address",
-                      entry.place.file, entry.place.line);
+    acl_start(acl);
+    if (!read_rule(acl, user, FIELD_ACL, &entry.place, error) ||
+        !read_rule(acl, user, FIELD_CIDR, &entry.place, error))
+        return import_reject(source, &entry, error);
     write_listed_alias(&alias, slice_head(value_of(user, FIELD_ALIAS), USER_NAME_MAX + 1));
     entry.aliases = writer_text(&alias);
     if (secret == FIELD_HASH)
-        return take_with_hash(source, &entry, value_of(user, secret), error);
+        return take_with_hash(source, acl, &entry, value_of(user, secret), error);
     entry.password = value_of(user, secret);
-    return import_take(source, &entry, error);
+    return acl_take(acl, source, entry, error);
 }
 
 static void release(struct directory *directory)
@@ -263,13 +298,14 @@ static void release(struct directory *directory)
 static bool read_freeswitch(const struct import_source *source, struct error *error)
 {
     struct directory directory = {.end = &directory.first, .levels = {{KIND_LIST, NULL}}};
+    struct acl acl = {0};
     bool is_read =
         freeswitch_xml_read(source, read_element, &directory, error) &&
         (directory.has_user ||
          fail(error, "%s: there is no <user> in it or in what it includes", source->input.name));
 
     for (const struct scope *scope = directory.first; is_read && scope != NULL; scope = scope->next)
-        is_read = !scope->is_user || take_user(source, scope, error);
+        is_read = !scope->is_user || take_user(source, &acl, scope, error);
     release(&directory);
     return is_read;
 }

@@ -28,6 +28,8 @@ enum column {
     COLUMN_SECRET,
     COLUMN_MD5_CRED,
     COLUMN_TECH,
+    COLUMN_DENY,
+    COLUMN_PERMIT,
     COLUMN_SIM,
     COLUMN_IMSI,
     COLUMN_K,
@@ -39,6 +41,7 @@ enum column {
 };
 
 typedef uint32_t column_set;
+_Static_assert(COLUMN_COUNT < 32, "a column_set has a bit for each, and one for no column");
 
 #define WITH(name) ((column_set)1 << COLUMN_##name)
 

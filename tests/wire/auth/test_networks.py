@@ -125,7 +125,7 @@ def test_limits_are_stored_until_they_are_reset(stopped):
 @pytest.mark.both_stores
 def test_export_and_import_carry_the_limits(make_daemon):
     first, second = make_daemon(), make_daemon()
-    longest = [f"ffff:ffff:ffff:ffff:ffff:ffff:ffff:ff{number:02x}/128" for number in range(64)]
+    longest = [f"ffff:ffff:ffff:ffff:ffff:ffff:ffff:ff{2 * number:02x}/128" for number in range(64)]
     first.add_user("alice", "--max-calls", "1000000", "--networks", ",".join(longest))
     first.add_user("bob")
     second.add_user("bob", "--max-calls", "1", "--networks", OFFICE)

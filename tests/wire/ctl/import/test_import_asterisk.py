@@ -287,12 +287,3 @@ def test_faults_of_one_account(daemon):
 def test_another_kind_of_file_is_refused(daemon):
     result = run_import(daemon, f"[admin]\nsecret={SECRET}\n", status=1)
     assert "no section has the type endpoint, friend or peer" in result.stderr
-
-
-@pytest.mark.parametrize("line", ["deny=0.0.0.0/0", "ACL => office", "permit=10.0.0.0/8", "acl="])
-def test_lost_address_list_gets_one_warning(daemon, line):
-    """Alone, permit restricts nothing."""
-    result = run_import(daemon, f"{PEER}[bob](alice)\n{line}\n[carol](alice)\n{line}\n")
-    warnings = result.stderr.count("main.conf:4: deny and acl are not imported")
-    assert warnings == result.stderr.count("\n") == line.startswith(("deny", "ACL"))
-    assert_passwords(daemon, dict.fromkeys(["alice", "bob", "carol"], SECRET))
