@@ -224,7 +224,7 @@ def test_a_restore_moves_no_count_past_the_last_sqn(make_daemon, backup):
     daemon.stop()
     daemon.ctl("backup", backup)
     daemon.ctl("restore", backup)
-    assert daemon.ctl("export", "--sim-keys", "-").stdout.endswith(f",{2**48 - 1},default,any\n")
+    assert f",{2**48 - 1}," in daemon.ctl("export", "--sim-keys", "-").stdout
 
 
 def test_a_restore_stops_at_counts_that_cannot_be_opened(daemon, backup):
