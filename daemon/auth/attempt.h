@@ -51,6 +51,7 @@ struct attempt {
     /* With a right digest: by these the account is found again, should the request have waited. */
     char account_name[USER_NAME_MAX + 1];
     uint64_t account_epoch;
+    uint64_t changes_before; /* of the accounts */
     char user_space[USER_NAME_MAX];
 };
 

@@ -207,6 +207,7 @@ void auth_verify(struct attempt *attempt, struct nonce_use *use)
     slice_to_string(sipauth_text(attempt->account->name), attempt->account_name,
                     sizeof(attempt->account_name));
     attempt->account_epoch = attempt->account->epoch;
+    attempt->changes_before = attempt->auth->accounts->changes;
     use->nonce = attempt->vector.nonce;
     /* RFC 3310 section 3.1: RES is a one-time password. */
     use->is_whole = credentials->qop_name.len == 0 || algorithm_is_aka(credentials->algorithm);
@@ -230,14 +231,19 @@ static enum reason explain_nonce(enum nonce_result result, struct verdict *verdi
     return verdict_explain(verdict, REASON_STALE_NONCE, "%s", WHY_STALE[result]);
 }
 
-/* False if the digest was right for an account that is no longer the same. */
-static bool find_account_again(struct attempt *attempt)
+/* The digest is checked again only if accounts have changed while the request waited. */
+static enum reason find_account_again(struct attempt *attempt)
 {
+    const struct account_table *accounts = attempt->auth->accounts;
+
     attempt->login = sipauth_text(attempt->account_name);
-    attempt->account =
-        account_by_name(attempt->auth->accounts, attempt->realm->name, attempt->login);
-    return attempt->account != NULL && attempt->account->epoch == attempt->account_epoch &&
-           !attempt->account->disabled;
+    if (accounts->changes == attempt->changes_before)
+        return REASON_ACCEPTED;
+    attempt->account = account_by_name(accounts, attempt->realm->name, attempt->login);
+    if (attempt->account != NULL)
+        attempt->account_epoch = attempt->account->epoch;
+    OPENSSL_cleanse(attempt->ha1, sizeof(attempt->ha1));
+    return check_secret_unless_banned(attempt);
 }
 
 static void note_success(const struct attempt *attempt)
@@ -253,14 +259,10 @@ static void note_success(const struct attempt *attempt)
 
 static enum reason accept_digest(struct attempt *attempt, enum nonce_result consumed)
 {
-    enum reason reason = REASON_ACCEPTED;
-
     if (consumed != NONCE_FRESH)
         return explain_nonce(consumed, attempt->verdict);
-    if (!find_account_again(attempt))
-        return verdict_explain(attempt->verdict, REASON_STALE_NONCE,
-                               "the account changed while its nonce was checked");
-    if (algorithm_is_aka(attempt->credentials.algorithm))
+    enum reason reason = find_account_again(attempt);
+    if (reason == REASON_ACCEPTED && algorithm_is_aka(attempt->credentials.algorithm))
         reason = attempt_settle_sim(attempt);
     if (reason != REASON_ACCEPTED)
         return reason;

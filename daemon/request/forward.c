@@ -13,6 +13,11 @@ enum step read_route(struct request *request)
     return STEP_NEXT;
 }
 
+enum step read_route_after_wait(struct request *request)
+{
+    return request->has_waited ? read_route(request) : STEP_NEXT;
+}
+
 static enum reason validate(struct request *request)
 {
     return proxy_validate(request->shared->proxy, request->message, &request->route_auth,

@@ -6,7 +6,9 @@
 
 /* Sets `route_auth`. Without this stage, neither a token nor the PBX's address counts. */
 stage read_route;
-/* RFC 3261 section 16.3. */
+/* Its call may have ended, or its account been disabled, while the request waited. */
+stage read_route_after_wait;
+/* RFC 3261 section 16.3. A refusal is deferred: see authenticate.h. */
 stage check_proxying;
 stage hand_to_proxy;
 

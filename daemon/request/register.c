@@ -53,6 +53,9 @@ enum step store_registration(struct request *request)
 {
     struct requests *shared = request->shared;
 
+    if (shared->config->pbx.forwards_register)
+        return request_require(request, verdict_explain(&request->verdict, REASON_OVERLOADED,
+                                                        "a reload changed pbx.register"));
     request->txn = server_txn_new(shared->txns, request->message);
     if (request->txn == NULL)
         return request_require(request, REASON_OVERLOADED);

@@ -51,6 +51,7 @@ void request_resume(struct request *request)
         return;
     }
     table_remove(&request->shared->waiting, &request->link);
+    request->has_waited = true;
     run(request);
 }
 
@@ -59,9 +60,12 @@ bool request_is_waiting(const struct requests *shared, const struct message *mes
     struct table_link *link = NULL;
 
     while ((link = table_find(&shared->waiting, txn_id_hash(message->txn_id), link)) != NULL) {
-        const struct message *waiting = CONTAINER_OF(link, struct request, link)->message;
+        const struct request *request = CONTAINER_OF(link, struct request, link);
+        const struct message *waiting = request->message;
 
-        if (memcmp(waiting->txn_id, message->txn_id, TXN_ID_SIZE) == 0 &&
+        /* Each copy gets a challenge, or their number would tell a SIM from an unknown name. */
+        if (request->sim_waiter.resume == NULL &&
+            memcmp(waiting->txn_id, message->txn_id, TXN_ID_SIZE) == 0 &&
             waiting->sip.method == message->sip.method)
             return true;
     }

@@ -48,6 +48,7 @@ struct request {
     stage *const *refusal;
     struct table_link link; /* while it waits */
     enum { REQUEST_RUNNING, REQUEST_RESUMED, REQUEST_WAITING } state;
+    bool has_waited;
 
     struct verdict verdict;
     struct writer headers; /* for the answer; owned, and just large enough */
@@ -75,7 +76,7 @@ void request_start(struct requests *shared, struct message *message, stage *cons
 /* Call it once for each STEP_WAIT, even before that stage has returned. It may free the request. */
 void request_resume(struct request *request);
 
-/* Whether this message is a retransmission of one that waits. */
+/* Whether this message is to be dropped, as a retransmission of one that waits. */
 bool request_is_waiting(const struct requests *shared, const struct message *message);
 
 /* For a stage to return: STEP_NEXT for REASON_ACCEPTED, and otherwise a refusal for that reason. */

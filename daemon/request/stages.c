@@ -21,7 +21,7 @@ static stage *const REGISTER_AT_PBX[] = {
 
 static stage *const PROXIED[] = {
     read_route, check_proxying,
-    verify_digest, consume_nonce, authorize,
+    verify_digest, consume_nonce, read_route_after_wait, authorize,
     hand_to_proxy,
 };
 /* clang-format on */

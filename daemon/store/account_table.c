@@ -215,6 +215,7 @@ void account_table_apply(struct account_table *table, struct account_entry *cons
 {
     for (size_t i = 0; i < count; i++)
         apply(table, entries[i]);
+    table->changes += count;
 }
 
 void account_table_pin(struct account_table *table, const struct account *account,

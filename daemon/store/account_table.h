@@ -11,6 +11,7 @@
 struct account_table {
     struct table index;
     size_t count;
+    uint64_t changes; /* grows whenever an account is added, changed or removed */
     struct decoy_profile decoy_profile;
 };
 

@@ -34,6 +34,13 @@ def seq_in(response):
     return sqn_in(response) >> IND_BITS
 
 
+def test_each_copy_of_a_request_that_waits_gets_a_challenge(daemon):
+    """An unknown name would get two, so one would show that the SIM exists."""
+    phone = daemon.phone(transport="tcp")
+    phone.endpoint.send(bytes(phone.request()) * 2)
+    assert [phone.endpoint.receive().status for _ in range(2)] == [401, 401]
+
+
 def test_seq_counts_and_ind_goes_round(alice):
     numbers = [alice.next_sqn() for _ in range(100)]
     assert [sqn >> IND_BITS for sqn in numbers] == list(range(FIRST_SEQ, FIRST_SEQ + 100))
