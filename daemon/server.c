@@ -5,6 +5,7 @@
 #include "admin/admin.h"
 #include "auth/auth.h"
 #include "cluster/messages.h"
+#include "dialog/dialogs.h"
 #include "proxy/proxy.h"
 #include "registrar/keepalive.h"
 #include "request/report.h"
@@ -17,6 +18,7 @@ struct server {
     struct bus *bus; /* NULL on a single node, as is the forwarder */
     struct forwarder *forwarder;
     struct node_parts node_parts;
+    struct dialogs *dialogs;
 };
 
 static void take_secrets(void *context, bool includes_nonce_secret)
@@ -67,16 +69,22 @@ static bool open_server(struct server *server, random_source *random, struct err
                            error);
     if (parts->auth == NULL)
         return false;
-    parts->proxy = proxy_new(&(struct proxy_parts){parts->config, parts->clock, random,
-                                                   parts->sender, parts->store, parts->txns,
-                                                   parts->servers, report_proxied, parts->monitor},
-                             error);
+    server->dialogs = dialogs_new(&(struct dialog_parts){parts->config, parts->clock, random,
+                                                         parts->sender, parts->store, parts->txns},
+                                  proxy_hang_up, error);
+    if (server->dialogs == NULL)
+        return false;
+    parts->proxy =
+        proxy_new(&(struct proxy_parts){parts->config, parts->clock, random, parts->sender,
+                                        parts->store, parts->txns, parts->servers, server->dialogs,
+                                        report_proxied, parts->monitor},
+                  error);
     if (parts->proxy == NULL)
         return false;
     keepalive_configure(&server->keepalive);
     store_watch_secrets(parts->store, take_secrets, parts);
-    server->node_parts =
-        (struct node_parts){server->bus, server->forwarder, parts->txns, parts->bans};
+    server->node_parts = (struct node_parts){server->bus, server->forwarder, parts->txns,
+                                             parts->bans, server->dialogs};
     if (server->bus != NULL)
         messages_start(&server->node_parts);
     return true;
@@ -110,6 +118,7 @@ void server_free(struct server *server)
         return;
     keepalive_stop(&server->keepalive);
     proxy_free(server->parts.proxy);
+    dialogs_free(server->dialogs);
     servers_free(server->parts.servers);
     auth_free(server->parts.auth);
     bans_free(server->parts.bans);
@@ -141,6 +150,7 @@ bool server_reconfigure(struct server *server)
     if (!servers_reconfigure(server->parts.servers))
         return false;
     keepalive_configure(&server->keepalive);
+    dialogs_reconfigure(server->dialogs);
     return true;
 }
 
@@ -150,6 +160,7 @@ void server_show(struct server *server, struct admin_parts *admin)
     admin->auth = server->parts.auth;
     admin->bans = server->parts.bans;
     admin->servers = server->parts.servers;
+    admin->dialogs = server->dialogs;
     admin->monitor = server->parts.monitor;
 }
 

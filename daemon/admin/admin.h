@@ -3,6 +3,7 @@
 #define ADMIN_ADMIN_H
 
 #include "auth/auth.h"
+#include "dialog/dialogs.h"
 #include "monitor/monitor.h"
 #include "net/net.h"
 #include "pbx/servers.h"
@@ -17,6 +18,7 @@ struct admin_parts {
     const struct txn_layer *txns;
     struct auth *auth;
     struct bans *bans;
+    struct dialogs *dialogs;
     const struct servers *servers;
     struct monitor *monitor;
     bool (*reload)(void *context, struct error *error);

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "admin/calls.h"
 #include "admin/control.h"
 #include "base/container.h"
 #include "base/escape.h"
@@ -88,6 +89,8 @@ static void send_status(void *context, struct admin_connection *connection,
     write_json_number(&out, "uptime", scan->now > admin->started ? scan->now - admin->started : 0);
     write_json_number(&out, "accounts", store_accounts(parts->store)->count);
     write_json_number(&out, "bindings", scan->binding_count);
+    write_json_number(&out, "calls",
+                      dialogs_counts(parts->dialogs)->ringing + dialogs_counts(parts->dialogs)->up);
     write_json_number(&out, "connections", net_connection_count(parts->net));
     write_json_number(&out, "transactions", txn_count(parts->txns));
     write_string(&out,
@@ -200,7 +203,8 @@ void control_serve(void *admin, struct admin_connection *connection, slice reque
     } COMMANDS[] = {
         {"status", serve_status},         {"reload", serve_reload}, {"rotate", serve_rotate},
         {"unregister", serve_unregister}, {"why", serve_why},       {"bans", serve_bans},
-        {"unban", serve_unban},           {"trace", serve_trace},
+        {"unban", serve_unban},           {"trace", serve_trace},   {"calls", serve_calls},
+        {"hangup", serve_hangup},         {"kick", serve_kick},
     };
     slice name = control_next_argument(&request);
 

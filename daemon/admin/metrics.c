@@ -1,5 +1,6 @@
 /* Every label's values come from a fixed table or the configuration, never from the wire. */
 #include "admin/state.h"
+#include "dialog/change.h"
 
 static void write_family(struct writer *out, const char *name, const char *type, const char *help)
 {
@@ -68,6 +69,23 @@ static void write_counters(struct writer *out, const struct stats *stats)
                      (slice){(char[]){(char)('0' + digit), 'x', 'x'}, 3}, stats->calls[digit]);
 }
 
+static void write_dialogs(struct writer *out, const struct dialogs *dialogs)
+{
+    const struct dialog_counts *counts = dialogs_counts(dialogs);
+
+    write_family(out, "calls_in_progress", "gauge", "Calls in progress, in the whole cluster.");
+    write_sample(out, "calls_in_progress", "state", SLICE("ringing"), counts->ringing);
+    write_sample(out, "calls_in_progress", "state", SLICE("up"), counts->up);
+    write_single(out, "subscriptions", "gauge", "Subscriptions, in the whole cluster.",
+                 counts->subscriptions);
+    write_single(out, "dialog_memory_bytes", "gauge", "What counts against limits.dialog_memory.",
+                 counts->memory);
+    write_family(out, "calls_ended_total", "counter", "Calls that have ended, by what ended them.");
+    for (enum ended_by each = 0; each < ENDED_BY_COUNT; each++)
+        write_sample(out, "calls_ended_total", "ended_by", sipauth_text(ended_by_name(each)),
+                     dialogs_ended(dialogs, each));
+}
+
 static void write_server(const struct server_health *server, void *context)
 {
     struct writer *out = context;
@@ -98,5 +116,6 @@ void write_metrics(struct writer *out, const struct admin *admin, const struct b
                  !store_is_failing(parts->store));
     write_family(out, "pbx_up", "gauge", "Whether an address of a PBX server is up.");
     servers_visit_pbx(parts->servers, write_server, out);
+    write_dialogs(out, parts->dialogs);
     write_counters(out, &parts->monitor->stats);
 }

@@ -1,9 +1,10 @@
 /* The status page. It has no script or outside asset, and all text goes through write_html(). */
+#include "admin/calls.h"
 #include "admin/state.h"
 #include "base/escape.h"
 
 /* So that the worst that phones can send still fits REPLY_MAX. */
-enum { CELL_MAX = 120, BINDINGS_SHOWN = 200, REFUSALS_SHOWN = 50 };
+enum { CELL_MAX = 120, BINDINGS_SHOWN = 200, CALLS_SHOWN = 50, REFUSALS_SHOWN = 50 };
 
 static const char HEAD[] =
     "<!doctype html>\n<html lang=en><meta charset=utf-8><title>sipauthd</title>\n"
@@ -75,6 +76,7 @@ static void write_summary(struct writer *out, const struct admin *admin,
                           const struct binding_scan *scan)
 {
     const struct admin_parts *parts = &admin->parts;
+    const struct dialog_counts *counts = dialogs_counts(parts->dialogs);
 
     write_literal(out, "<h1>sipauthd <small>" SIPAUTH_VERSION ", up ");
     write_duration(out, seconds_since(admin->started, scan->now));
@@ -82,6 +84,8 @@ static void write_summary(struct writer *out, const struct admin *admin,
     write_figure(out, "Accounts", store_accounts(parts->store)->count);
     write_figure(out, "Registered addresses", scan->address_count);
     write_figure(out, "Bindings", scan->binding_count);
+    write_figure(out, "Calls", counts->ringing + counts->up);
+    write_figure(out, "Subscriptions", counts->subscriptions);
     write_figure(out, "Connections", net_connection_count(parts->net));
     write_figure(out, "Transactions", txn_count(parts->txns));
     write_string(out, store_is_failing(parts->store)
@@ -113,6 +117,47 @@ static void write_pbx(struct writer *out, const struct admin *admin)
     write_literal(out, "<h2>PBX</h2>\n<table id=pbx><tr><th>Server<th>Address<th>Health");
     servers_visit_pbx(admin->parts.servers, write_server, out);
     write_literal(out, "</table>\n");
+}
+
+struct call_rows {
+    struct writer *out;
+    uint32_t now;
+    size_t count;
+};
+
+static bool write_call_row(const struct dialog *dialog, void *context)
+{
+    struct call_rows *rows = context;
+    struct writer *out = rows->out;
+
+    if (!dialog->has_call)
+        return true;
+    write_literal(out, "\n<tr>");
+    write_cell(out, "", dialog_payer(dialog)->name);
+    write_cell(out, "", dialog->ends[CALLER].uri);
+    write_cell(out, "", dialog->dialled);
+    write_literal(out, "<td class=short>");
+    write_address(out, &dialog->source);
+    write_cell(out, "short", sipauth_text(call_state(dialog)));
+    write_literal(out, "<td class=short>");
+    write_duration(out,
+                   seconds_since(dialog->answer != 0 ? dialog->answer : dialog->start, rows->now));
+    write_cell(out, "dim", dialog->call_id);
+    return ++rows->count < CALLS_SHOWN;
+}
+
+static void write_calls(struct writer *out, const struct dialogs *dialogs, uint32_t now)
+{
+    const struct dialog_counts *counts = dialogs_counts(dialogs);
+
+    if (counts->ringing + counts->up == 0)
+        return;
+    write_literal(out, "<h2>Calls</h2>\n<table id=calls>"
+                       "<tr><th>Account<th>Caller<th>Callee<th>Source<th>State<th>For<th>Call-ID");
+    dialogs_visit(dialogs, write_call_row, &(struct call_rows){out, now, 0});
+    write_literal(out, "</table>\n");
+    if (counts->ringing + counts->up > CALLS_SHOWN)
+        write_literal(out, "<p class=dim><code>sipauthctl calls</code> lists the others.\n");
 }
 
 static const struct history_entry *next_refusal(const struct history *history,
@@ -226,6 +271,7 @@ void write_page(struct writer *out, const struct admin *admin, const struct bind
     write_string(out, HEAD);
     write_summary(out, admin, scan);
     write_pbx(out, admin);
+    write_calls(out, admin->parts.dialogs, scan->now);
     write_bindings(out, scan);
     write_refusals(out, &admin->parts.monitor->history, scan->now);
     write_literal(out, "</html>\n");

@@ -12,6 +12,7 @@ enum bus_kind {
     BUS_GUESS,    /* these three: a flag byte, an IP address as text, a realm and a login */
     BUS_SUCCESS,
     BUS_UNBAN,
+    BUS_DIALOG, /* as write_dialog() has it */
 };
 
 #endif

@@ -49,6 +49,17 @@ static void receive_ban_event(struct bans *bans, enum bus_kind kind, uint32_t ag
         (kind == BUS_GUESS ? bans_note_guess : bans_note_success)(bans, &login_attempt);
 }
 
+static void send_dialog(void *context, slice dialog)
+{
+    const struct node_parts *parts = context;
+    char space[1 + DIALOG_SIZE_MAX];
+    struct writer message = WRITER_ON(space);
+
+    write_big_endian(&message, BUS_DIALOG, 1);
+    write_slice(&message, dialog);
+    bus_send(parts->bus, 0, writer_text(&message), false);
+}
+
 static void receive_for_flow(struct node_parts *parts, enum bus_kind kind, uint32_t sender,
                              struct reader *in)
 {
@@ -79,10 +90,13 @@ static void receive(void *context, uint32_t sender, uint32_t age, slice message)
         receive_for_flow(parts, (enum bus_kind)kind, sender, &in);
     else if (kind <= BUS_UNBAN)
         receive_ban_event(parts->bans, (enum bus_kind)kind, age, &in);
+    else if (kind == BUS_DIALOG)
+        dialogs_receive(parts->dialogs, in.rest);
 }
 
 void messages_start(struct node_parts *parts)
 {
     bans_listen(parts->bans, send_ban_event, parts);
+    dialogs_listen(parts->dialogs, send_dialog, parts);
     bus_listen(parts->bus, receive, parts);
 }

@@ -16,7 +16,8 @@ static const struct config DEFAULTS = {
                .connections = 16384,
                .idle_timeout = 300,
                .message_timeout = 10,
-               .transaction_memory = 256},
+               .transaction_memory = 256,
+.dialog_memory = 512},
     .log = {.level = LEVEL_INFO},
 };
 

@@ -8,7 +8,8 @@
 
 static void print_status(const json_t *status)
 {
-    static const char *const COUNTS[] = {"accounts", "bindings", "connections", "transactions"};
+    static const char *const COUNTS[] = {"accounts", "bindings", "calls", "connections",
+                                         "transactions"};
     const json_t *servers = json_object_get(status, "pbx");
     long long uptime = reply_number(status, "uptime");
 

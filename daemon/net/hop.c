@@ -32,6 +32,23 @@ struct flow hop_flow(const struct hop *hop, const struct sender *sender)
     return flow;
 }
 
+void write_packed_hop(struct writer *out, const struct hop *hop)
+{
+    write_packed_flow(out, &hop->flow);
+    write_big_endian(out, hop->port, 2);
+    write_big_endian(out, hop->transport, 1);
+}
+
+bool read_packed_hop(struct reader *in, struct hop *hop)
+{
+    bool has_flow = read_packed_flow(in, &hop->flow);
+
+    hop->port = (uint16_t)read_big_endian(in, 2);
+    uint64_t transport = read_big_endian(in, 1);
+    hop->transport = (enum transport)transport;
+    return has_flow && transport < TRANSPORT_COUNT;
+}
+
 static bool is_advertised_to(const struct proxy_config *proxy, const struct address *peer)
 {
     struct address advertised;

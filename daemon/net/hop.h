@@ -19,6 +19,10 @@ struct hop hop_toward(const struct flow *flow, uint16_t via_port, const struct s
 /* The flow to send on now. */
 struct flow hop_flow(const struct hop *hop, const struct sender *sender);
 
+/* A hop in few bytes, as route tokens and stored dialogs have it. */
+void write_packed_hop(struct writer *out, const struct hop *hop);
+bool read_packed_hop(struct reader *in, struct hop *hop);
+
 /* HOST:PORT by which the peer of this flow can reach us. */
 void write_own_address(struct writer *out, const struct config *config, const struct flow *flow);
 

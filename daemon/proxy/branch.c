@@ -3,9 +3,10 @@
 #include <stdlib.h>
 
 #include "base/container.h"
-#include "proxy/outcome.h"
+#include "proxy/registration.h"
 #include "proxy/request.h"
 #include "proxy/response_context.h"
+#include "proxy/track.h"
 #include "txn/client.h"
 #include "txn/server.h"
 
@@ -78,7 +79,6 @@ static void take_failure(struct branch *branch, struct message *response)
         return;
     }
     branch->is_pending = false;
-    note_outcome(branch, &response->sip);
     if (status == 401 || status == 407)
         branch->challenge = message_hold(response);
     context_consider(context, status, response);
@@ -93,11 +93,18 @@ static void take_success(struct branch *branch, const struct message *response)
 
     if (!context_unpack(context))
         return;
+    if (!branch->has_succeeded && context->request->sip.method == SIP_REGISTER)
+        keep_registered_flow(context, &response->sip);
     if (!branch->has_succeeded)
-        note_outcome(branch, &response->sip);
+        branch->is_hung_up = !track_success(branch, response);
+    if (branch->is_hung_up)
+        track_hang_up(branch, response);
     branch->has_succeeded = true;
     branch->is_pending = false;
-    context_relay(context, branch, response);
+    if (branch->is_hung_up)
+        context_abort(context, "its dialog is too large, or limits.dialog_memory is full");
+    else
+        context_relay(context, branch, response);
     context_pack(context);
 }
 
@@ -211,8 +218,8 @@ static struct branch *new_branch(struct response_context *context, const struct 
     if (sender->take_over != NULL)
         sender->take_over(sender->context, &branch->target.hop.flow);
     char *space = branch->text;
-    branch->target.uri = copy_text(&space, target->uri);
-    branch->target.path = copy_text(&space, target->path);
+    branch->target.uri = slice_copy(&space, target->uri);
+    branch->target.path = slice_copy(&space, target->path);
     STAILQ_INSERT_TAIL(&context->branches, branch, link);
     return branch;
 }

@@ -1,8 +1,8 @@
 #include "proxy/locate.h"
 
 #include "base/container.h"
+#include "proxy/admission.h"
 #include "proxy/branch.h"
-#include "proxy/dialogs.h"
 #include "proxy/response_context.h"
 #include "proxy/route_auth.h"
 #include "sip/outbound.h"
@@ -72,7 +72,7 @@ static void look_up_next_name(struct response_context *context)
         return;
     }
     if (context->route_auth.has_token)
-        forward_by_token(context, &context->route_auth.token.hop);
+        forward_by_token(context, &context->route_auth.hop);
     else
         context_refuse(context, REASON_NOT_REGISTERED);
     context_settle(context);
@@ -164,7 +164,7 @@ static bool fork_to_bindings(struct response_context *context, slice bindings)
 static bool follow_to_new_connection(struct response_context *context, slice bindings)
 {
     const struct proxy_parts *parts = &context->proxy->parts;
-    const struct flow *old = &context->route_auth.token.hop.flow;
+    const struct flow *old = &context->route_auth.hop.flow;
     struct binding binding;
     struct hop newest;
     struct sip_uri uri;
@@ -220,7 +220,7 @@ static void start_on_token(struct response_context *context)
 {
     const struct proxy_parts *parts = &context->proxy->parts;
     const struct sip_message *request = &context->request->sip;
-    const struct hop *hop = &context->route_auth.token.hop;
+    const struct hop *hop = &context->route_auth.hop;
 
     if (!parts->sender.is_usable(parts->sender.context, &hop->flow))
         set_callee(&context->pending->callee, proxy_realm_of(context->proxy, &request->to.uri),
@@ -259,21 +259,27 @@ enum reason proxy_forward(struct proxy *proxy, const struct proxy_request *incom
     bool has_token = incoming->route_auth->has_token;
     struct upstream *upstream = has_token ? NULL : find_upstream(proxy, incoming);
     struct callee callee = {0};
-    const struct dialog_id dialog = dialog_of(&incoming->request->sip);
+    struct admission admission;
 
     /* Every proxied request passes here, so this is the last place to notice a caller's mistake. */
     if (incoming->caller == NULL && !incoming->route_auth->is_exempt)
         return REASON_INTERNAL_ERROR;
     enum reason reason =
         has_token || upstream != NULL ? REASON_ACCEPTED : find_callee(proxy, incoming, &callee);
+    if (reason == REASON_ACCEPTED)
+        reason = admission_check(proxy, incoming, owner_of(proxy, &callee), &admission);
     if (reason != REASON_ACCEPTED)
         return reason;
-    struct response_context *context = context_new(proxy, incoming);
+    struct response_context *context =
+        context_new(proxy, incoming, admission.accounts, &admission.quota);
     if (context == NULL)
         return verdict_explain(incoming->verdict, REASON_OVERLOADED,
                                "see limits.transaction_memory");
-    if (incoming->request->sip.method == SIP_BYE)
-        dialogs_end(proxy->dialogs, &dialog);
+    if (!admission_apply(context, &admission)) {
+        context_abort(context, "its dialog is too large, or limits.dialog_memory is full");
+        context_settle(context);
+        return REASON_ACCEPTED;
+    }
     keep_connection(proxy, incoming);
     context->pending->verdict.reason = REASON_ACCEPTED;
     context->upstream = upstream != NULL ? upstream_hold(upstream) : NULL;

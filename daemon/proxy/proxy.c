@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "proxy/dialogs.h"
+#include "base/keyed_hash.h"
 #include "proxy/response_context.h"
 
 bool proxy_reread_secret(struct proxy *proxy, struct error *error)
@@ -15,8 +15,7 @@ static bool open_proxy(struct proxy *proxy, struct error *error)
     if (!proxy_reread_secret(proxy, error))
         return false;
     proxy->hash_key = hash_key_new(proxy->parts.random);
-    proxy->dialogs = dialogs_new(proxy->hash_key);
-    if (proxy->hash_key == NULL || proxy->dialogs == NULL)
+    if (proxy->hash_key == NULL)
         return fail(error, "cannot set up the proxy: out of memory, or OpenSSL failed");
     return true;
 }
@@ -45,7 +44,6 @@ void proxy_free(struct proxy *proxy)
         next = LIST_NEXT(context, link);
         context_free(context);
     }
-    dialogs_free(proxy->dialogs);
     hash_key_free(proxy->hash_key);
     mac_free(proxy->token_key);
     free(proxy);
@@ -67,5 +65,10 @@ void proxy_abort(struct proxy *proxy)
     struct response_context *context;
 
     LIST_FOREACH (context, &proxy->contexts, link)
-        context_abort(context);
+        context_abort(context, "the daemon is stopping");
+}
+
+void proxy_hang_up(void *transaction)
+{
+    context_hang_up(transaction);
 }

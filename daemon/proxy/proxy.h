@@ -19,4 +19,7 @@ bool proxy_is_idle(const struct proxy *proxy);
 /* Gives 503 to those that have not, and cancels their branches. */
 void proxy_abort(struct proxy *proxy);
 
+/* For dialogs_new(): the caller gets 487, and the branches are cancelled. */
+void proxy_hang_up(void *transaction);
+
 #endif

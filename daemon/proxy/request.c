@@ -14,7 +14,7 @@ bool context_records_route(const struct response_context *context)
     enum sip_method method = context->request->sip.method;
 
     return method == SIP_NOTIFY ||
-           (!context_is_in_dialog(context) &&
+           (!has_dialog_token(&context->route_auth) &&
             (method == SIP_INVITE || method == SIP_SUBSCRIBE || method == SIP_REFER));
 }
 
@@ -58,22 +58,6 @@ void write_own_route(struct writer *out, const struct response_context *context,
     write_literal(out, ">\r\n");
 }
 
-/* The sender is known by the first URI in `list`, a proxy before us, or else by its Contact. */
-static struct hop hop_to_sender(const struct response_context *context, enum sip_header_id list)
-{
-    const struct message *request = context->request;
-    struct sip_name_addr own;
-    bool has_uri = sip_first_address(&request->sip, list, &own) ||
-                   sip_first_address(&request->sip, SIP_CONTACT, &own);
-
-    /* RFC 5626 section 5.3.2: `ob` asks for the flow itself. */
-    bool wants_flow =
-        sip_is_first_hop(&request->sip) && outbound_is_marked(&request->sip, SIP_CONTACT);
-
-    return servers_hop(context->proxy->parts.servers, &request->flow,
-                       wants_flow ? 0 : origin_via_port(request), has_uri ? &own.uri : NULL);
-}
-
 /* This is the callee's token. The caller's takes its place in the responses. */
 static void write_record_route(struct writer *out, struct branch *branch)
 {
@@ -88,7 +72,7 @@ static void write_record_route(struct writer *out, struct branch *branch)
                                      route_sum_of(proxy->token_key, request, SIP_RECORD_ROUTE, 0)};
     struct sip_name_addr contact;
 
-    token.hop = hop_to_sender(context, SIP_RECORD_ROUTE);
+    token.hop = hop_to_sender(context->proxy, context->request, SIP_RECORD_ROUTE);
     if (!slice_equal(outer, inner))
         token.flags |= TOKEN_HAS_TWIN;
     if (context->is_to_route)
@@ -125,7 +109,7 @@ static void write_path(struct writer *out, const struct branch *branch)
 {
     const struct response_context *context = branch->context;
     struct token token = {.flags = TOKEN_IS_PATH | TOKEN_FOR_PBX,
-                          .hop = hop_to_sender(context, SIP_PATH)};
+                          .hop = hop_to_sender(context->proxy, context->request, SIP_PATH)};
     const struct sip_message *request = &context->request->sip;
     const struct dialog_id unused = dialog_of(request);
     char spaces[2][ROUTE_ADDRESS_SIZE + sizeof(";ob")];

@@ -5,8 +5,9 @@
 #include "proxy/route_auth.h"
 
 /* The tag is the response's, but the callee has no say in the rest. */
-struct dialog_id callers_dialog(const struct response_context *context,
-                                const struct sip_message *response, struct sip_name_addr *callee)
+static struct dialog_id callers_dialog(const struct response_context *context,
+                                       const struct sip_message *response,
+                                       struct sip_name_addr *callee)
 {
     struct dialog_id dialog = dialog_of(&context->request->sip);
 
@@ -16,8 +17,8 @@ struct dialog_id callers_dialog(const struct response_context *context,
     return dialog;
 }
 
-bool callers_terms(const struct response_context *context, const struct sip_message *response,
-                   struct terms *terms)
+static bool callers_terms(const struct response_context *context,
+                          const struct sip_message *response, struct terms *terms)
 {
     const struct message *request = context->request;
     struct sip_name_addr contact;
@@ -54,6 +55,15 @@ static size_t write_callers_route(struct writer *out, const struct branch *branc
     return has_twin ? 2 : 1;
 }
 
+bool is_own_record_route(const struct branch *branch, slice element)
+{
+    struct sip_name_addr route;
+    struct token token;
+
+    return sip_name_addr_parse(element, &route) && token_parse(route.uri.user, &token) &&
+           memcmp(token.tag, branch->token_tag, TOKEN_TAG_SIZE) == 0;
+}
+
 /* Section 16.7, step 8. Only now are the callee's tag, Contact and route known, to be signed. */
 static void write_record_routes(struct writer *out, const struct branch *branch,
                                 const struct sip_message *response)
@@ -61,14 +71,10 @@ static void write_record_routes(struct writer *out, const struct branch *branch,
     struct sip_cursor cursor = sip_cursor(response, SIP_RECORD_ROUTE);
     bool is_looking = context_records_route(branch->context);
     struct route_sum beyond = {0};
-    struct sip_name_addr route;
-    struct token token;
     slice element;
 
     while (sip_next_element(&cursor, &element)) {
-        if (is_looking && sip_name_addr_parse(element, &route) &&
-            token_parse(route.uri.user, &token) &&
-            memcmp(token.tag, branch->token_tag, TOKEN_TAG_SIZE) == 0) {
+        if (is_looking && is_own_record_route(branch, element)) {
             is_looking = false;
             if (write_callers_route(out, branch, response, beyond) > 1)
                 sip_next_element(&cursor, &element);

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "proxy/response.h"
+#include "proxy/track.h"
 #include "proxy/validate.h"
 #include "txn/client.h"
 #include "txn/server.h"
@@ -28,28 +29,6 @@ static void on_cancelled(void *owner)
     context_close(context);
 }
 
-/* No one sender can take all the memory, and those whose right is weakest can take least. */
-static struct txn_quota quota_of(const struct proxy_request *incoming)
-{
-    enum { SHARE_OF_PBX, SHARE_OF_OLD_TOKENS };
-    const struct route_auth *route_auth = incoming->route_auth;
-    const struct message *request = incoming->request;
-
-    if (route_auth->is_up && request->sip.method == SIP_BYE)
-        return (struct txn_quota){.share = SHARE_OF_PBX, .eighths = 8, .may_use_reserve = true};
-    if (route_auth->is_from_pbx)
-        return (struct txn_quota){.share = SHARE_OF_PBX, .eighths = 8};
-    if (incoming->caller != NULL)
-        return (struct txn_quota){.share = 2 + incoming->caller->epoch % (TXN_SHARES - 2),
-                                  .eighths = 4};
-    if (!route_auth->is_up)
-        return (struct txn_quota){.share = SHARE_OF_OLD_TOKENS, .eighths = 1};
-    return (struct txn_quota){.share =
-                                  2 + table_hash_bytes(SLICE(""), address_ip(&request->flow.peer)) %
-                                          (TXN_SHARES - 2),
-                              .eighths = 2};
-}
-
 static slice domain_of(const struct config *config, const struct aor *caller)
 {
     const struct realm *realm = caller != NULL ? realm_by_name(config, caller->realm) : NULL;
@@ -59,14 +38,17 @@ static slice domain_of(const struct config *config, const struct aor *caller)
     return realm_has_domain(realm, realm->name) ? realm->name : realm->domains.items[0];
 }
 
-struct response_context *context_new(struct proxy *proxy, const struct proxy_request *incoming)
+struct response_context *context_new(struct proxy *proxy, const struct proxy_request *incoming,
+                                     const struct dialog_account accounts[SIDES],
+                                     const struct txn_quota *quota)
 {
     slice caller = incoming->caller != NULL ? incoming->caller->user : SLICE_ABSENT;
     slice domain = domain_of(proxy->parts.config, incoming->caller);
-    size_t size = sizeof(struct response_context) + caller.len + domain.len + incoming->proof.len;
-    struct txn_quota quota = quota_of(incoming);
+    size_t size = sizeof(struct response_context) + caller.len + domain.len + incoming->proof.len +
+                  accounts[CALLER].realm.len + accounts[CALLER].name.len +
+                  accounts[CALLEE].realm.len + accounts[CALLEE].name.len;
     bool has_room =
-        incoming->request->sip.method == SIP_ACK || txn_has_room(proxy->parts.txns, &quota);
+        incoming->request->sip.method == SIP_ACK || txn_has_room(proxy->parts.txns, quota);
     struct response_context *context = has_room ? malloc(size) : NULL;
     struct pending_state *pending = context != NULL ? malloc(sizeof(*pending)) : NULL;
 
@@ -81,13 +63,20 @@ struct response_context *context_new(struct proxy *proxy, const struct proxy_req
         .route_auth = *incoming->route_auth,
         .pending = pending,
         .caller_epoch = incoming->caller != NULL ? incoming->caller->epoch : 0,
-        .share = quota.share,
+        .share = quota->share,
+        .size = size,
+        .start = clock_unix(proxy->parts.clock),
         .breadth = request_breadth(&incoming->request->sip),
     };
     char *space = context->text;
-    context->caller = copy_text(&space, caller);
-    context->caller_domain = copy_text(&space, domain);
-    context->proof = copy_text(&space, incoming->proof);
+    context->caller = slice_copy(&space, caller);
+    context->caller_domain = slice_copy(&space, domain);
+    context->proof = slice_copy(&space, incoming->proof);
+    for (enum side side = CALLER; side < SIDES; side++) {
+        context->accounts[side] = accounts[side];
+        context->accounts[side].realm = slice_copy(&space, accounts[side].realm);
+        context->accounts[side].name = slice_copy(&space, accounts[side].name);
+    }
     STAILQ_INIT(&context->branches);
     LIST_INSERT_HEAD(&proxy->contexts, context, link);
     if (context->request->sip.method == SIP_ACK)
@@ -97,7 +86,7 @@ struct response_context *context_new(struct proxy *proxy, const struct proxy_req
         context_free(context);
         return NULL;
     }
-    server_txn_proceed(context->txn, on_cancelled, context, quota.share);
+    server_txn_proceed(context->txn, on_cancelled, context, quota->share);
     server_txn_charge(context->txn, size + sizeof(*pending) + sizeof(struct branch));
     return context;
 }
@@ -132,6 +121,8 @@ static void note_answered(struct response_context *context, unsigned status)
     if (context->is_answered)
         return;
     context->is_answered = true;
+    if (status >= 300)
+        track_failure(context, status);
     context->proxy->parts.report(context->proxy->parts.report_context, context->request,
                                  &context->pending->verdict, status);
     context_close(context);
@@ -145,11 +136,18 @@ static void reply(struct response_context *context, unsigned status)
     note_answered(context, status);
 }
 
-void context_abort(struct response_context *context)
+void context_abort(struct response_context *context, const char *why)
 {
     if (!context->is_answered)
-        context_refuse(context, verdict_explain(&context->pending->verdict, REASON_OVERLOADED,
-                                                "the daemon is stopping"));
+        context_refuse(context,
+                       verdict_explain(&context->pending->verdict, REASON_OVERLOADED, "%s", why));
+}
+
+void context_hang_up(struct response_context *context)
+{
+    context->has_early_dialog = false;
+    context->is_hung_up = true;
+    reply(context, 487);
 }
 
 void context_refuse(struct response_context *context, enum reason reason)
@@ -240,6 +238,21 @@ void context_settle(struct response_context *context)
         context_free(context);
 }
 
+static size_t charge_when_packed(const struct response_context *context)
+{
+    size_t size = context->size + context->request->sip.text.len;
+    const struct branch *branch;
+
+    if (context->best != NULL)
+        size += sizeof(*context->best) + context->best->sip.text.len;
+    STAILQ_FOREACH (branch, &context->branches, link) {
+        size += sizeof(*branch) + branch->target.uri.len + branch->target.path.len;
+        if (branch->challenge != NULL)
+            size += sizeof(*branch->challenge) + branch->challenge->sip.text.len;
+    }
+    return size;
+}
+
 void context_pack(struct response_context *context)
 {
     if (context->request == NULL || !context_is_invite(context) || !context->is_answered ||
@@ -247,6 +260,8 @@ void context_pack(struct response_context *context)
         return;
     if (context->packed == NULL && (context->packed = message_pack(context->request)) == NULL)
         return;
+    server_txn_refund(context->txn);
+    server_txn_charge(context->txn, charge_when_packed(context));
     message_release(context->request);
     context->request = NULL;
     free(context->pending);

@@ -5,11 +5,15 @@
 #include "proxy/state.h"
 
 /* Returns NULL if there is no room for it. */
-struct response_context *context_new(struct proxy *proxy, const struct proxy_request *incoming);
+struct response_context *context_new(struct proxy *proxy, const struct proxy_request *incoming,
+                                     const struct dialog_account accounts[SIDES],
+                                     const struct txn_quota *quota);
 void context_free(struct response_context *context);
 void context_refuse(struct response_context *context, enum reason reason);
 /* Refuses it, and cancels its branches, unless it has been answered. */
-void context_abort(struct response_context *context);
+void context_abort(struct response_context *context, const char *why);
+/* Its early dialog has been ended: likewise, and a 2xx that still comes is hung up. */
+void context_hang_up(struct response_context *context);
 /* Cancels its branches, and lets no new one start. */
 void context_close(struct response_context *context);
 

@@ -2,8 +2,11 @@
 
 #include <openssl/crypto.h>
 
-#include "proxy/dialogs.h"
+#include "dialog/change.h"
+#include "dialog/usage.h"
+#include "net/origin.h"
 #include "proxy/state.h"
+#include "sip/outbound.h"
 #include "text/encoding.h"
 
 enum {
@@ -20,17 +23,47 @@ const struct realm *proxy_realm_of(const struct proxy *proxy, const struct sip_u
     return config->realms.count == 1 ? config->realms.items : realm_by_domain(config, uri->host);
 }
 
-static bool is_enabled_account(const struct proxy *proxy, const struct sip_uri *uri)
+const struct account *proxy_account_of(const struct proxy *proxy, const struct sip_uri *uri)
 {
     const struct realm *realm = proxy_realm_of(proxy, uri);
     char space[USER_NAME_MAX];
     struct writer user = WRITER_ON(space);
 
     if (realm == NULL || !percent_decode(&user, uri->user))
-        return false;
-    const struct account *account = account_by_name_or_alias(store_accounts(proxy->parts.store),
-                                                             realm->name, writer_text(&user));
+        return NULL;
+    return account_by_name_or_alias(store_accounts(proxy->parts.store), realm->name,
+                                    writer_text(&user));
+}
+
+static bool is_enabled_account(const struct proxy *proxy, const struct sip_uri *uri)
+{
+    const struct account *account = proxy_account_of(proxy, uri);
+
     return account != NULL && !account->disabled;
+}
+
+struct hop hop_to_sender(const struct proxy *proxy, const struct message *request,
+                         enum sip_header_id list)
+{
+    struct sip_name_addr own;
+    bool has_uri = sip_first_address(&request->sip, list, &own) ||
+                   sip_first_address(&request->sip, SIP_CONTACT, &own);
+
+    /* RFC 5626 section 5.3.2: `ob` asks for the flow itself. */
+    bool wants_flow =
+        sip_is_first_hop(&request->sip) && outbound_is_marked(&request->sip, SIP_CONTACT);
+
+    return servers_hop(proxy->parts.servers, &request->flow,
+                       wants_flow ? 0 : origin_via_port(request), has_uri ? &own.uri : NULL);
+}
+
+bool hops_agree(const struct hop *a, const struct hop *b)
+{
+    if (!address_same_ip(&a->flow.peer, &b->flow.peer))
+        return false;
+    if (a->port != 0 && b->port != 0)
+        return a->port == b->port && a->transport == b->transport;
+    return a->flow.transport == b->flow.transport && a->flow.peer.port == b->flow.peer.port;
 }
 
 struct token proxy_token_for(const struct proxy *proxy, const struct flow *flow,
@@ -45,12 +78,12 @@ struct token proxy_token_for(const struct proxy *proxy, const struct flow *flow,
     return token;
 }
 
-static bool find_token(struct proxy *proxy, const struct message *message,
+/* Nothing in it counts until it has been verified. */
+static bool find_token(const struct proxy *proxy, const struct message *message,
                        struct route_auth *route_auth)
 {
     const struct sip_message *request = &message->sip;
     struct sip_cursor routes = sip_cursor(request, SIP_ROUTE);
-    struct dialog_id dialog = dialog_of(request);
     struct token *token = &route_auth->token;
     struct sip_name_addr route;
     slice element;
@@ -70,8 +103,7 @@ static bool find_token(struct proxy *proxy, const struct message *message,
         return false;
     if ((token->flags & TOKEN_HAS_TWIN) != 0)
         route_auth->own_routes++;
-    dialog.routes = route_sum_of(proxy->token_key, request, SIP_ROUTE, route_auth->own_routes);
-    return token_verify(proxy->token_key, token, &dialog);
+    return true;
 }
 
 bool method_may_start_something(enum sip_method method)
@@ -80,46 +112,152 @@ bool method_may_start_something(enum sip_method method)
            method != SIP_PRACK && method != SIP_SUBSCRIBE && method != SIP_UPDATE;
 }
 
-static bool keeps_to_terms(struct proxy *proxy, const struct message *request,
-                           const struct token *token)
-{
-    const struct dialog_id dialog = dialog_of(&request->sip);
-    struct terms terms;
+/* A request with a token, and its dialog if we know that. */
+struct claim {
+    const struct proxy *proxy;
+    const struct message *request;
+    struct route_auth *route_auth;
+    struct dialog dialog;
+    enum side sender;
+    struct dialog_end *own; /* both NULL without a dialog */
+    struct dialog_end *far;
+};
 
-    return terms_compute(proxy->token_key, &request->flow.peer, &request->sip.uri, &terms) &&
-           (CRYPTO_memcmp(&terms, &token->terms, sizeof(terms)) == 0 ||
-            dialogs_allows(proxy->dialogs, &dialog, &terms));
+static bool is_known_as(const struct dialog_end *end, slice user)
+{
+    struct sip_uri now;
+
+    return sip_user_equal(user, end->first_user) ||
+           (sip_uri_parse(end->uri, &now) && sip_user_equal(user, now.user));
 }
 
-static bool stands_for_password(const struct proxy *proxy, const struct sip_message *request,
-                                const struct route_auth *route_auth)
+/* RFC 4916 lets From change, and To follow it. The token covers the users as they first were. */
+static bool is_genuine(struct claim *claim)
 {
-    const struct token *token = &route_auth->token;
+    const struct sip_message *sip = &claim->request->sip;
+    struct route_auth *route_auth = claim->route_auth;
+    struct mac *key = claim->proxy->token_key;
+    struct sip_name_addr from = sip->from;
+    struct sip_name_addr to = sip->to;
+    const struct dialog_id id = {sip->call_id, &from, &to,
+                                 route_sum_of(key, sip, SIP_ROUTE, route_auth->own_routes)};
 
-    if (clock_unix(proxy->parts.clock) > (uint64_t)token->issued + CALL_TRUSTED_S)
+    if (token_verify(key, &route_auth->token, &id))
+        return true;
+    if (claim->own == NULL || !is_known_as(claim->far, to.uri.user))
+        return false;
+    route_auth->has_new_from = !is_known_as(claim->own, from.uri.user);
+    from.uri.user = claim->own->first_user;
+    to.uri.user = claim->far->first_user;
+    return token_verify(key, &route_auth->token, &id);
+}
+
+/* From the address that got the token to the Contact of that time, or as the dialog has them now.
+ */
+static bool keeps_to_terms(const struct claim *claim)
+{
+    const struct message *request = claim->request;
+    struct mac *key = claim->proxy->token_key;
+    struct terms terms;
+    struct terms present;
+    struct sip_uri target;
+
+    if (!terms_compute(key, &request->flow.peer, &request->sip.uri, &terms))
+        return false;
+    return CRYPTO_memcmp(&terms, &claim->route_auth->token.terms, sizeof(terms)) == 0 ||
+           (claim->own != NULL && sip_uri_parse(claim->far->target, &target) &&
+            terms_compute(key, &claim->own->hop.flow.peer, &target, &present) &&
+            CRYPTO_memcmp(&terms, &present, sizeof(terms)) == 0);
+}
+
+/* Only credentials can move a dialog, so a target refresh from another port is asked for them. */
+static bool wants_to_move(const struct claim *claim)
+{
+    enum sip_method method = claim->request->sip.method;
+
+    if (claim->own == NULL || claim->own->account.name.len == 0 ||
+        (claim->dialog.state == DIALOG_EARLY && claim->sender == CALLEE) ||
+        (method != SIP_INVITE && method != SIP_UPDATE && method != SIP_SUBSCRIBE))
+        return false;
+    const struct hop hop = hop_to_sender(claim->proxy, claim->request, SIP_RECORD_ROUTE);
+    return !hops_agree(&hop, &claim->own->hop);
+}
+
+/* After a new password a dialog can go on, but start nothing. */
+static bool account_allows_it(const struct claim *claim, bool only_goes_on)
+{
+    const struct dialog_account *known = claim->own != NULL ? &claim->own->account : NULL;
+
+    if (known == NULL || known->name.len == 0)
+        return (claim->route_auth->token.flags & TOKEN_FOR_ACCOUNT) == 0 ||
+               is_enabled_account(claim->proxy, &claim->request->sip.from.uri);
+    if (only_goes_on && claim->dialog.is_emergency)
+        return true;
+    const struct account *account =
+        account_by_name(store_accounts(claim->proxy->parts.store), known->realm, known->name);
+    return account != NULL && !account->disabled &&
+           realm_by_name(claim->proxy->parts.config, known->realm) != NULL &&
+           (only_goes_on ||
+            (account->epoch == known->epoch && account_secret_hash(account) == known->secret_hash));
+}
+
+static bool needs_no_password(struct claim *claim)
+{
+    const struct sip_message *sip = &claim->request->sip;
+    const struct token *token = &claim->route_auth->token;
+
+    if (claim->route_auth->has_new_from || wants_to_move(claim))
+        return false;
+    if (sip->method == SIP_SUBSCRIBE)
+        return account_allows_it(claim, claim->own != NULL &&
+                                            usage_find(&claim->dialog, claim->sender, sip) != NULL);
+    if (!method_may_start_something(sip->method))
+        return true;
+    if (clock_unix(claim->proxy->parts.clock) > (uint64_t)token->issued + CALL_TRUSTED_S)
         return false;
     if ((token->flags & TOKEN_FOR_ROUTE) != 0)
         return true;
-    return route_auth->is_up && ((token->flags & TOKEN_FOR_ACCOUNT) == 0 ||
-                                 is_enabled_account(proxy, &request->from.uri));
+    /* The call that a REFER starts must count against some account. */
+    if (!claim->route_auth->is_up ||
+        (sip->method == SIP_REFER && claim->own->account.name.len == 0))
+        return false;
+    return account_allows_it(claim, sip->method == SIP_INVITE);
+}
+
+static bool read_token(struct claim *claim)
+{
+    struct route_auth *route_auth = claim->route_auth;
+    const struct token *token = &route_auth->token;
+
+    if (!find_token(claim->proxy, claim->request, route_auth))
+        return false;
+    if ((token->flags & TOKEN_IS_PATH) == 0 &&
+        dialogs_find(claim->proxy->parts.dialogs, &claim->request->sip, &token->hop.flow.peer,
+                     &claim->dialog, &claim->sender)) {
+        claim->own = &claim->dialog.ends[claim->sender];
+        claim->far = &claim->dialog.ends[other_side(claim->sender)];
+    }
+    if (!is_genuine(claim))
+        return false;
+    route_auth->hop = claim->far != NULL && claim->far->has_moved ? claim->far->hop : token->hop;
+    route_auth->is_up =
+        claim->own != NULL && claim->dialog.has_call && claim->dialog.state == DIALOG_CONFIRMED;
+    return true;
 }
 
 void route_auth_read(struct proxy *proxy, const struct message *request,
                      struct route_auth *route_auth)
 {
-    const struct sip_message *sip = &request->sip;
-    const struct dialog_id dialog = dialog_of(sip);
-    bool may_start = method_may_start_something(sip->method);
+    enum sip_method method = request->sip.method;
+    struct claim claim = {.proxy = proxy, .request = request, .route_auth = route_auth};
 
     *route_auth =
         (struct route_auth){.is_from_pbx = servers_is_pbx(proxy->parts.servers, &request->flow)};
-    route_auth->has_token = find_token(proxy, request, route_auth);
-    route_auth->is_up = route_auth->has_token && dialogs_is_up(proxy->dialogs, &dialog);
-    if (route_auth->is_from_pbx) {
-        route_auth->is_exempt = route_auth->has_token || sip->method != SIP_ACK;
-    } else if (route_auth->has_token && keeps_to_terms(proxy, request, &route_auth->token)) {
-        route_auth->is_exempt = !may_start || stands_for_password(proxy, sip, route_auth);
-    } else if (may_start && !route_auth->is_up) {
+    route_auth->has_token = read_token(&claim);
+    if (route_auth->is_from_pbx)
+        route_auth->is_exempt = route_auth->has_token || method != SIP_ACK;
+    else if (route_auth->has_token && keeps_to_terms(&claim))
+        route_auth->is_exempt = needs_no_password(&claim);
+    else if (method_may_start_something(method) && !route_auth->is_up)
         route_auth->has_token = false; /* another target, and no call: it is a new request */
-    }
 }

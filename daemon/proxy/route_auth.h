@@ -14,6 +14,14 @@ bool method_may_start_something(enum sip_method method);
 struct token proxy_token_for(const struct proxy *proxy, const struct flow *flow,
                              const struct sip_uri *from);
 
+/* The sender is known by the first URI in `list`, a proxy before us, or else by its Contact. */
+struct hop hop_to_sender(const struct proxy *proxy, const struct message *request,
+                         enum sip_header_id list);
+/* Whether the two lead to one place. */
+bool hops_agree(const struct hop *a, const struct hop *b);
+
+/* The account that a dialog's address seems to be, or NULL. It proves nothing. */
+const struct account *proxy_account_of(const struct proxy *proxy, const struct sip_uri *uri);
 /* The realm of a dialog's address, or NULL. With only one realm, its host may be anything. */
 const struct realm *proxy_realm_of(const struct proxy *proxy, const struct sip_uri *uri);
 

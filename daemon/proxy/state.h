@@ -7,6 +7,7 @@
 
 #include <sys/queue.h>
 
+#include "dialog/dialog.h"
 #include "proxy/parts.h"
 
 enum { BREADTH_MAX = 60 };
@@ -15,8 +16,10 @@ struct proxy {
     struct proxy_parts parts;
     struct mac *token_key;     /* outlasts a restart */
     struct hash_key *hash_key; /* does not */
-    struct dialogs *dialogs;
     LIST_HEAD(, response_context) contexts;
+    /* For one dialog, until it is copied. */
+    char callers_routes[2 * SIP_MESSAGE_MAX];
+    char callees_routes[2 * SIP_MESSAGE_MAX];
     char scratch[2 * SIP_MESSAGE_MAX]; /* for one message, until it is sent */
 };
 
@@ -43,6 +46,7 @@ struct branch {
     bool is_tried_on_tcp;        /* because of its size, with UDP to fall back on */
     bool has_responded;
     bool has_succeeded;
+    bool is_hung_up;                   /* so its 2xx is not for the caller */
     struct message *challenge;         /* its 401 or 407 */
     uint8_t token_tag[TOKEN_TAG_SIZE]; /* of its Record-Route */
     char text[];
@@ -78,8 +82,17 @@ struct response_context {
     slice caller;        /* the verified user, or absent; in `text` */
     slice caller_domain; /* likewise */
     uint64_t caller_epoch;
-    size_t share; /* of the transaction memory */
-    slice proof;  /* in `text` */
+    size_t size;    /* with `text` */
+    uint64_t share; /* of the transaction memory */
+    slice proof;    /* in `text` */
+
+    /* Of its sender and its recipient, in `text`. The sender's is proved only with `caller`. */
+    struct dialog_account accounts[SIDES];
+    uint32_t start; /* Unix time */
+    bool starts_dialog;
+    bool has_early_dialog; /* with this id */
+    uint8_t dialog_id[DIALOG_ID_SIZE];
+    bool is_hung_up;
 
     /* Where targets come from: the token, an upstream or bindings. */
     struct upstream *upstream;
@@ -106,9 +119,9 @@ static inline bool context_is_invite(const struct response_context *context)
 }
 
 /* Whether the request came with the token of a dialog, and not with none or that of a Path. */
-static inline bool context_is_in_dialog(const struct response_context *context)
+static inline bool has_dialog_token(const struct route_auth *route_auth)
 {
-    return context->route_auth.has_token && (context->route_auth.token.flags & TOKEN_IS_PATH) == 0;
+    return route_auth->has_token && (route_auth->token.flags & TOKEN_IS_PATH) == 0;
 }
 
 /* Whether the Request-URI, or the route that it takes, is a sips: URI. */
@@ -120,18 +133,6 @@ static inline bool context_is_sips(const struct response_context *context)
     return request->uri.scheme == SIP_SCHEME_SIPS ||
            (context->route_auth.has_token && sip_first_address(request, SIP_ROUTE, &route) &&
             route.uri.scheme == SIP_SCHEME_SIPS);
-}
-
-/* Copies `text` to `*space`, and moves that along. Absent stays absent. */
-static inline slice copy_text(char **space, slice text)
-{
-    slice copy = {*space, text.len};
-
-    if (text.ptr == NULL)
-        return text;
-    memcpy(*space, text.ptr, text.len);
-    *space += text.len;
-    return copy;
 }
 
 #endif

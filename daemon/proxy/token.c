@@ -10,9 +10,7 @@ static void write_token_body(struct writer *out, const struct token *token)
 {
     write_big_endian(out, token->flags, 1);
     write_big_endian(out, token->issued, 4);
-    write_packed_flow(out, &token->hop.flow);
-    write_big_endian(out, token->hop.port, 2);
-    write_big_endian(out, token->hop.transport, 1);
+    write_packed_hop(out, &token->hop);
     write_slice(out, (slice){(const char *)token->terms.bytes, TERMS_SIZE});
 }
 
@@ -20,14 +18,11 @@ static bool read_token_body(struct reader *in, struct token *token)
 {
     token->flags = (unsigned)read_big_endian(in, 1);
     token->issued = (uint32_t)read_big_endian(in, 4);
-    bool has_flow = read_packed_flow(in, &token->hop.flow);
-    token->hop.port = (uint16_t)read_big_endian(in, 2);
-    uint64_t transport = read_big_endian(in, 1);
+    bool has_hop = read_packed_hop(in, &token->hop);
     slice terms = read_slice(in, TERMS_SIZE);
 
-    token->hop.transport = (enum transport)transport;
     memcpy(token->terms.bytes, terms.ptr, terms.len);
-    return has_flow && !in->exhausted && transport < TRANSPORT_COUNT;
+    return has_hop && !in->exhausted;
 }
 
 /* Users are compared unescaped, since a phone may write them its own way. */

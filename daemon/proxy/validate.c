@@ -1,6 +1,7 @@
 #include "proxy/validate.h"
 
 #include "base/keyed_hash.h"
+#include "dialog/uac.h"
 #include "proxy/state.h"
 #include "text/encoding.h"
 #include "txn/client.h"
@@ -60,6 +61,10 @@ enum reason proxy_validate(struct proxy *proxy, const struct message *request,
         return verdict_explain(verdict, REASON_TLS_REQUIRED, "its dialog began with a sips: URI");
     if (request_breadth(&request->sip) == 0)
         return verdict_explain(verdict, REASON_MALFORMED_REQUEST, "bad Max-Breadth");
+    /* Or its sender could keep us from hanging up the call. */
+    if (!route_auth->is_from_pbx && request->sip.method != SIP_REGISTER &&
+        cseq_leaves_no_room(request->sip.cseq))
+        return verdict_explain(verdict, REASON_MALFORMED_REQUEST, "CSeq is too close to its limit");
     if (request->sip.max_forwards == 0)
         return REASON_TOO_MANY_HOPS;
     return has_looped(proxy, request, route_auth) ? REASON_LOOP_DETECTED : REASON_ACCEPTED;

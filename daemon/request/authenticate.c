@@ -38,7 +38,6 @@ enum step verify_digest(struct request *request)
     attempt->auth = request->shared->auth;
     attempt->request = message;
     attempt->verdict = &request->verdict;
-    attempt->is_in_dialog = request->route_auth.has_token;
     attempt->is_from_pbx = message->sip.method == SIP_REGISTER &&
                            servers_is_pbx(request->shared->servers, &message->flow);
     verdict_text_set(&request->deferred_detail, verdict_text(&request->verdict.detail));
@@ -84,6 +83,8 @@ enum step authorize(struct request *request)
                                                         SLICE_ARGS(sip->uri.host)));
     if (request->attempt.realm == NULL)
         return request_require(request, request->deferred);
+    request->attempt.is_in_dialog =
+        request->route_auth.has_token && !request->route_auth.has_new_from;
     auth_conclude(&request->attempt, request->nonce_result, &request->caller, &proof);
     if (verdict->reason == REASON_ACCEPTED && !request_add_headers(request, writer_text(&proof)))
         return request_require(request, REASON_OVERLOADED);

@@ -3,6 +3,7 @@
 #include <openssl/crypto.h>
 
 #include "base/random.h"
+#include "base/table.h"
 #include "config/config.h"
 #include "digest/mistakes.h"
 #include "text/encoding.h"
@@ -98,6 +99,24 @@ bool account_set_password(struct account *account, struct sipauth_hasher *hasher
         hashed && cut_sha512_ha1(hasher, sipauth_text(account->name), sipauth_text(account->realm),
                                  password, account->cut_ha1);
     return account->has_cut_ha1;
+}
+
+uint32_t account_secret_hash(const struct account *account)
+{
+    uint32_t hash = 0;
+
+    if (account->has_sim)
+        return table_hash_bytes(
+            SLICE(""), (slice){(const char *)&account->sim.keys, sizeof(account->sim.keys)});
+    for (enum name_form form = 0; form < NAME_FORMS; form++) {
+        for (enum sipauth_hash each = 0; (size_t)each < HASH_COUNT; each++) {
+            const char *ha1 = (const char *)account_ha1(account, form, each);
+
+            if (ha1 != NULL)
+                hash ^= table_hash_bytes(SLICE(""), (slice){ha1, sipauth_hash_size(each)});
+        }
+    }
+    return hash;
 }
 
 bool account_new_epoch(struct account *account)

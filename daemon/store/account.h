@@ -70,6 +70,9 @@ void account_clear_secrets(struct account *account);
 /* Replaces every secret, and sets the plain scheme. False if OpenSSL fails. */
 bool account_set_password(struct account *account, struct sipauth_hasher *hasher, slice password);
 
+/* It changes with the password or the SIM. It is no defence against guessing, so never show it. */
+uint32_t account_secret_hash(const struct account *account);
+
 /* Draws a new epoch, which voids the account's bindings. A new account needs one too. */
 bool account_new_epoch(struct account *account);
 

@@ -75,7 +75,7 @@ void client_txn_drop(struct client_txn *txn)
     timer_stop(layer->clock, &txn->resend);
     timer_stop(layer->clock, &txn->end);
     kept_clear(layer, &txn->message);
-    layer->memory -= sizeof(*txn);
+    layer_refund(layer, txn->message.share, sizeof(*txn));
     free(txn);
 }
 
@@ -147,7 +147,7 @@ struct client_txn *client_txn_start(struct txn_layer *layer, const struct flow *
         free(txn);
         return NULL;
     }
-    layer->memory += sizeof(*txn);
+    layer_charge(layer, 0, sizeof(*txn));
     table_insert(&layer->clients, &txn->link, txn_id_hash(id->bytes));
     timer_start(layer->clock, &txn->end, TRANSACTION_LIFE_MS);
     if (!kept_send(layer, &txn->message, flow)) {
@@ -161,10 +161,10 @@ struct client_txn *client_txn_start(struct txn_layer *layer, const struct flow *
     return txn;
 }
 
-void client_txn_charge_to(struct client_txn *txn, size_t share)
+void client_txn_charge_to(struct client_txn *txn, uint64_t share)
 {
-    txn->layer->shares[txn->message.share] -= txn->message.size;
-    txn->layer->shares[share] += txn->message.size;
+    layer_refund(txn->layer, txn->message.share, sizeof(*txn) + txn->message.size);
+    layer_charge(txn->layer, share, sizeof(*txn) + txn->message.size);
     txn->message.share = share;
 }
 

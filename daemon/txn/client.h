@@ -37,8 +37,8 @@ struct client_txn *client_txn_start(struct txn_layer *layer, const struct flow *
                                     enum sip_method method, const struct branch_id *id,
                                     slice request, const struct client_listener *listener);
 
-/* Counts its copy of the request against this share of the memory, in place of share 0. */
-void client_txn_charge_to(struct client_txn *txn, size_t share);
+/* Counts it against this share of the memory. */
+void client_txn_charge_to(struct client_txn *txn, uint64_t share);
 
 /* Sends CANCEL once there is a provisional response. Does nothing to another method, or twice. */
 void client_txn_cancel(struct client_txn *txn);

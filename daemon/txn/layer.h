@@ -18,15 +18,19 @@ struct txn_layer {
     struct answers *answers;
     size_t memory;
     size_t memory_limit;
-    size_t shares[TXN_SHARES];
+    struct table shares; /* those that use any memory */
     char scratch[2 * SIP_MESSAGE_MAX]; /* for one message, until it is sent */
 };
+
+/* Counts memory against the layer and, unless it is 0, against a share. */
+void layer_charge(struct txn_layer *layer, uint64_t share, size_t size);
+void layer_refund(struct txn_layer *layer, uint64_t share, size_t size);
 
 /* A copy of a message that may have to be sent again. It counts against the layer's memory. */
 struct kept_message {
     char *bytes;
     size_t size;
-    size_t share; /* that it counts against too */
+    uint64_t share; /* that it counts against too */
 };
 
 /* Replaces what was kept. False, with nothing kept, if memory runs out. */

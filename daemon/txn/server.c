@@ -25,7 +25,6 @@ struct server_txn {
     struct timer end;             /* Timer H, I, J or L */
     uint32_t interval;
     size_t owner_size;
-    size_t share;
     void (*cancelled)(void *context);
     void *context;
 };
@@ -48,8 +47,7 @@ static void terminate(struct server_txn *txn)
     if (!txn->is_released)
         return;
     table_remove(&layer->servers, &txn->link);
-    layer->memory -= sizeof(*txn);
-    layer->shares[txn->share] -= txn->owner_size;
+    layer_refund(layer, txn->response.share, sizeof(*txn));
     free(txn);
 }
 
@@ -86,7 +84,7 @@ struct server_txn *server_txn_new(struct txn_layer *layer, struct message *reque
     };
     memcpy(txn->id, request->txn_id, TXN_ID_SIZE);
     table_insert(&layer->servers, &txn->link, txn_id_hash(txn->id));
-    layer->memory += sizeof(*txn);
+    layer_charge(layer, 0, sizeof(*txn));
     return txn;
 }
 
@@ -100,12 +98,17 @@ void server_txn_answer(struct server_txn *txn, const struct sip_answer *answer)
 void server_txn_charge(struct server_txn *txn, size_t size)
 {
     txn->owner_size += size;
-    txn->layer->memory += size;
-    txn->layer->shares[txn->share] += size;
+    layer_charge(txn->layer, txn->response.share, size);
+}
+
+void server_txn_refund(struct server_txn *txn)
+{
+    layer_refund(txn->layer, txn->response.share, txn->owner_size);
+    txn->owner_size = 0;
 }
 
 void server_txn_proceed(struct server_txn *txn, void (*cancelled)(void *context), void *context,
-                        size_t share)
+                        uint64_t share)
 {
     struct origin origin;
 
@@ -113,7 +116,9 @@ void server_txn_proceed(struct server_txn *txn, void (*cancelled)(void *context)
     txn->reply_flow = origin.reply_flow;
     txn->cancelled = cancelled;
     txn->context = context;
-    txn->share = txn->response.share = share;
+    txn->response.share = share;
+    layer_refund(txn->layer, 0, sizeof(*txn));
+    layer_charge(txn->layer, share, sizeof(*txn));
     server_txn_charge(txn, sizeof(*txn->request) + txn->request->sip.text.len);
     if (txn->is_invite)
         server_txn_reply(txn, &(struct sip_answer){.status = 100});
@@ -166,7 +171,7 @@ void server_txn_reply(struct server_txn *txn, const struct sip_answer *answer)
 
 void server_txn_release(struct server_txn *txn)
 {
-    txn->layer->memory -= txn->owner_size;
+    server_txn_refund(txn);
     txn->is_released = true;
     /* RFC 4320 leaves a request that timed out unanswered, but its last copies may still come. */
     if (txn->state == PROCEEDING)

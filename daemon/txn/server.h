@@ -19,10 +19,11 @@ void server_txn_answer(struct server_txn *txn, const struct sip_answer *answer);
 
 /* Sees to 100 Trying. `cancelled` is called for a CANCEL that comes before the final response. */
 void server_txn_proceed(struct server_txn *txn, void (*cancelled)(void *context), void *context,
-                        size_t share);
+                        uint64_t share);
 
-/* Counts the owner's memory against the layer until release, and against the share to the end. */
+/* Counts the owner's memory against the share, until release or a refund of all of it. */
 void server_txn_charge(struct server_txn *txn, size_t size);
+void server_txn_refund(struct server_txn *txn);
 
 /* Sends a whole response. After a final one, only a 2xx to an INVITE is still sent. */
 void server_txn_send(struct server_txn *txn, unsigned status, slice response);

@@ -3,6 +3,7 @@
 #include "base/log.h"
 #include "net/origin.h"
 #include "txn/layer.h"
+#include "base/container.h"
 
 struct txn_layer *txn_layer_new(struct clock *clock, random_source *random,
                                 const struct sender *sender, size_t memory_limit)
@@ -17,7 +18,7 @@ struct txn_layer *txn_layer_new(struct clock *clock, random_source *random,
     layer->id_key = hash_key_new(random);
     layer->answers = answers_new(clock);
     if (layer->id_key == NULL || layer->answers == NULL || !table_init(&layer->servers) ||
-        !table_init(&layer->clients) || !table_init(&layer->clients_by_flow)) {
+        !table_init(&layer->clients) || !table_init(&layer->clients_by_flow) || !table_init(&layer->shares)) {
         txn_layer_free(layer);
         return NULL;
     }
@@ -33,6 +34,7 @@ void txn_layer_free(struct txn_layer *layer)
     table_release(&layer->servers);
     table_release(&layer->clients);
     table_release(&layer->clients_by_flow);
+    table_release(&layer->shares);
     answers_free(layer->answers);
     hash_key_free(layer->id_key);
     free(layer);
@@ -43,19 +45,60 @@ size_t txn_count(const struct txn_layer *layer)
     return layer->servers.count + layer->clients.count;
 }
 
+struct share {
+    struct table_link link;
+    uint64_t id;
+    size_t memory;
+};
+
+static struct share *find_share(const struct txn_layer *layer, uint64_t id)
+{
+    struct table_link *link = NULL;
+
+    while ((link = table_find(&layer->shares, (uint32_t)id, link)) != NULL &&
+           CONTAINER_OF(link, struct share, link)->id != id) {
+    }
+    return link != NULL ? CONTAINER_OF(link, struct share, link) : NULL;
+}
+
+/* Without memory for a share, it is undercounted until its transactions have ended. */
+void layer_charge(struct txn_layer *layer, uint64_t id, size_t size)
+{
+    struct share *share = find_share(layer, id);
+
+    layer->memory += size;
+    if (share == NULL && id != 0 && size > 0 && (share = calloc(1, sizeof(*share))) != NULL) {
+        share->id = id;
+        table_insert(&layer->shares, &share->link, (uint32_t)id);
+    }
+    if (share != NULL)
+        share->memory += size;
+}
+
+void layer_refund(struct txn_layer *layer, uint64_t id, size_t size)
+{
+    struct share *share = size > 0 ? find_share(layer, id) : NULL;
+
+    layer->memory -= size;
+    if (share != NULL && share->memory > size) {
+        share->memory -= size;
+    } else if (share != NULL) {
+        table_remove(&layer->shares, &share->link);
+        free(share);
+    }
+}
+
 bool txn_has_room(const struct txn_layer *layer, const struct txn_quota *quota)
 {
-    size_t eighth = layer->memory_limit / 8;
+    size_t limit = quota->may_use_reserve ? layer->memory_limit : layer->memory_limit / 8 * 7;
+    const struct share *share = quota->is_unlimited ? NULL : find_share(layer, quota->share);
 
-    if (quota->may_use_reserve)
-        return layer->memory < layer->memory_limit;
-    return layer->memory < 7 * eighth && layer->shares[quota->share] < quota->eighths * eighth;
+    return layer->memory + (share != NULL ? share->memory : 0) < limit;
 }
 
 void kept_clear(struct txn_layer *layer, struct kept_message *kept)
 {
-    layer->memory -= kept->size;
-    layer->shares[kept->share] -= kept->size;
+    layer_refund(layer, kept->share, kept->size);
     free(kept->bytes);
     *kept = (struct kept_message){.share = kept->share};
 }
@@ -67,8 +110,7 @@ bool kept_set(struct txn_layer *layer, struct kept_message *kept, slice bytes)
         return false;
     memcpy(kept->bytes, bytes.ptr, bytes.len);
     kept->size = bytes.len;
-    layer->memory += bytes.len;
-    layer->shares[kept->share] += bytes.len;
+    layer_charge(layer, kept->share, bytes.len);
     return true;
 }
 

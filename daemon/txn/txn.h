@@ -22,15 +22,14 @@ void txn_layer_free(struct txn_layer *layer);
 /* Of both kinds, with those that only wait for retransmissions. */
 size_t txn_count(const struct txn_layer *layer);
 
-enum { TXN_SHARES = 1024 };
-
 /* What a request may take of the layer's memory, the last eighth of which is a reserve. */
 struct txn_quota {
-    size_t share;     /* below TXN_SHARES: requests with the same one are counted together */
-    unsigned eighths; /* of the memory, for that share */
+    uint64_t share; /* a random number: requests with the same one are counted together */
+    bool is_unlimited;
     bool may_use_reserve;
 };
 
+/* A share must stay below what is free, so however many are greedy, there is room for one more. */
 bool txn_has_room(const struct txn_layer *layer, const struct txn_quota *quota);
 
 /*

@@ -35,6 +35,11 @@ static const struct {
     [SIP_X_SOURCE_ADDRESS] = {SLICE_INIT("X-Source-Address"), 0},
     [SIP_X_AUTH_IP] = {SLICE_INIT("X-AUTH-IP"), 0},
     [SIP_X_AUTH_PORT] = {SLICE_INIT("X-AUTH-PORT"), 0},
+    [SIP_EVENT] = {SLICE_INIT("Event"), 'o'},
+    [SIP_SUBSCRIPTION_STATE] = {SLICE_INIT("Subscription-State"), 0},
+    [SIP_SESSION_EXPIRES] = {SLICE_INIT("Session-Expires"), 'x'},
+    [SIP_REFER_TO] = {SLICE_INIT("Refer-To"), 'r'},
+    [SIP_REFER_SUB] = {SLICE_INIT("Refer-Sub"), 0},
 };
 
 static enum sip_header_id identify(slice name)

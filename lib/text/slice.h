@@ -101,6 +101,18 @@ ALWAYS_INLINE bool slice_starts_with(slice s, slice prefix)
     return slice_equal(slice_head(s, prefix.len), prefix);
 }
 
+/* Copies `text` to `*space`, and moves that along. Absent stays absent. */
+static inline slice slice_copy(char **space, slice text)
+{
+    slice copy = {*space, text.len};
+
+    if (text.ptr == NULL)
+        return text;
+    memcpy(*space, text.ptr, text.len);
+    *space += text.len;
+    return copy;
+}
+
 /* Orders by bytes, as strcmp does. */
 int slice_compare(slice a, slice b);
 

@@ -4,6 +4,7 @@
  */
 #include "fuzz.h"
 
+#include "dialog/dialog.h"
 #include "proxy/token.h"
 #include "store/packed_call.h"
 #include "store/record.h"
@@ -136,9 +137,41 @@ static bool check_call(slice bytes)
     return true;
 }
 
+static slice bytes_of(const struct dialog *dialog)
+{
+    struct writer out = scratch_writer(DIALOG_SIZE_MAX + 64);
+
+    write_dialog(&out, dialog);
+    assert_false(out.overflowed);
+    return exact_copy(writer_text(&out));
+}
+
+static bool check_dialog(slice bytes)
+{
+    struct dialog dialog;
+    struct dialog again;
+
+    if (!read_dialog(bytes, &dialog))
+        return false;
+    assert_in_range(dialog.subscription_count, 0, SUBSCRIPTIONS_MAX);
+    for (enum side side = CALLER; side < SIDES; side++) {
+        const struct dialog_end *end = &dialog.ends[side];
+
+        assert_true(end->hop.transport < TRANSPORT_COUNT &&
+                    end->hop.flow.transport < TRANSPORT_COUNT);
+        assert_inside(bytes, dialog.call_id, end->uri, end->tag, end->target, end->routes,
+                      end->account.name);
+    }
+    assert_true(read_dialog(bytes_of(&dialog), &again));
+    assert_slice(bytes_of(&again), bytes_of(&dialog));
+    assert_int_equal(dialog_calls_of(&again, CALLEE), dialog_calls_of(&dialog, CALLEE));
+    return true;
+}
+
 static bool check(slice input)
 {
-    static bool (*const CHECKS[])(slice) = {check_record, check_account, check_token, check_call};
+    static bool (*const CHECKS[])(slice) = {check_record, check_account, check_token, check_call,
+                                            check_dialog};
     size_t kind = take_choice(&input, COUNT_OF(CHECKS));
 
     return CHECKS[kind](input);

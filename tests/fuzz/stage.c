@@ -1,6 +1,8 @@
 #include "stage.h"
 
+#include "admin/admin.h"
 #include "base/verdict.h"
+#include "dialog/change.h"
 #include "store/accounts.h"
 
 /* The first header of each delivery. The proxy passes it on, which shows what was forwarded. */
@@ -62,7 +64,7 @@ static struct {
     bool has_let_in;
 } play;
 
-struct visit {
+struct lookup_result {
     struct store_request request;
     slice bindings;
 };
@@ -76,18 +78,18 @@ static bool remove_all(struct store_request *request UNUSED, slice bindings,
 static void keep_bindings(struct store_request *request, enum store_result result, slice bindings)
 {
     assert_int_equal(result, STORE_DONE);
-    ((struct visit *)request)->bindings = exact_copy(bindings);
+    ((struct lookup_result *)request)->bindings = exact_copy(bindings);
 }
 
-static slice visit_bindings(size_t address, bool removes)
+static slice read_bindings(size_t address, bool removes)
 {
     const struct aor aor = {SLICE(HARNESS_REALM), sipauth_text(ADDRESSES[address].user),
                             HARNESS_EPOCH};
-    struct visit visit = {.request = {removes ? remove_all : NULL, keep_bindings}};
+    struct lookup_result found = {.request = {removes ? remove_all : NULL, keep_bindings}};
 
-    store_bindings(harness->store, &aor, &visit.request);
+    store_bindings(harness->store, &aor, &found.request);
     harness_settle(harness);
-    return visit.bindings;
+    return found.bindings;
 }
 
 static void let_in_by_proof(const struct delivery *delivery)
@@ -117,6 +119,23 @@ static const struct delivery *origin_of(const struct sip_message *sip)
     return NULL;
 }
 
+static bool has_forwarded(slice call_id)
+{
+    for (size_t i = 0; i < play.judged; i++) {
+        const struct sip_message *sip = &harness->sent[i]->sip;
+
+        if (sip->is_request && origin_of(sip) != NULL && slice_equal(sip->call_id, call_id))
+            return true;
+    }
+    return false;
+}
+
+static bool ends_dialog(const struct sip_message *sip)
+{
+    return (sip->method == SIP_BYE || sip->method == SIP_SUBSCRIBE || sip->method == SIP_NOTIFY) &&
+           has_forwarded(sip->call_id);
+}
+
 static void judge_request(const struct sip_message *sip)
 {
     const struct delivery *origin = origin_of(sip);
@@ -125,7 +144,7 @@ static void judge_request(const struct sip_message *sip)
            sip->fault_detail, SLICE_ARGS(sip->text));
     if (origin == NULL)
         expect(sip_is_first_hop(sip) && (sip->method == SIP_CANCEL || sip->method == SIP_ACK ||
-                                         sip->method == SIP_OPTIONS),
+                                         sip->method == SIP_OPTIONS || ends_dialog(sip)),
                "nobody asked for:\n%.*s", SLICE_ARGS(sip->text));
     else if (!origin->is_trusted)
         let_in_by_proof(origin);
@@ -188,10 +207,10 @@ void stage_deliver(const struct flow *flow, slice text, struct rights rights)
     delivery->proof = rights.proof;
     play.deliveries[play.delivery_count++] = delivery;
     for (size_t i = 0; i < COUNT_OF(ADDRESSES); i++)
-        before[i] = visit_bindings(i, false);
+        before[i] = read_bindings(i, false);
     send_from(harness, flow, text);
     for (size_t i = 0; i < COUNT_OF(ADDRESSES); i++) {
-        if (slice_equal(visit_bindings(i, false), before[i]))
+        if (slice_equal(read_bindings(i, false), before[i]))
             continue;
         let_in_by_proof(delivery);
         assert_int_equal(sip->method, SIP_REGISTER);
@@ -243,11 +262,37 @@ void stage_begin(size_t setup)
     expect(harness->server != NULL, "%s", error.text);
 }
 
+static bool take_first(const struct dialog *dialog, void *first)
+{
+    *(struct dialog *)first = *dialog;
+    return false;
+}
+
+/* Or the store would give them to the next input. Each count must come back to zero. */
+static void remove_dialogs(void)
+{
+    struct admin_parts parts;
+    struct dialog first;
+
+    server_show(harness->server, &parts);
+    do {
+        first.state = DIALOG_ENDED;
+        dialogs_visit(parts.dialogs, take_first, &first);
+        assert_int_not_equal(first.state, DIALOG_EARLY);
+        if (first.state == DIALOG_CONFIRMED)
+            dialogs_remove(parts.dialogs, &first);
+    } while (first.state == DIALOG_CONFIRMED);
+    assert_memory_equal(dialogs_counts(parts.dialogs), &(struct dialog_counts){0},
+                        sizeof(struct dialog_counts));
+    harness_settle(harness);
+}
+
 bool stage_end(void)
 {
     stage_resolve(false);
     stage_wait(LONGEST_TRANSACTION_MS);
     assert_true(server_is_idle(harness->server));
+    remove_dialogs();
     assert_true(play.setup->probes || server_transactions(harness->server) == 0);
     server_free(harness->server);
     harness->server = NULL;
@@ -255,7 +300,7 @@ bool stage_end(void)
         harness_resolve(harness, "pbx.example", NULL);
     assert_null(play.clock.earliest);
     for (size_t i = 0; i < COUNT_OF(ADDRESSES); i++)
-        visit_bindings(i, true);
+        read_bindings(i, true);
     return play.has_let_in;
 }
 

@@ -91,17 +91,19 @@ static bool is_forwarded(const char *user)
     return last->sip.is_request;
 }
 
-/* An account's epoch, which is random, decides its share. */
-static void accounts_in_one_of_the_1022_shares_have_one_quota(void **state UNUSED)
+static void greedy_accounts_leave_room_for_another(void **state UNUSED)
 {
     harness = harness_start(printed(PBX "limits = { transaction_memory = 1; };", "198.51.100.2"));
-    add_account("same", HARNESS_EPOCH + 1022);
-    add_account("other", HARNESS_EPOCH + 1022 / 2);
+    static const char *const NAMES[] = {"a", "b", "c", "d", "e"};
+
+    for (uint64_t i = 0; i < COUNT_OF(NAMES); i++)
+        add_account(NAMES[i], HARNESS_EPOCH + ((i + 1) << 32));
     harness_restart(harness);
-    for (int count = 0; is_forwarded("alice"); count++)
-        assert_in_range(count, 0, MIB / 2 / 10000);
-    assert_false(is_forwarded("same"));
-    assert_true(is_forwarded("other"));
+    for (size_t i = 0; i < COUNT_OF(NAMES); i++) {
+        assert_true(is_forwarded(NAMES[i]));
+        for (int count = 0; is_forwarded(NAMES[i]); count++)
+            assert_in_range(count, 0, MIB / 2 / 10000);
+    }
 }
 
 static void count_sims(struct decoy_profile *decoy_profile, const char *realm, uint16_t amf,
@@ -211,7 +213,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         SERVER_TEST(past_1024_waiting_pins_an_account_is_pinned_at_a_later_login),
-        SERVER_TEST(accounts_in_one_of_the_1022_shares_have_one_quota),
+        SERVER_TEST(greedy_accounts_leave_room_for_another),
         TEST(kinds_of_account_past_512_are_not_counted),
         SERVER_TEST(a_server_has_at_most_4_addresses),
         SERVER_TEST(a_pattern_sees_256_bytes),

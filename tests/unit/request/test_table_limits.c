@@ -5,7 +5,6 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "proxy/dialogs.h"
 #include "store/redis/pipeline.h"
 #include "txn/answers.h"
 
@@ -52,43 +51,6 @@ static void the_oldest_answers_go_past_4_mib_or_65536(void **state UNUSED)
     assert_in_range(answers_left(120000, 1), 60000, 65536);
 }
 
-static const struct dialog_id *call(uint32_t number)
-{
-    static const struct sip_name_addr FROM = {.tag = SLICE_INIT("a")};
-    static const struct sip_name_addr TO = {.tag = SLICE_INIT("b")};
-    static struct dialog_id dialog = {.own = &FROM, .far = &TO};
-    static uint32_t call_id;
-
-    call_id = number;
-    dialog.call_id = (slice){(const char *)&call_id, sizeof(call_id)};
-    return &dialog;
-}
-
-static unsigned calls_up(struct dialogs *dialogs, uint32_t first, uint32_t count)
-{
-    unsigned up = 0;
-
-    for (uint32_t number = first; number < first + count; number++)
-        up += dialogs_is_up(dialogs, call(number));
-    return up;
-}
-
-static void the_oldest_calls_are_forgotten_past_260000(void **state UNUSED)
-{
-    enum { CAPACITY = 262144, SAMPLE = 1000 };
-    struct hash_key *key = hash_key_new(random_fixed);
-    struct dialogs *dialogs = dialogs_new(key);
-
-    for (uint32_t number = 0; number < 2 * CAPACITY; number++)
-        dialogs_begin(dialogs, call(number));
-    assert_in_range(calls_up(dialogs, 0, SAMPLE), 0, SAMPLE / 20);
-    assert_in_range(calls_up(dialogs, CAPACITY * 3 / 2, SAMPLE), SAMPLE * 9 / 10, SAMPLE);
-    assert_int_equal(calls_up(dialogs, 2 * CAPACITY - SAMPLE, SAMPLE), SAMPLE);
-    assert_int_equal(calls_up(dialogs, 2 * CAPACITY, SAMPLE), 0);
-    dialogs_free(dialogs);
-    hash_key_free(key);
-}
-
 static void count_failure(void *count, const redisReply *reply)
 {
     assert_null(reply);
@@ -131,7 +93,6 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         TEST(the_oldest_answers_go_past_4_mib_or_65536),
-        TEST(the_oldest_calls_are_forgotten_past_260000),
         TEST(redis_is_owed_at_most_16384_commands_or_16_mib),
     };
 

@@ -196,9 +196,9 @@ static void a_transport_error_does_not_end_it(void **state UNUSED)
 static void a_kept_response_counts_against_its_share(void **state UNUSED)
 {
     enum { SHARE = 5 };
-    static char response[BENCH_MEMORY / 8];
-    const struct txn_quota own = {.share = SHARE, .eighths = 1};
-    const struct txn_quota other = {.share = 0, .eighths = 1};
+    static char response[BENCH_MEMORY / 2];
+    const struct txn_quota own = {.share = SHARE};
+    const struct txn_quota other = {.share = 0};
 
     bench = bench_start(TRANSPORT_UDP);
     struct message *request = message_new(bench->flow, request_text(bench->flow, "INVITE", 1, ""));

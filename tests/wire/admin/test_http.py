@@ -112,6 +112,7 @@ def test_metrics_count_what_happened(office, daemon, web):
         'registrations_total{algorithm="SHA-256"}': 1,
         'calls_total{status="2xx"}': 1,
         'calls_total{status="4xx"}': 1,
+        **{f'calls_ended_total{{ended_by="{who}"}}': 1 for who in ("caller", "callee", "proxy")},
         "bindings": 2,
         "connections": 1,
     }

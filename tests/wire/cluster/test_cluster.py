@@ -152,7 +152,6 @@ def test_calls_across_nodes(offices, transport):
     for who in "caller", "callee":
         call = connect(alice, bob)
         call.caller.tell(call.callee, "INVITE")
-        call.callee.deliver(bob.signed(call.callee.request("INVITE")), call.caller)
         call.callee.tell(call.caller, "INVITE")
         call.hang_up(who)
 

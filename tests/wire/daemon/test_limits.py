@@ -135,13 +135,12 @@ def test_an_account_takes_at_most_half_of_the_transaction_memory(office):
     while rings(alice):
         assert len(ringing) * len(body) <= MIB // 2
     daemon.log.wait("refused", reason="overloaded", user="alice")
-    # One account in a thousand happens to be counted together with alice.
-    assert rings(carol) or rings(mallory)
+    assert rings(carol) and rings(mallory)
     for invite in ringing:
         bob.reject(invite, 486)
 
 
-def test_one_end_of_a_call_takes_at_most_a_quarter_of_the_transaction_memory(office):
+def test_requests_in_a_call_count_against_their_account(office):
     daemon = office.start(limits={"transaction_memory": 1, "message_size": 49152})
     alice, bob = office.agent("alice", "tcp"), office.phone("bob", "tcp")
     call, body = connect(alice, bob), b"x" * 20000
@@ -152,7 +151,7 @@ def test_one_end_of_a_call_takes_at_most_a_quarter_of_the_transaction_memory(off
     bob.sync()
     waiting = [bob.expect("INFO") for _ in bob.endpoint.unread(is_request)]
     # Each is held twice: as it came, and as it was sent on.
-    assert abs(2 * len(body) * len(waiting) - MIB // 4) <= 2 * len(body)
+    assert abs(2 * len(body) * len(waiting) - MIB * 7 // 16) <= 2 * len(body)
     for request in waiting:
         bob.reply(request, 200)
 

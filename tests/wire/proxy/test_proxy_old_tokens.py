@@ -3,7 +3,6 @@ import pytest
 
 from support.daemon import REALM
 from support.dialog import End, connect, pick_up
-from support.wait import wait_until
 
 
 def assert_challenged(end, other, method, **fields):
@@ -65,8 +64,12 @@ def test_a_disabled_account_can_only_hang_up(office, front):
     call = connect(alice, pbx, "100")
     call.caller.tell(call.callee, "REFER")
     office.daemon.ctl("user", "disable", f"alice@{REALM}")
-    wait_until(lambda: alice.register().status == 401, "the daemon to see the change")
+    for agent in alice, pbx:
+        agent.reply(agent.expect("BYE", call.invite), 200)
+    alice.reply(alice.expect("NOTIFY"), 200)
+    pbx.reply(pbx.expect("SUBSCRIBE"), 200)
     assert_challenged(call.caller, call.callee, "REFER")
+    assert_challenged(call.caller, call.callee, "SUBSCRIBE", event="dialog")
     call.hang_up()
 
 

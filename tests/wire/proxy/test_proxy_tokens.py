@@ -219,10 +219,12 @@ def test_call_can_hang_up_after_a_crash(office, pair, who):
     assert call.hang_up(who).uri == call.ends(who)[1].agent.contact
 
 
-def test_reinvite_after_a_restart_is_challenged_once(office, pair):
+def test_reinvite_in_a_call_that_we_have_lost_is_challenged_once(office, pair):
     alice, bob = pair
     call = connect(alice, bob)
-    office.daemon.restart()
+    office.daemon.stop()
+    (office.daemon.state_dir / "calls.db").unlink()
+    office.daemon.start()
     again = alice.signed(call.caller.request("INVITE"))
     bob.assert_idle(alice)
     call.caller.deliver(again, call.callee)
