@@ -2,7 +2,7 @@
 import pytest
 
 from calls import connect, hang_up
-from support.clients import Baresip, Linphone
+from support.clients import HOST, Baresip, Linphone
 
 
 @pytest.mark.usefixtures("daemon")
@@ -24,3 +24,14 @@ def test_call(softphone, caller_kind, callee_kind, caller_transport, callee_tran
         hang_up(caller, callee)
     else:
         hang_up(callee, caller)
+
+
+@pytest.mark.parametrize("kicked", ["alice", "bob"])
+@pytest.mark.parametrize("caller_kind, callee_kind", [(Baresip, Linphone), (Linphone, Baresip)])
+def test_kick_hangs_up_both_phones(daemon, softphone, caller_kind, callee_kind, kicked):
+    caller, callee = softphone(caller_kind, "alice"), softphone(callee_kind, "bob", "tcp")
+    connect(caller, callee)
+    daemon.ctl("user", "kick", f"{kicked}@{HOST}")
+    for phone in caller, callee:
+        phone.wait_for(phone.ENDED)
+    assert daemon.ctl_json("calls") == []

@@ -33,12 +33,14 @@ class End:
     remote: str
     target: str
     routes: list
+    last_cseq: int = 0
 
     @classmethod
     def calling(cls, agent, response):
         target = Address.parse(response["Contact"]).uri
         routes = response.items("Record-Route")[::-1]
-        return cls(agent, response["Call-ID"], response["From"], response["To"], target, routes)
+        parties = response["Call-ID"], response["From"], response["To"]
+        return cls(agent, *parties, target, routes, sequence(response))
 
     @classmethod
     def called(cls, agent, request):
@@ -65,6 +67,7 @@ class End:
         self.agent.post(request)
         arrived = other.agent.expect(request.method, request)
         assert arrived["CSeq"] == request["CSeq"], arrived
+        self.last_cseq = sequence(request)
         other.agent.reply(arrived, 200)
         assert self.agent.final(request).status == 200
         if request.method == "INVITE":

@@ -36,6 +36,7 @@ topics = {
     'admin_limits',
   ],
   'auth': [
+    'account_change',
     'aka_flood',
     'ban_limits',
     'bans',
@@ -56,6 +57,9 @@ topics = {
   ],
   'ctl': [
     'advice',
+  ],
+  'dialog': [
+    'dialog_time',
   ],
   'lib': [
     'aka',
