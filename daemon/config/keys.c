@@ -17,7 +17,7 @@ static const struct config DEFAULTS = {
                .idle_timeout = 300,
                .message_timeout = 10,
                .transaction_memory = 256,
-.dialog_memory = 512},
+               .dialog_memory = 512},
     .log = {.level = LEVEL_INFO},
 };
 

@@ -115,7 +115,8 @@ void expiry_schedule(struct dialog_entry *entry, const struct dialog *dialog)
     /* Its own node acts first. If that is dead, the others do so one after another. */
     if (dialog->node != dialogs->node)
         wait += TAKEOVER_MS + dialogs->node % TAKEOVER_STEPS * TAKEOVER_STEP_MS;
-    /* A timer that is early only looks again. Were it put off, steady changes could do so for ever. */
+    /* A timer that is early only looks again. Were it put off, steady changes could do so for ever.
+     */
     if (timer_is_running(&entry->timer) &&
         entry->timer.deadline <= clock_now(dialogs->parts.clock) + wait)
         return;

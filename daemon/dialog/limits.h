@@ -11,7 +11,8 @@ bool is_emergency_number(const struct config *config, const struct sip_uri *uri)
 bool refer_starts_call(const struct dialogs *dialogs, const struct dialog_account *account,
                        const struct sip_message *refer);
 
-/* Each gives REASON_ACCEPTED, or logs a warning and explains. Whether there is room for a new one: */
+/* Each gives REASON_ACCEPTED, or logs a warning and explains. Whether there is room for a new one:
+ */
 enum reason dialogs_check_room(struct dialogs *dialogs, const struct dialog *dialog,
                                struct verdict *verdict);
 /* Whether the account may start another call. */

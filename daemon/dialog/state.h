@@ -1,4 +1,5 @@
-/* The state of the dialog layer, which owns all but its parts. Its fields are private to dialog/. */
+/* The state of the dialog layer, which owns all but its parts. Its fields are private to dialog/.
+ */
 #ifndef DIALOG_STATE_H
 #define DIALOG_STATE_H
 

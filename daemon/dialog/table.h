@@ -72,8 +72,8 @@ struct dialog_entry *dialog_table_find(const struct dialog_table *table, slice c
                                        const uint8_t id[DIALOG_ID_SIZE], struct dialog *dialog);
 
 /*
- * Copies a sound dialog's bytes into `entry` or, if that is NULL, into a new one, and makes `dialog`
- * point into the copy. Returns NULL, with the table as it was, if memory runs out.
+ * Copies a sound dialog's bytes into `entry` or, if that is NULL, into a new one, and makes
+ * `dialog` point into the copy. Returns NULL, with the table as it was, if memory runs out.
  */
 struct dialog_entry *dialog_table_set(struct dialog_table *table, struct dialog_entry *entry,
                                       slice bytes, struct dialog *dialog);

@@ -32,7 +32,8 @@ void uac_probe(struct uac *uac, const struct dialog *dialog);
 /* For the callee's 2xx to the INVITE with this CSeq. It is not retransmitted. */
 void uac_send_ack(struct uac *uac, const struct dialog *dialog, uint32_t cseq);
 
-/* Whether a CSeq is so high that ours could not follow it, at a peer that counts in 31 bits or 32. */
+/* Whether a CSeq is so high that ours could not follow it, at a peer that counts in 31 bits or 32.
+ */
 bool cseq_leaves_no_room(uint32_t cseq);
 
 #endif

@@ -36,8 +36,8 @@ static uint32_t expiry_after(uint32_t now, uint64_t seconds)
 /* RFC 3515 section 2.4.6: a REFER's subscription has its CSeq for an id. */
 static struct subscription subscription_of(enum side sender, const struct sip_message *request)
 {
-    struct subscription wanted = {
-        .subscriber = request->method == SIP_NOTIFY ? other_side(sender) : sender};
+    struct subscription wanted = {.subscriber =
+                                      request->method == SIP_NOTIFY ? other_side(sender) : sender};
     slice params;
 
     if (request->method == SIP_REFER) {

@@ -2,9 +2,9 @@
 #ifndef MONITOR_STATS_H
 #define MONITOR_STATS_H
 
-#include "digest/algorithm.h"
 #include "base/clock.h"
 #include "base/reason.h"
+#include "digest/algorithm.h"
 #include "sip/message.h"
 
 enum { TRAFFIC_PERIODS = 180, TRAFFIC_PERIOD_S = 10, STATUS_CLASSES = 7 };

@@ -18,13 +18,13 @@ struct txn_layer {
     struct answers *answers;
     size_t memory;
     size_t memory_limit;
-    struct table shares; /* those that use any memory */
+    struct table shares;               /* those that use any memory */
     char scratch[2 * SIP_MESSAGE_MAX]; /* for one message, until it is sent */
 };
 
-/* Counts memory against the layer and, unless it is 0, against a share. */
-void layer_charge(struct txn_layer *layer, uint64_t share, size_t size);
-void layer_refund(struct txn_layer *layer, uint64_t share, size_t size);
+/* Counts memory against the layer and, unless it is 0, against the share with this id. */
+void layer_charge(struct txn_layer *layer, uint64_t id, size_t size);
+void layer_refund(struct txn_layer *layer, uint64_t id, size_t size);
 
 /* A copy of a message that may have to be sent again. It counts against the layer's memory. */
 struct kept_message {

@@ -1,9 +1,9 @@
 #include <stdlib.h>
 
+#include "base/container.h"
 #include "base/log.h"
 #include "net/origin.h"
 #include "txn/layer.h"
-#include "base/container.h"
 
 struct txn_layer *txn_layer_new(struct clock *clock, random_source *random,
                                 const struct sender *sender, size_t memory_limit)
@@ -18,7 +18,8 @@ struct txn_layer *txn_layer_new(struct clock *clock, random_source *random,
     layer->id_key = hash_key_new(random);
     layer->answers = answers_new(clock);
     if (layer->id_key == NULL || layer->answers == NULL || !table_init(&layer->servers) ||
-        !table_init(&layer->clients) || !table_init(&layer->clients_by_flow) || !table_init(&layer->shares)) {
+        !table_init(&layer->clients) || !table_init(&layer->clients_by_flow) ||
+        !table_init(&layer->shares)) {
         txn_layer_free(layer);
         return NULL;
     }

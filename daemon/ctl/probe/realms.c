@@ -2,10 +2,10 @@
 
 #include <openssl/crypto.h>
 
-#include "digest/client.h"
-#include "digest/params.h"
 #include "base/random.h"
 #include "ctl/probe/transaction.h"
+#include "digest/client.h"
+#include "digest/params.h"
 #include "text/encoding.h"
 
 enum { CNONCE_BYTES = 16 };

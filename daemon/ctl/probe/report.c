@@ -2,9 +2,9 @@
 
 #include <inttypes.h>
 
-#include "digest/algorithm.h"
 #include "ctl/json.h"
 #include "ctl/output.h"
+#include "digest/algorithm.h"
 
 enum { LABEL_WIDTH = 12 };
 

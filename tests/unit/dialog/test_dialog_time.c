@@ -152,7 +152,7 @@ static void a_call_in_the_way_is_probed_and_goes_only_if_it_is_lost(void **state
     start("max_per_account = 1;");
     set_up("INVITE", 1, "", "");
     for (unsigned minute = 4; minute <= 6; minute++) {
-        run_to(harness, minute * 60 * (uint64_t)SECOND);
+        run_to(harness, (uint64_t)minute * 60 * SECOND);
         assert_int_equal(calls_up(), 1);
         place(harness, caller, "INVITE", minute);
         assert_int_equal(last_status(), 403);

@@ -2,8 +2,8 @@
 
 #include <openssl/evp.h>
 
-#include "digest/params.h"
 #include "base/verdict.h"
+#include "digest/params.h"
 #include "sip/response.h"
 
 enum { REGISTER_CALLS = 1000000, CHALLENGE_CALLS = 2000000, LONGEST_TRANSACTION_MS = 300000 };
