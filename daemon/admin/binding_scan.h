@@ -21,6 +21,12 @@ struct binding_scan_query {
     char after[AOR_TEXT_MAX + 1]; /* the page starts after this `user@realm` */
 };
 
+struct listed_address {
+    slice name; /* `user@realm`, by which the page is sorted */
+    slice bindings;
+    char bytes[];
+};
+
 struct binding_scan {
     struct binding_scan_query query;
     uint32_t now;
@@ -29,11 +35,7 @@ struct binding_scan {
     size_t match_count;  /* of addresses */
     size_t before_count; /* of those, on earlier pages */
     size_t page_count;
-    struct listed_address {
-        slice name; /* `user@realm`, by which the page is sorted */
-        slice bindings;
-        char bytes[];
-    } * page[PAGE_ADDRESSES];
+    struct listed_address *page[PAGE_ADDRESSES];
 
     STAILQ_ENTRY(binding_scan) queue;
     size_t cursor;

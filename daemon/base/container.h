@@ -5,7 +5,9 @@
 #include <stddef.h>
 
 /* The struct that holds `pointer` as its `member`. */
+/* clang-format off */
 #define CONTAINER_OF(pointer, type, member)                                                        \
-    ((type *)(void *)((char *)(pointer)-offsetof(type, member)))
+    ((type *)(void *)((char *)(pointer) - offsetof(type, member)))
+/* clang-format on */
 
 #endif

@@ -7,7 +7,7 @@
 
 #include "base/control_socket.h"
 
-enum { REQUEST_MAX = 4096, REPLY_MAX = 4 * 1024 * 1024, PATIENCE_S = 30 };
+enum { REQUEST_MAX = 4096, REPLY_MAX = 4 * 1024 * 1024, TIMEOUT_S = 30 };
 
 static bool write_request(struct writer *out, const slice *words, size_t count, struct error *error)
 {
@@ -24,10 +24,11 @@ static bool write_request(struct writer *out, const slice *words, size_t count, 
 
 static bool converse(int fd, slice request, struct writer *reply, struct error *error)
 {
-    const struct timeval patience = {.tv_sec = PATIENCE_S};
+    const struct timeval timeout = {.tv_sec = TIMEOUT_S};
     ssize_t count = -1;
 
-    if (setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof(patience)) == 0 &&
+    errno = EAGAIN; /* a short send leaves it alone */
+    if (setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof(timeout)) == 0 &&
         send(fd, request.ptr, request.len, MSG_NOSIGNAL) == (ssize_t)request.len) {
         while ((count = read(fd, reply->data + reply->len, reply->capacity - reply->len)) > 0)
             reply->len += (size_t)count;

@@ -11,10 +11,9 @@
 typedef struct sipauth_text slice;
 
 /* SLICE_INIT is for static tables, SLICE for expressions. Both take only a literal. */
-#define SLICE_INIT(literal)                                                                        \
-    {                                                                                              \
-        "" literal, sizeof(literal) - 1                                                            \
-    }
+/* clang-format off */
+#define SLICE_INIT(literal) {"" literal, sizeof(literal) - 1}
+/* clang-format on */
 #define SLICE(literal) ((slice)SLICE_INIT(literal))
 #define SLICE_ABSENT ((slice){NULL, 0})
 

@@ -23,7 +23,7 @@ bool network_is_ipv4_mapped(const struct network *network)
 struct network network_around(struct address address, size_t prefix_length)
 {
     for (size_t bit = prefix_length; bit < 8 * sizeof(address.ip); bit++)
-        address.ip[bit / 8] &= (uint8_t) ~(0x80U >> bit % 8);
+        address.ip[bit / 8] &= (uint8_t)(0xff00U >> bit % 8);
     return (struct network){address, (uint8_t)prefix_length};
 }
 

@@ -50,8 +50,10 @@ static void three_keys_make_a_config_with_the_documented_defaults(void **state U
     configuration_free(config);
 }
 
-#define NUMBER(group, key)                                                                         \
-#group, #key, offsetof(struct config, group) + offsetof(struct group##_config, key)
+/* clang-format off */
+#define NUMBER(group, key) \
+    #group, #key, offsetof(struct config, group) + offsetof(struct group##_config, key)
+/* clang-format on */
 
 static const struct number {
     const char *group, *key;

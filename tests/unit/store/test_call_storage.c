@@ -11,14 +11,10 @@
 #include "store/redis/session.h"
 #include "store/sqlite/calls_file.h"
 
-#define ON_SQLITE(test)                                                                            \
-    {                                                                                              \
-#test " (SQLite)", test, start_sqlite, stop, NULL                                          \
-    }
-#define ON_REDIS(test)                                                                             \
-    {                                                                                              \
-#test " (Redis)", test, start_redis, stop, NULL                                            \
-    }
+/* clang-format off */
+#define ON_SQLITE(test) {#test " (SQLite)", test, start_sqlite, stop, NULL}
+#define ON_REDIS(test) {#test " (Redis)", test, start_redis, stop, NULL}
+/* clang-format on */
 #define ON_BOTH(test) ON_SQLITE(test), ON_REDIS(test)
 
 #define RECORDS "'" KEY("calls") "'"
@@ -452,7 +448,7 @@ static void the_newest_million_records_are_kept(void **state UNUSED)
 /* Nothing leaves the queue while the loop stands still. */
 static void at_most_16_mib_of_writes_wait(void **state UNUSED)
 {
-    enum { FITTING = 16 * MIB / (DIALOG_SIZE_MAX + sizeof(struct call_write)) };
+    enum { FITTING = (size_t)16 * MIB / (DIALOG_SIZE_MAX + sizeof(struct call_write)) };
     slice bytes = dialog_of(0, DIALOG_SIZE_MAX, 0);
     size_t count = 0;
 
