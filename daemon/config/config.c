@@ -72,3 +72,20 @@ bool config_has_listener(const struct config *config, const struct endpoint *end
     }
     return false;
 }
+
+const struct pbx_config *realm_pbx(const struct config *config, const struct realm *realm)
+{
+    return realm != NULL && realm->pbx.servers.count > 0 ? &realm->pbx : &config->pbx;
+}
+
+const char *register_mode_name(enum register_mode mode)
+{
+    static const char *const NAMES[REGISTER_MODES] = {"local", "forward", "login"};
+
+    return NAMES[mode];
+}
+
+slice realm_domain(const struct realm *realm)
+{
+    return realm_has_domain(realm, realm->name) ? realm->name : realm->domains.items[0];
+}

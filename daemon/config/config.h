@@ -40,6 +40,29 @@ struct algorithm_list {
     algorithm_set set;
 };
 
+struct server_uri {
+    slice text;
+    slice host;
+    uint16_t port;
+    enum transport transport;
+};
+
+typedef CONFIG_LIST(struct server_uri) server_list;
+typedef CONFIG_LIST(struct network) network_list;
+
+enum register_mode { REGISTER_LOCAL, REGISTER_FORWARD, REGISTER_LOGIN, REGISTER_MODES };
+
+struct pbx_config {
+    server_list servers; /* empty if there is no PBX */
+    enum register_mode mode;
+    slice realm; /* of its challenges; may be absent, except with REGISTER_LOGIN */
+    network_list trusted_networks;
+    struct endpoint listener; /* its port is 0 for any */
+    uint32_t timeout;
+    uint32_t probe_interval;
+    uint32_t max_pending;
+};
+
 /* Every slice in the configuration is followed by a NUL. */
 struct realm {
     slice name;
@@ -47,6 +70,7 @@ struct realm {
     struct algorithm_list algorithms;
     unsigned qops;
     slice opaque;
+    struct pbx_config pbx; /* its own: see realm_pbx() */
     bool require_qop;
     bool require_tls;
     bool userhash;
@@ -61,25 +85,6 @@ struct client_rule {
     slice user_agent; /* patterns; an absent one matches anything */
     slice branch;
     struct algorithm_list algorithms;
-};
-
-struct server_uri {
-    slice text;
-    slice host;
-    uint16_t port;
-    enum transport transport;
-};
-
-typedef CONFIG_LIST(struct server_uri) server_list;
-typedef CONFIG_LIST(struct network) network_list;
-
-struct pbx_config {
-    server_list servers; /* empty if there is no PBX */
-    bool forwards_register;
-    network_list trusted_networks;
-    struct endpoint listener; /* its port is 0 for any */
-    uint32_t timeout;
-    uint32_t probe_interval;
 };
 
 struct route_config {
@@ -223,6 +228,13 @@ bool config_has_listener(const struct config *config, const struct endpoint *end
 /* Each returns NULL if there is none. */
 const struct realm *realm_by_name(const struct config *config, slice name);
 const struct realm *realm_by_domain(const struct config *config, slice host);
+
+/* The realm's own or else the common one, which has no servers if there is none. Accepts NULL. */
+const struct pbx_config *realm_pbx(const struct config *config, const struct realm *realm);
+const char *register_mode_name(enum register_mode mode);
+
+/* The domain that its accounts' addresses are written with. */
+slice realm_domain(const struct realm *realm);
 
 bool realm_has_domain(const struct realm *realm, slice host);
 

@@ -4,7 +4,7 @@
 static const slice USUAL_EMERGENCY_NUMBERS[] = {SLICE_INIT("112"), SLICE_INIT("911")};
 
 static const struct config DEFAULTS = {
-    .pbx = {.timeout = 4, .probe_interval = 10},
+    .pbx = PBX_DEFAULTS,
     .proxy = {.udp_size = 1300},
     .tls = {.verify_servers = true},
     .bans = {.enabled = true},
@@ -177,7 +177,7 @@ static const struct key TOP_KEYS[] = {
     {IN(config, listen), .read = read_listen, .min = 1, .max = LISTENERS_MAX, .required = true},
     {IN(config, realms), .read = read_realms, .min = 1, .max = REALMS_MAX, .required = true},
     {IN(config, clients), .read = read_client_rules, .max = 64},
-    {IN(config, pbx), .read = read_group, .members = PBX_KEYS},
+    {IN(config, pbx), .read = read_pbx},
     {IN(config, proxy), .read = read_group, .members = PROXY_KEYS},
     {IN(config, tls), .read = read_group, .members = TLS_KEYS},
     {IN(config, websocket), .read = read_group, .members = WEBSOCKET_KEYS},

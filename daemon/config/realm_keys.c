@@ -121,6 +121,7 @@ static const struct key REALM_KEYS[] = {
     {IN(realm, require_tls), .read = read_bool},
     {IN(realm, pin_algorithm), .read = read_bool},
     {IN(realm, md5_fallback), .read = read_bool},
+    {IN(realm, pbx), .read = read_pbx},
     {.name = "pwd_algo_style",
      .offset = offsetof(struct realm, scheme_in_nonce),
      .read = read_either,

@@ -66,18 +66,50 @@ bool read_networks(struct loader *loader, const config_setting_t *setting, const
     return list->items != NULL;
 }
 
-const struct key PBX_KEYS[] = {
+static bool read_mode(struct loader *loader, const config_setting_t *setting, const struct key *key,
+                      void *field)
+{
+    slice name;
+
+    (void)key;
+    if (!setting_text(loader, setting, &name))
+        return false;
+    for (enum register_mode mode = 0; mode < REGISTER_MODES; mode++) {
+        if (slice_equal_nocase(name, sipauth_text(register_mode_name(mode)))) {
+            *(enum register_mode *)field = mode;
+            return true;
+        }
+    }
+    return reject(loader, setting, "must be \"local\", \"forward\" or \"login\"");
+}
+
+static const struct key PBX_KEYS[] = {
     {IN(pbx_config, servers), .read = read_servers, .min = 1, .max = SERVERS_MAX, .required = true},
-    {.name = "register",
-     .offset = offsetof(struct pbx_config, forwards_register),
-     .read = read_either,
-     .words = {"local", "forward"}},
+    {.name = "register", .offset = offsetof(struct pbx_config, mode), .read = read_mode},
+    {IN(pbx_config, realm), .read = read_text, .min = 1, .max = REALM_NAME_MAX},
     {IN(pbx_config, trusted_networks), .read = read_networks, .max = 64},
     {IN(pbx_config, listener), .read = read_endpoint},
     {IN(pbx_config, timeout), .read = read_number, .min = 1, .max = 32},
     {IN(pbx_config, probe_interval), .read = read_number, .max = 3600},
+    {IN(pbx_config, max_pending), .read = read_number, .min = 1, .max = 65536},
     {0},
 };
+
+bool read_pbx(struct loader *loader, const config_setting_t *setting, const struct key *key,
+              void *field)
+{
+    struct pbx_config *pbx = field;
+
+    (void)key;
+    *pbx = (struct pbx_config)PBX_DEFAULTS;
+    if (!read_members(loader, setting, PBX_KEYS, pbx))
+        return false;
+    if (pbx->mode == REGISTER_LOGIN && pbx->realm.ptr == NULL)
+        return reject(loader, setting,
+                      "register = \"login\" needs the realm of the PBX's challenges: "
+                      "realm = \"asterisk\" for Asterisk, or the domain for FreeSWITCH");
+    return true;
+}
 
 static bool read_advertise(struct loader *loader, const config_setting_t *setting,
                            const struct key *key, void *field)
@@ -206,15 +238,16 @@ static bool check_servers(struct loader *loader, const config_setting_t *group,
     return true;
 }
 
-static bool check_pbx(struct loader *loader, const config_setting_t *group)
+/* `parent` is the root or a realm. */
+static bool check_pbx(struct loader *loader, const config_setting_t *parent,
+                      const struct pbx_config *pbx)
 {
-    const struct config *config = loader->config;
-    const struct endpoint *only =
-        config->pbx.listener.address.port != 0 ? &config->pbx.listener : NULL;
+    const config_setting_t *group = config_setting_get_member(parent, "pbx");
+    const struct endpoint *only = pbx->listener.address.port != 0 ? &pbx->listener : NULL;
 
-    if (only != NULL && !config_has_listener(config, only))
+    if (only != NULL && !config_has_listener(loader->config, only))
         return reject(loader, config_setting_get_member(group, "listener"), "is not one of listen");
-    return check_servers(loader, group, &config->pbx.servers, only);
+    return group == NULL || check_servers(loader, group, &pbx->servers, only);
 }
 
 static bool check_routes(struct loader *loader, const config_setting_t *list)
@@ -238,9 +271,14 @@ static bool check_routes(struct loader *loader, const config_setting_t *list)
 
 bool check_routing(struct loader *loader, const config_setting_t *root)
 {
-    const config_setting_t *pbx = config_setting_get_member(root, "pbx");
+    const struct config *config = loader->config;
+    const config_setting_t *realms = config_setting_get_member(root, "realms");
     const config_setting_t *proxy = config_setting_get_member(root, "proxy");
 
-    return (pbx == NULL || check_pbx(loader, pbx)) &&
+    for (size_t i = 0; i < config->realms.count; i++) {
+        if (!check_pbx(loader, list_element(realms, i), &config->realms.items[i].pbx))
+            return false;
+    }
+    return check_pbx(loader, root, &config->pbx) &&
            (proxy == NULL || check_routes(loader, config_setting_get_member(proxy, "routes")));
 }

@@ -98,7 +98,10 @@ bool check_tls(struct loader *loader, const config_setting_t *root);
 
 /* routing_keys.c */
 key_reader read_networks; /* into a network_list */
-extern const struct key PBX_KEYS[];
+key_reader read_pbx;
+/* clang-format off */
+#define PBX_DEFAULTS {.timeout = 4, .probe_interval = 10, .max_pending = 128}
+/* clang-format on */
 extern const struct key PROXY_KEYS[];
 /* What depends on keys that may stand later in the file. */
 bool check_routing(struct loader *loader, const config_setting_t *root);

@@ -33,9 +33,7 @@ static slice domain_of(const struct config *config, const struct aor *caller)
 {
     const struct realm *realm = caller != NULL ? realm_by_name(config, caller->realm) : NULL;
 
-    if (realm == NULL)
-        return SLICE_ABSENT;
-    return realm_has_domain(realm, realm->name) ? realm->name : realm->domains.items[0];
+    return realm != NULL ? realm_domain(realm) : SLICE_ABSENT;
 }
 
 struct response_context *context_new(struct proxy *proxy, const struct proxy_request *incoming,

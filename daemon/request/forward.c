@@ -49,7 +49,7 @@ static enum reason forward(struct request *request)
 enum step hand_to_proxy(struct request *request)
 {
     if (request->message->sip.method == SIP_REGISTER &&
-        !request->shared->config->pbx.forwards_register)
+        request->shared->config->pbx.mode != REGISTER_FORWARD)
         return request_require(request, verdict_explain(&request->verdict, REASON_OVERLOADED,
                                                         "a reload changed pbx.register"));
     enum reason reason = forward(request);

@@ -53,7 +53,7 @@ enum step store_registration(struct request *request)
 {
     struct requests *shared = request->shared;
 
-    if (shared->config->pbx.forwards_register)
+    if (shared->config->pbx.mode == REGISTER_FORWARD)
         return request_require(request, verdict_explain(&request->verdict, REASON_OVERLOADED,
                                                         "a reload changed pbx.register"));
     request->txn = server_txn_new(shared->txns, request->message);

@@ -36,7 +36,8 @@ static enum step choose_stages(struct request *request)
 {
     switch (request->message->sip.method) {
     case SIP_REGISTER:
-        request->next = request->shared->config->pbx.forwards_register ? REGISTER_AT_PBX : REGISTER;
+        request->next =
+            request->shared->config->pbx.mode == REGISTER_FORWARD ? REGISTER_AT_PBX : REGISTER;
         break;
     case SIP_ACK:
         request->next = ACK;

@@ -202,3 +202,13 @@ slice account_pin_name(const struct account *account)
 {
     return account->pinned != 0 ? algorithm_name(account->pinned) : SLICE_ABSENT;
 }
+
+bool account_pbx_login(const struct account *account, struct pbx_login *login)
+{
+    if (account->pbx_login == NULL)
+        return false;
+    login->realm = sipauth_text(account->pbx_login);
+    login->user = slice_split(&login->realm, '\n');
+    login->ha1 = account->pbx_ha1;
+    return true;
+}

@@ -32,6 +32,7 @@ struct account {
     const char *aliases;      /* each followed by a newline; never NULL */
     const char *scheme_param; /* NULL for the plain scheme */
     const char *networks;     /* ADDRESS/LENGTH, joined by commas; NULL for any */
+    const char *pbx_login;    /* USER, a newline and REALM, of `pbx_ha1`; NULL if it has none */
     uint64_t epoch;           /* bindings are valid only while they carry this value */
     algorithm_set algorithms; /* 0 allows all that the realm does or, with a SIM, AKAv1-MD5 */
     uint32_t origin;          /* a hash of the name of the source that it was imported from, or 0 */
@@ -49,7 +50,18 @@ struct account {
         struct sim sim;
     };
     uint8_t cut_ha1[SIPAUTH_HASH_MAX]; /* see cut_sha512_ha1() */
+    uint8_t pbx_ha1[16];
 };
+
+/* What an account logs in to the PBX with. It borrows from the account. */
+struct pbx_login {
+    slice user;
+    slice realm;
+    const uint8_t *ha1; /* MD5 */
+};
+
+/* False if it has none. */
+bool account_pbx_login(const struct account *account, struct pbx_login *login);
 
 /* NULL if the name will do for an account or an alias; otherwise static text that says why not. */
 const char *user_name_problem(slice name);
