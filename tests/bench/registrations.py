@@ -2,6 +2,7 @@
 import argparse
 import json
 import shlex
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -48,6 +49,28 @@ def prepare_daemon(programs, directory, options):
     return shlex.join(["sh", "-c", script, "sh", str(directory), str(programs / "sipauthd")])
 
 
+def run_round(command):
+    """Each server's result. peers.py would give only the medians of several rounds."""
+    run = subprocess.run(command, stdout=subprocess.PIPE, text=True)
+    if run.returncode != 0:
+        sys.exit(run.returncode)
+    return {result["server"]: result for result in map(json.loads, run.stdout.splitlines())}
+
+
+def summarise(rounds, server):
+    """The medians, the range of the CPU time, and the worst round's failures."""
+    def each(key):
+        return [results[server][key] for results in rounds]
+
+    keys = [key for key in rounds[0][server] if key != "server"]
+    return {
+        "server": server,
+        **{key: round(statistics.median(each(key)), 2) for key in keys},
+        **{key: max(each(key)) for key in ("failed", "lost")},
+        "cpu_us_range": [min(each("cpu_us")), max(each("cpu_us"))],
+    }
+
+
 def report(results):
     ours = results["sipauthd"]
     if ours["failed"] or ours["lost"]:
@@ -69,13 +92,12 @@ def main(peers, programs, *arguments):
     # In the build directory, since /tmp may be memory and the commits are part of the cost.
     with tempfile.TemporaryDirectory(prefix="bench-", dir=programs.parent) as directory:
         command = [sys.executable, peers]
-        command += [f"--{name}={value}" for name, value in vars(options).items()]
+        command += [f"--{name}={value}" for name, value in {**vars(options), "rounds": 1}.items()]
         command.append("sipauthd=" + prepare_daemon(programs, Path(directory), options))
-        run = subprocess.run(command, stdout=subprocess.PIPE, text=True)
-    print(run.stdout, end="")
-    if run.returncode != 0:
-        sys.exit(run.returncode)
-    report({result["server"]: result for result in map(json.loads, run.stdout.splitlines())})
+        rounds = [run_round(command) for _ in range(options.rounds)]
+    results = {server: summarise(rounds, server) for server in rounds[0]}
+    print(*map(json.dumps, results.values()), sep="\n")
+    report(results)
 
 
 if __name__ == "__main__":
