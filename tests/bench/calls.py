@@ -7,14 +7,14 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from bench.kamailio import group_cpu_seconds, new_kamailio
-from bench.rig import cpu_seconds, fail_on, memory_kib, new_daemon, positive
+from bench.rig import cpu_seconds, fail_on, leftovers, memory_kib, new_daemon, positive
 from bench.sipp import HOST, PASSWORD, Phones
 from support.ports import Ports
 
 BASELINE_CALLS = 10
 # A finished transaction stays for 64 * T1, which is 32 seconds; in Kamailio for 5.
 LINGER_SECONDS, KAMAILIO_LINGER_SECONDS = 35, 6
-# Hash tables keep their grown bucket arrays, and up to 256 spare blocks of each kind stay.
+# Hash tables keep their grown bucket arrays.
 HEAP_ALLOWANCE_KIB = 2048
 
 
@@ -33,13 +33,6 @@ def new_proxy():
             daemon.add_user(user, password=PASSWORD, realm=HOST)
         daemon.start()
         yield daemon, Phones(daemon.directory, daemon.ports, daemon.port)
-
-
-def leftovers(daemon):
-    """Stops it, and returns the transactions and the KiB of heap that it still held."""
-    daemon.stop()
-    line = daemon.log.wait("stopped")
-    return int(line["transactions"]), int(line["heap_kib"])
 
 
 def measure_calls(name, phones, spent, linger, options):

@@ -72,6 +72,13 @@ def memory_kib(process, field="VmRSS"):
     return int(re.search(rf"{field}:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1])
 
 
+def leftovers(daemon):
+    """Stops it, and returns the transactions and the KiB of heap that it still held."""
+    daemon.stop()
+    line = daemon.log.wait("stopped")
+    return int(line["transactions"]), int(line["heap_kib"])
+
+
 def positive(text):
     """An argparse type."""
     if int(text) < 1:
