@@ -177,7 +177,7 @@ def main():
         ("seconds", 10, "for which a phone or a dialler runs away"),
         ("phones", 5000, "accounts that have lamps, or share the open calls"),
         ("calls", 100_000, "open calls"),
-        ("rate", 2000, "calls opened in a second"),
+        ("rate", 1000, "calls opened in a second; much faster, one account reaches its quota"),
     ])
     options = parser.parse_args()
     checks = {}
