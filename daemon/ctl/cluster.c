@@ -54,6 +54,7 @@ static bool copy_account(const struct account *account, bool removed, void *cont
     copy->copied->accounts += result == DB_DONE;
     copy->copied->skipped += result == DB_REFUSED;
     account_clear_secrets(&moved);
+    account_clear_pbx_login(&moved);
     return result != DB_FAILED;
 }
 

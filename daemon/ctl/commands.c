@@ -22,7 +22,8 @@
      OPTION_BIT(OPTION_AKA_STDIN) | OPTION_BIT(OPTION_SCHEME))
 #define SETTING_OPTIONS                                                                            \
     (OPTION_BIT(OPTION_ALGORITHMS) | OPTION_BIT(OPTION_ALIAS) | OPTION_BIT(OPTION_MAX_CALLS) |     \
-     OPTION_BIT(OPTION_NETWORKS))
+     OPTION_BIT(OPTION_NETWORKS) | OPTION_BIT(OPTION_PBX_PASSWORD_STDIN) |                         \
+     OPTION_BIT(OPTION_PBX_USER))
 
 static const struct operand ACCOUNT = {.name = "NAME@REALM", .check = account_name_check};
 static const struct operand OPTIONAL_ACCOUNT = {
@@ -67,10 +68,11 @@ const struct command COMMANDS[] = {
     {
         .group = "user",
         .name = "set",
-        .summary = "Change an account's algorithms, aliases, call limit or networks",
+        .summary = "Change an account's algorithms, aliases, limits or PBX login",
         .details = "Taking a network away ends the account's bindings.",
         .operand = &ACCOUNT,
-        .options = SETTING_OPTIONS | OPTION_BIT(OPTION_REMOVE_ALIAS),
+        .options =
+            SETTING_OPTIONS | OPTION_BIT(OPTION_REMOVE_ALIAS) | OPTION_BIT(OPTION_REMOVE_PBX_LOGIN),
         .check = user_check_set,
         .run = user_set,
     },
@@ -78,7 +80,7 @@ const struct command COMMANDS[] = {
         .group = "user",
         .name = "passwd",
         .summary = "Change an account's password",
-        .details = "Replaces every stored hash. Bindings and calls stay; user kick ends them.",
+        .details = "Replaces the phone's hashes. Bindings and calls stay; user kick ends them.",
         .operand = &ACCOUNT,
         .options = SECRET_OPTIONS,
         .check = user_check_secret_source,

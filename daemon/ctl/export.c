@@ -14,7 +14,7 @@
 
 #define HEADER                                                                                     \
     "username,realm,alias,algorithms,pinned,disabled,ha1,ha1b,scheme,scheme_param,sim,k,opc,amf,"  \
-    "sqn,max_calls,networks\n"
+    "sqn,max_calls,networks,pbx_user,pbx_realm,pbx_ha1\n"
 
 /* write_listed_alias() may write three bytes for one. */
 enum { FIELD_MAX = 3 * ALIASES_TEXT_MAX, ROW_MAX = 4 * FIELD_MAX, BUFFER_SIZE = 4 * ROW_MAX };
@@ -107,7 +107,19 @@ static void write_limits(struct export *export, const struct account *account)
     else
         write_literal(&export->out, "default");
     write_char(&export->out, ',');
-    write_field(export, sipauth_text(account->networks != NULL ? account->networks : "any"), '\n');
+    write_field(export, sipauth_text(account->networks != NULL ? account->networks : "any"), ',');
+}
+
+static void write_pbx_login(struct export *export, const struct account *account)
+{
+    struct writer digits = WRITER_ON(export->field);
+    struct pbx_login login = {0};
+
+    if (account_pbx_login(account, &login))
+        write_hex(&digits, login.ha1, sizeof(account->pbx_ha1));
+    write_field(export, login.user, ',');
+    write_field(export, login.realm, ',');
+    write_field(export, writer_text(&digits), '\n');
 }
 
 static bool flush(struct export *export, struct error *error)
@@ -152,6 +164,7 @@ static bool write_account(const struct account *account, bool removed, void *con
     if (!write_sim(export, account, error))
         return false;
     write_limits(export, account);
+    write_pbx_login(export, account);
     return export->out.len < BUFFER_SIZE - ROW_MAX || flush(export, error);
 }
 

@@ -94,6 +94,24 @@ const struct command_option OPTIONS[OPTION_COUNT] = {
             .help = "Let it log in only from these, or from \"any\"",
             .check = networks_check,
         },
+    [OPTION_PBX_PASSWORD_STDIN] =
+        {
+            .name = "--pbx-password-stdin",
+            .help = "Read its password at the PBX, after the phone's",
+        },
+    [OPTION_PBX_USER] =
+        {
+            .name = "--pbx-user",
+            .value_name = "NAME",
+            .help = "Its name at the PBX, if that is not the account's",
+            .check = pbx_user_check,
+        },
+    [OPTION_REMOVE_PBX_LOGIN] =
+        {
+            .name = "--remove-pbx-login",
+            .help = "Take its login for the PBX away",
+            .excludes = OPTION_BIT(OPTION_PBX_PASSWORD_STDIN),
+        },
     [OPTION_CONTACT] = {.name = "--contact",
                         .value_name = "URI",
                         .help = "Only the binding with this Contact"},

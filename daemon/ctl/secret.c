@@ -29,6 +29,15 @@ static bool ends_with(const struct secret *secret, char c)
     return secret->len > 0 && secret->bytes[secret->len - 1] == c;
 }
 
+static void drop_line_end(struct secret *secret)
+{
+    if (ends_with(secret, '\n')) {
+        secret->len--;
+        if (ends_with(secret, '\r'))
+            secret->len--;
+    }
+}
+
 static bool read_input(struct secret *secret, enum extent extent, struct error *error)
 {
     secret->len = 0;
@@ -44,11 +53,7 @@ static bool read_input(struct secret *secret, enum extent extent, struct error *
         else if (errno != EINTR)
             return fail(error, "cannot read standard input: %s", strerror(errno));
     }
-    if (ends_with(secret, '\n')) {
-        secret->len--;
-        if (ends_with(secret, '\r'))
-            secret->len--;
-    }
+    drop_line_end(secret);
     return secret->len <= SECRET_MAX ||
            fail(error, "the input is longer than %d bytes", SECRET_MAX);
 }
@@ -153,4 +158,21 @@ bool secret_read_lines(struct secret *secret, const char *prompt, struct error *
     if (!isatty(STDIN_FILENO))
         return read_input(secret, ALL_LINES, error);
     return ask(secret, prompt, ALL_LINES, error);
+}
+
+bool secret_read_pbx_password(struct secret *secret, struct secret *first, struct error *error)
+{
+    if (isatty(STDIN_FILENO))
+        return ask(secret, "Password at the PBX: ", ONE_LINE, error);
+    if (first == NULL)
+        return read_input(secret, ALL_LINES, error);
+    size_t total = first->len;
+    while (first->len > 0 && !ends_with(first, '\n'))
+        first->len--;
+    if (first->len == 0)
+        return fail(error, "give two lines: the phone's secret, and then the password at the PBX");
+    secret->len = total - first->len;
+    memcpy(secret->bytes, first->bytes + first->len, secret->len);
+    drop_line_end(first);
+    return true;
 }

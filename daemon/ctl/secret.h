@@ -22,6 +22,9 @@ bool secret_read_lines(struct secret *secret, const char *prompt, struct error *
 
 /* For a password that exists already: it is asked for once, and checked as below. */
 bool secret_read_known_password(struct secret *secret, struct error *error);
+/* Unless there is a terminal, a `first` that is not NULL has read it all, and gives up its last
+ * line. */
+bool secret_read_pbx_password(struct secret *secret, struct secret *first, struct error *error);
 /* One line of 1 to SECRET_MAX bytes, none of them zero. */
 bool secret_check_password(slice password, struct error *error);
 

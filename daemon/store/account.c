@@ -1,10 +1,10 @@
 #include "store/account.h"
 
 #include <openssl/crypto.h>
+#include <stdio.h>
 
 #include "base/random.h"
 #include "base/table.h"
-#include "config/config.h"
 #include "digest/mistakes.h"
 #include "text/encoding.h"
 
@@ -211,4 +211,23 @@ bool account_pbx_login(const struct account *account, struct pbx_login *login)
     login->user = slice_split(&login->realm, '\n');
     login->ha1 = account->pbx_ha1;
     return true;
+}
+
+bool account_set_pbx_login(struct account *account, char space[PBX_LOGIN_SIZE], slice user,
+                           slice realm, slice ha1)
+{
+    if (user_name_problem(user) != NULL || realm.len == 0 || realm.len > REALM_NAME_MAX ||
+        !utf8_is_printable(realm) || ha1.len != sizeof(account->pbx_ha1))
+        return false;
+    snprintf(space, PBX_LOGIN_SIZE, "%.*s\n%.*s", (int)user.len, user.ptr, (int)realm.len,
+             realm.ptr);
+    account->pbx_login = space;
+    memcpy(account->pbx_ha1, ha1.ptr, ha1.len);
+    return true;
+}
+
+void account_clear_pbx_login(struct account *account)
+{
+    account->pbx_login = NULL;
+    OPENSSL_cleanse(account->pbx_ha1, sizeof(account->pbx_ha1));
 }

@@ -3,6 +3,7 @@
 #define STORE_ACCOUNT_H
 
 #include "base/address.h"
+#include "config/config.h"
 #include "digest/algorithm.h"
 #include "sipauth/aka.h"
 #include "text/writer.h"
@@ -14,6 +15,7 @@ enum {
     ALGORITHMS_TEXT_MAX = 256,
     ACCOUNT_NETWORKS_MAX = 64,
     NETWORKS_TEXT_MAX = ACCOUNT_NETWORKS_MAX * (INET6_ADDRSTRLEN + sizeof("/128")),
+    PBX_LOGIN_SIZE = USER_NAME_MAX + 1 + REALM_NAME_MAX + 1,
 };
 
 /* A phone may give its login as `name` or as `name@realm`, and the hash covers what it gave. */
@@ -62,6 +64,10 @@ struct pbx_login {
 
 /* False if it has none. */
 bool account_pbx_login(const struct account *account, struct pbx_login *login);
+/* The account then borrows `space`. False, with nothing changed, if a part is not valid. */
+bool account_set_pbx_login(struct account *account, char space[PBX_LOGIN_SIZE], slice user,
+                           slice realm, slice ha1);
+void account_clear_pbx_login(struct account *account);
 
 /* NULL if the name will do for an account or an alias; otherwise static text that says why not. */
 const char *user_name_problem(slice name);
@@ -77,9 +83,10 @@ const uint8_t *account_ha1(const struct account *account, enum name_form form,
                            enum sipauth_hash hash);
 void account_set_ha1(struct account *account, enum name_form form, enum sipauth_hash hash,
                      const uint8_t *ha1);
+/* Only the phone's: the login for the PBX stays. */
 void account_clear_secrets(struct account *account);
 
-/* Replaces every secret, and sets the plain scheme. False if OpenSSL fails. */
+/* Replaces the phone's secrets, and sets the plain scheme. False if OpenSSL fails. */
 bool account_set_password(struct account *account, struct sipauth_hasher *hasher, slice password);
 
 /* It changes with the password or the SIM. It is no defence against guessing, so never show it. */

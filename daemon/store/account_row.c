@@ -70,6 +70,14 @@ static bool read_limits(sqlite3_stmt *row, struct unpacked_account *into)
            (into->account.networks == NULL || into->networks[0] != '\0');
 }
 
+static bool read_pbx_login(sqlite3_stmt *row, struct unpacked_account *into)
+{
+    return sqlite3_column_type(row, COLUMN_PBX_USER) == SQLITE_NULL ||
+           account_set_pbx_login(
+               &into->account, into->pbx_login, column_bytes(row, COLUMN_PBX_USER),
+               column_bytes(row, COLUMN_PBX_REALM), column_bytes(row, COLUMN_PBX_HA1));
+}
+
 bool account_row_read(sqlite3_stmt *row, struct unpacked_account *into, struct error *error)
 {
     slice unknown;
@@ -91,7 +99,7 @@ bool account_row_read(sqlite3_stmt *row, struct unpacked_account *into, struct e
         algorithms_parse(column_bytes(row, COLUMN_ALGORITHMS), &into->account.algorithms,
                          &unknown) &&
         read_hashes(row, &into->account) && read_scheme(row, into) &&
-        read_sim(row, &into->account) && read_limits(row, into))
+        read_sim(row, &into->account) && read_limits(row, into) && read_pbx_login(row, into))
         return true;
     return database_damaged(sqlite3_db_handle(row), "an account has an impossible value", error);
 }
@@ -117,6 +125,7 @@ bool account_row_write(sqlite3_stmt *put, const struct account *account, struct 
 {
     char space[ALGORITHMS_TEXT_MAX];
     struct writer algorithms = WRITER_ON(space);
+    struct pbx_login login = {0};
 
     write_algorithms(&algorithms, account->algorithms);
     bind_text(put, COLUMN_REALM, sipauth_text(account->realm));
@@ -138,6 +147,10 @@ bool account_row_write(sqlite3_stmt *put, const struct account *account, struct 
     else
         sqlite3_bind_null(put, COLUMN_MAX_CALLS);
     bind_text(put, COLUMN_NETWORKS, sipauth_text(account->networks));
+    account_pbx_login(account, &login);
+    bind_text(put, COLUMN_PBX_USER, login.user);
+    bind_text(put, COLUMN_PBX_REALM, login.realm);
+    sqlite3_bind_blob(put, COLUMN_PBX_HA1, login.ha1, sizeof(account->pbx_ha1), SQLITE_STATIC);
     sqlite3_bind_int64(put, COLUMN_ORIGIN, account->origin);
     bind_text(put, COLUMN_PINNED, account_pin_name(account));
     sqlite3_bind_blob(put, COLUMN_CUT_HA1, account->has_cut_ha1 ? account->cut_ha1 : NULL,

@@ -10,7 +10,7 @@
 #define STORED_COLUMNS                                                                             \
     "realm, name, disabled, epoch, algorithms, ha1_md5, ha1_sha256, ha1_sha512_256,"               \
     " ha1b_md5, ha1b_sha256, ha1b_sha512_256, pwd_algo, pwd_param, aka_k, aka_opc, aka_amf, "      \
-    "aka_sqn, origin, pinned, ha1_cut_sha512, max_calls, networks"
+    "aka_sqn, origin, pinned, ha1_cut_sha512, max_calls, networks, pbx_user, pbx_realm, pbx_ha1"
 
 /* Both the result columns of SELECT_ACCOUNTS and the parameter numbers of REPLACE_ACCOUNT. */
 enum column {
@@ -32,6 +32,9 @@ enum column {
     COLUMN_CUT_HA1,
     COLUMN_MAX_CALLS,
     COLUMN_NETWORKS,
+    COLUMN_PBX_USER,
+    COLUMN_PBX_REALM,
+    COLUMN_PBX_HA1,
     COLUMN_REMOVED,
     COLUMN_ALIASES,
 };
@@ -43,7 +46,7 @@ enum column {
 
 #define REPLACE_ACCOUNT                                                                            \
     "REPLACE INTO accounts (" STORED_COLUMNS ")"                                                   \
-    " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+    " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
 
 /* Copies the row that a SELECT_ACCOUNTS stands on. */
 bool account_row_read(sqlite3_stmt *row, struct unpacked_account *into, struct error *error);

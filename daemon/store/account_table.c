@@ -115,7 +115,7 @@ struct account_entry *account_entry_new(const struct account *account, bool remo
     size_t key_count = 1 + count_aliases(aliases) + userhashes;
     size_t text_size = string_size(account->realm) + string_size(account->name) + aliases.len + 1 +
                        string_size(account->scheme_param) + string_size(account->networks) +
-                       userhashes * USERHASH_KEY_SIZE;
+                       string_size(account->pbx_login) + userhashes * USERHASH_KEY_SIZE;
     size_t size = sizeof(struct account_entry) + key_count * sizeof(struct account_key) + text_size;
     struct account_entry *entry = size <= UINT16_MAX ? malloc(size) : NULL;
 
@@ -129,6 +129,7 @@ struct account_entry *account_entry_new(const struct account *account, bool remo
     entry->account.aliases = aliases.ptr = keep_string(&text, account->aliases);
     entry->account.scheme_param = keep_string(&text, account->scheme_param);
     entry->account.networks = keep_string(&text, account->networks);
+    entry->account.pbx_login = keep_string(&text, account->pbx_login);
     add_key(entry, removed ? KEY_REMOVED_NAME : KEY_NAME, sipauth_text(entry->account.name));
     while (aliases.len > 0)
         add_key(entry, KEY_ALIAS, slice_split(&aliases, '\n'));

@@ -13,6 +13,7 @@ struct unpacked_account {
     char name[USER_NAME_MAX + 1];
     char scheme_param[SIPAUTH_PARAM_MAX + 1];
     char networks[NETWORKS_TEXT_MAX + 1];
+    char pbx_login[PBX_LOGIN_SIZE];
     char aliases[ALIASES_TEXT_MAX + 1];
 };
 

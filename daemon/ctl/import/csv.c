@@ -9,6 +9,7 @@
     (WITH(USERNAME) | WITH(REALM) | WITH(ALIAS) | WITH(ALGORITHMS) | WITH(DISABLED) | WITH(HA1) |  \
      WITH(HA1B) | WITH(SCHEME) | WITH(SCHEME_PARAM) | WITH(SIM) | WITH(K) | WITH(OPC) |            \
      WITH(AMF) | WITH(SQN))
+#define PBX_COLUMNS (WITH(PBX_USER) | WITH(PBX_REALM) | WITH(PBX_HA1))
 
 struct csv_reader {
     bool has_warned_of_realm;
@@ -26,7 +27,7 @@ static column_set choose_columns(column_set titled)
         (titled & (WITH(PASSWORD) | WITH(HA1) | WITH(HASH) | WITH(K))) == 0)
         return 0;
     return titled & (EXPORT_COLUMNS | WITH(PASSWORD) | WITH(HASH) | WITH(OP) | WITH(DOMAIN) |
-                     WITH(PINNED) | WITH(MAX_CALLS) | WITH(NETWORKS));
+                     WITH(PINNED) | WITH(MAX_CALLS) | WITH(NETWORKS) | PBX_COLUMNS);
 }
 
 /* FreePBX writes a line for each part between ampersands, and those of deny first, in reverse. */
@@ -179,6 +180,10 @@ static bool take_row(const struct sheet_row *row, void *context, struct error *e
     entry.pinned = row->cells[COLUMN_PINNED];
     entry.max_calls = row->cells[COLUMN_MAX_CALLS];
     entry.networks = row->cells[COLUMN_NETWORKS];
+    entry.states_pbx_login = is_export(row) || (row->columns & PBX_COLUMNS) != 0;
+    entry.pbx_user = unguarded(row, COLUMN_PBX_USER);
+    entry.pbx_realm = unguarded(row, COLUMN_PBX_REALM);
+    entry.pbx_ha1 = row->cells[COLUMN_PBX_HA1];
     if (!check_aliases(row, error) ||
         !read_flag(row->cells[COLUMN_DISABLED], "disabled", &entry.disabled, error) ||
         !read_secret(row, &entry, &WRITER_ON(reader->hashes), error))

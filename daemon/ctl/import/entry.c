@@ -3,6 +3,7 @@
 #include <openssl/crypto.h>
 
 #include "ctl/user/account_name.h"
+#include "text/encoding.h"
 
 const struct realm *entry_realm(const struct import_entry *entry, const struct config *config,
                                 const struct realm *chosen, struct error *error)
@@ -74,7 +75,7 @@ static bool apply_password_and_hashes(const struct import_entry *entry, struct a
     bool applied = edit_set_password(edit, hasher, entry->password, error) &&
                    (has_hashes_of(&edit->account, &hashed) ||
                     fail(error, "the hash is not that of this name, realm and password"));
-    account_clear_secrets(&hashed);
+    OPENSSL_cleanse(&hashed, sizeof(hashed));
     return applied;
 }
 
@@ -129,6 +130,42 @@ bool entry_apply(const struct import_entry *entry, struct account_edit *edit,
            edit_check_usable(edit, error);
 }
 
+static bool apply_stated_pbx_login(const struct import_entry *entry, struct account_edit *edit,
+                                   struct error *error)
+{
+    char ha1[sizeof(edit->account.pbx_ha1)];
+
+    if (entry->pbx_ha1.ptr != NULL)
+        account_clear_pbx_login(&edit->account);
+    if (entry->pbx_ha1.len + entry->pbx_user.len + entry->pbx_realm.len == 0)
+        return true;
+    bool applied =
+        (hex_decode(entry->pbx_ha1, ha1, sizeof(ha1)) ||
+         fail(error, "pbx_ha1 must be 32 hex digits")) &&
+        edit_set_pbx_ha1(edit, entry->pbx_user, entry->pbx_realm, (slice){ha1, sizeof(ha1)}, error);
+    OPENSSL_cleanse(ha1, sizeof(ha1));
+    return applied;
+}
+
+bool entry_apply_pbx_login(const struct import_entry *entry, struct account_edit *edit,
+                           struct sipauth_hasher *hasher, slice pbx_realm, struct error *error)
+{
+    const char *ha1 = (const char *)account_ha1(&edit->account, NAME_PLAIN, SIPAUTH_HASH_MD5);
+
+    if (entry->states_pbx_login)
+        return apply_stated_pbx_login(entry, edit, error);
+    if (pbx_realm.len == 0)
+        return true;
+    if (entry->password.len > 0)
+        return edit_set_pbx_password(edit, hasher, entry->name, pbx_realm, entry->password, error);
+    /* An H(A1) that entry_apply() has taken is for the account's own realm. */
+    if (ha1 == NULL || edit->account.scheme != SIPAUTH_SCHEME_PLAIN ||
+        !slice_equal(pbx_realm, edit->realm->name))
+        return true;
+    return edit_set_pbx_ha1(edit, entry->name, pbx_realm,
+                            (slice){ha1, sizeof(edit->account.pbx_ha1)}, error);
+}
+
 static bool owns_aliases_of(const struct account *account, const struct account *other)
 {
     for (slice rest = sipauth_text(other->aliases); rest.len > 0;) {
@@ -148,10 +185,17 @@ static bool have_same_secret(const struct account *a, const struct account *b)
            a->stored == b->stored && has_hashes_of(a, b);
 }
 
+static bool have_same_pbx_login(const struct account *a, const struct account *b)
+{
+    return slice_equal(sipauth_text(a->pbx_login), sipauth_text(b->pbx_login)) &&
+           CRYPTO_memcmp(a->pbx_ha1, b->pbx_ha1, sizeof(a->pbx_ha1)) == 0;
+}
+
 bool accounts_are_alike(const struct account *a, const struct account *b)
 {
     return a->disabled == b->disabled && a->pinned == b->pinned && a->algorithms == b->algorithms &&
            a->has_max_calls == b->has_max_calls && a->max_calls == b->max_calls &&
            slice_equal(sipauth_text(a->networks), sipauth_text(b->networks)) &&
-           have_same_secret(a, b) && owns_aliases_of(a, b) && owns_aliases_of(b, a);
+           have_same_secret(a, b) && have_same_pbx_login(a, b) && owns_aliases_of(a, b) &&
+           owns_aliases_of(b, a);
 }

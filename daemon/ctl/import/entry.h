@@ -12,6 +12,11 @@ const struct realm *entry_realm(const struct import_entry *entry, const struct c
 bool entry_apply(const struct import_entry *entry, struct account_edit *edit,
                  struct sipauth_hasher *hasher, struct error *error);
 
+/* After entry_apply(): sets the login for the PBX, if the entry gives one. `pbx_realm` may be
+ * absent. */
+bool entry_apply_pbx_login(const struct import_entry *entry, struct account_edit *edit,
+                           struct sipauth_hasher *hasher, slice pbx_realm, struct error *error);
+
 /* Whether storing one in place of the other would change nothing. */
 bool accounts_are_alike(const struct account *a, const struct account *b);
 

@@ -24,6 +24,13 @@ struct import_entry {
     struct sim_text sim;
     bool lacks_sim_keys; /* an export's SIM account without its keys */
 
+    /* With `states_pbx_login`, the secret above is only the phone's. An empty `pbx_ha1` means none.
+     */
+    bool states_pbx_login;
+    slice pbx_user;
+    slice pbx_realm;
+    slice pbx_ha1;
+
     slice aliases;    /* for edit_add_aliases(); empty, and not absent, means none */
     slice algorithms; /* for edit_set_algorithms() */
     slice pinned;     /* an algorithm's name */

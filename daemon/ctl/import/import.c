@@ -99,6 +99,7 @@ static enum db_result merge(struct import *import, const struct import_entry *en
                             const struct realm *realm, struct error *error)
 {
     struct account_edit *edit = &import->edit;
+    slice pbx_realm = realm_pbx(import->config, realm)->realm;
     struct account *stored;
 
     if (account_db_get(import->db, realm->name.ptr, entry->name, &stored, error) == DB_FAILED)
@@ -111,7 +112,8 @@ static enum db_result merge(struct import *import, const struct import_entry *en
         return DB_FAILED;
     if (edit->account.is_locked_by_origin && edit->account.origin == import->origin)
         edit->account.disabled = edit->account.is_locked_by_origin = false;
-    if (!entry_apply(entry, edit, import->hasher, error))
+    if (!entry_apply(entry, edit, import->hasher, error) ||
+        !entry_apply_pbx_login(entry, edit, import->hasher, pbx_realm, error))
         return DB_REFUSED;
     if (stored != NULL && edit->account.disabled && !stored->disabled &&
         !void_bindings(edit, error))

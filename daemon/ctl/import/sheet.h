@@ -17,6 +17,9 @@ enum column {
     COLUMN_DISABLED,
     COLUMN_MAX_CALLS,
     COLUMN_NETWORKS,
+    COLUMN_PBX_USER,
+    COLUMN_PBX_REALM,
+    COLUMN_PBX_HA1,
     COLUMN_HASH,
     COLUMN_HA1,
     COLUMN_HA1B,
@@ -40,8 +43,8 @@ enum column {
     COLUMN_COUNT
 };
 
-typedef uint32_t column_set;
-_Static_assert(COLUMN_COUNT < 32, "a column_set has a bit for each, and one for no column");
+typedef uint64_t column_set;
+_Static_assert(COLUMN_COUNT < 64, "a column_set has a bit for each, and one for no column");
 
 #define WITH(name) ((column_set)1 << COLUMN_##name)
 

@@ -41,11 +41,15 @@ void edit_copy(struct account_edit *edit, const struct realm *realm, const struc
     slice_to_string(sipauth_text(stored->networks), edit->networks, sizeof(edit->networks));
     if (stored->networks != NULL)
         edit->account.networks = edit->networks;
+    slice_to_string(sipauth_text(stored->pbx_login), edit->pbx_login, sizeof(edit->pbx_login));
+    if (stored->pbx_login != NULL)
+        edit->account.pbx_login = edit->pbx_login;
 }
 
 void edit_wipe(struct account_edit *edit)
 {
     account_clear_secrets(&edit->account);
+    account_clear_pbx_login(&edit->account);
 }
 
 static bool parts_words(char c)
@@ -156,6 +160,11 @@ bool edit_set_networks(struct account_edit *edit, slice text, struct error *erro
     edit->networks[out.len] = '\0';
     edit->account.networks = covers_stored(&networks, NULL) ? NULL : edit->networks;
     return true;
+}
+
+bool pbx_user_check(const char *user, struct error *error)
+{
+    return check_name("name", sipauth_text(user), error);
 }
 
 bool alias_check(const char *alias, struct error *error)

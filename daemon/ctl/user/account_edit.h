@@ -12,6 +12,7 @@ struct account_edit {
     char name[USER_NAME_MAX + 1];
     char aliases[ALIASES_TEXT_MAX + 1];
     char networks[NETWORKS_TEXT_MAX + 1];
+    char pbx_login[PBX_LOGIN_SIZE];
     char scheme_param[SIPAUTH_PARAM_MAX + 1];
 };
 
@@ -51,6 +52,7 @@ bool edit_check_usable(const struct account_edit *edit, struct error *error);
 bool algorithms_check(const char *names, struct error *error);
 bool max_calls_check(const char *text, struct error *error);
 bool networks_check(const char *text, struct error *error);
+bool pbx_user_check(const char *user, struct error *error);
 bool alias_check(const char *alias, struct error *error);
 
 #endif

@@ -210,3 +210,26 @@ bool edit_set_sim(struct account_edit *edit, struct sipauth_hasher *hasher,
     edit->account.has_sim = true;
     return sim_parse(hasher, text, &edit->account.sim, error);
 }
+
+bool edit_set_pbx_ha1(struct account_edit *edit, slice user, slice realm, slice ha1,
+                      struct error *error)
+{
+    return account_set_pbx_login(&edit->account, edit->pbx_login, user, realm, ha1) ||
+           fail(error, "the user or the realm of the login for the PBX is missing or not valid");
+}
+
+bool edit_set_pbx_password(struct account_edit *edit, struct sipauth_hasher *hasher, slice user,
+                           slice realm, slice password, struct error *error)
+{
+    uint8_t ha1[SIPAUTH_HASH_MAX];
+
+    if (!secret_check_password(password, error))
+        return fail(error, "for the PBX, %s", error->text);
+    bool is_set =
+        (sipauth_ha1(hasher, SIPAUTH_HASH_MD5, user, realm, password, ha1) ||
+         fail(error, "OpenSSL cannot hash the password")) &&
+        edit_set_pbx_ha1(edit, user, realm,
+                         (slice){(const char *)ha1, sizeof(edit->account.pbx_ha1)}, error);
+    OPENSSL_cleanse(ha1, sizeof(ha1));
+    return is_set;
+}

@@ -36,6 +36,12 @@ bool sim_parse(struct sipauth_hasher *hasher, const struct sim_text *text, struc
 bool edit_set_sim(struct account_edit *edit, struct sipauth_hasher *hasher,
                   const struct sim_text *text, struct error *error);
 
+/* These two set the login for the PBX, and leave the phone's secret alone. `ha1` is binary. */
+bool edit_set_pbx_ha1(struct account_edit *edit, slice user, slice realm, slice ha1,
+                      struct error *error);
+bool edit_set_pbx_password(struct account_edit *edit, struct sipauth_hasher *hasher, slice user,
+                           slice realm, slice password, struct error *error);
+
 /* For the value of an option. */
 bool scheme_check(const char *name, struct error *error);
 

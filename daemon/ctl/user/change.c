@@ -15,12 +15,21 @@ struct change {
     struct account_db *db;
     struct account_edit edit;
     struct secret secret;
+    struct secret pbx_password;
 };
 
 typedef bool change_step(struct change *change, struct error *error);
 
+static bool check_pbx_user(const struct call *call, struct error *error)
+{
+    return !call_has(call, OPTION_PBX_USER) || call_has(call, OPTION_PBX_PASSWORD_STDIN) ||
+           fail(error, "--pbx-user needs --pbx-password-stdin, since the hash covers both");
+}
+
 bool user_check_secret_source(const struct call *call, struct error *error)
 {
+    if (!check_pbx_user(call, error))
+        return false;
     return call_has(call, OPTION_PASSWORD_STDIN) || call_has(call, OPTION_HASH_STDIN) ||
            call_has(call, OPTION_AKA_STDIN) || isatty(STDIN_FILENO) ||
            fail(error, "there is no terminal to ask for the password on; use --password-stdin");
@@ -28,6 +37,8 @@ bool user_check_secret_source(const struct call *call, struct error *error)
 
 bool user_check_set(const struct call *call, struct error *error)
 {
+    if (!check_pbx_user(call, error))
+        return false;
     return (call->options & ~COMMON_OPTIONS) != 0 || fail(error, "no option says what to change");
 }
 
@@ -71,6 +82,61 @@ static bool read_secret(struct change *change, struct error *error)
     if (call_has(change->call, OPTION_AKA_STDIN))
         return secret_read_lines(&change->secret, "k=HEX opc=HEX, then Ctrl-D: ", error);
     return secret_read_password(&change->secret, error);
+}
+
+static slice pbx_realm(const struct change *change)
+{
+    return realm_pbx(change->config, change->edit.realm)->realm;
+}
+
+static bool check_pbx_realm(const struct change *change, struct error *error)
+{
+    return !call_has(change->call, OPTION_PBX_PASSWORD_STDIN) || pbx_realm(change).len > 0 ||
+           fail(error,
+                "the config has no pbx.realm for %s; set it to the realm of the PBX's "
+                "challenges, such as \"asterisk\"",
+                change->edit.realm->name.ptr);
+}
+
+static bool read_pbx_password(struct change *change, struct secret *first, struct error *error)
+{
+    return !call_has(change->call, OPTION_PBX_PASSWORD_STDIN) ||
+           secret_read_pbx_password(&change->pbx_password, first, error);
+}
+
+static bool ask_for_new(struct change *change, struct error *error)
+{
+    return start_new(change, error) && check_pbx_realm(change, error) &&
+           read_secret(change, error) && read_pbx_password(change, &change->secret, error);
+}
+
+static bool ask_for_settings(struct change *change, struct error *error)
+{
+    return start_existing(change, error) && check_pbx_realm(change, error) &&
+           read_pbx_password(change, NULL, error);
+}
+
+static bool ask_for_secret(struct change *change, struct error *error)
+{
+    return start_existing(change, error) && read_secret(change, error);
+}
+
+static bool apply_pbx_login(struct change *change, struct error *error)
+{
+    const char *user = call_value(change->call, OPTION_PBX_USER);
+
+    if (call_has(change->call, OPTION_REMOVE_PBX_LOGIN))
+        account_clear_pbx_login(&change->edit.account);
+    if (!call_has(change->call, OPTION_PBX_PASSWORD_STDIN))
+        return true;
+    struct sipauth_hasher *hasher = sipauth_hasher_new();
+    if (hasher == NULL)
+        return fail(error, "out of memory");
+    bool applied = edit_set_pbx_password(
+        &change->edit, hasher, sipauth_text(user != NULL ? user : change->edit.name),
+        pbx_realm(change), secret_text(&change->pbx_password), error);
+    sipauth_hasher_free(hasher);
+    return applied;
 }
 
 static bool apply_secret(struct change *change, struct error *error)
@@ -117,7 +183,8 @@ static bool apply_settings(struct change *change, struct error *error)
            apply_option(change, OPTION_MAX_CALLS, edit_set_max_calls, error) &&
            apply_option(change, OPTION_NETWORKS, edit_set_networks, error) &&
            apply_option(change, OPTION_REMOVE_ALIAS, edit_remove_alias, error) &&
-           apply_option(change, OPTION_ALIAS, edit_add_alias, error);
+           apply_option(change, OPTION_ALIAS, edit_add_alias, error) &&
+           apply_pbx_login(change, error);
 }
 
 static bool put(struct change *change, const struct account *account, struct error *error)
@@ -204,22 +271,22 @@ static bool remove_account(struct change *change, struct error *error)
 }
 
 /*
- * A change that needs a secret has a `before_secret`, so that nobody types a password for a wrong
- * name. The lock is taken only after the typing, so `transact` must look at the account again.
+ * A change that needs a secret has an `ask`, which first makes sure that nobody types a password
+ * for a wrong name. The lock is taken only after the typing, so `transact` must look at the account
+ * again.
  */
-static bool run_change(const struct call *call, const struct config *config,
-                       change_step *before_secret, change_step *transact, struct error *error)
+static bool run_change(const struct call *call, const struct config *config, change_step *ask,
+                       change_step *transact, struct error *error)
 {
     struct change change = {.call = call, .config = config};
 
     change.db = accounts_open(config, error);
     if (change.db == NULL)
         return false;
-    bool ready =
-        before_secret == NULL || (before_secret(&change, error) && read_secret(&change, error));
-    bool done = ready && accounts_begin(change.db, error) && transact(&change, error) &&
-                accounts_commit(change.db, error);
+    bool done = (ask == NULL || ask(&change, error)) && accounts_begin(change.db, error) &&
+                transact(&change, error) && accounts_commit(change.db, error);
     secret_wipe(&change.secret);
+    secret_wipe(&change.pbx_password);
     edit_wipe(&change.edit);
     accounts_close(change.db);
     return done;
@@ -227,17 +294,17 @@ static bool run_change(const struct call *call, const struct config *config,
 
 bool user_add(const struct call *call, const struct config *config, struct error *error)
 {
-    return run_change(call, config, start_new, add_account, error);
+    return run_change(call, config, ask_for_new, add_account, error);
 }
 
 bool user_set(const struct call *call, const struct config *config, struct error *error)
 {
-    return run_change(call, config, NULL, set_settings, error);
+    return run_change(call, config, ask_for_settings, set_settings, error);
 }
 
 bool user_passwd(const struct call *call, const struct config *config, struct error *error)
 {
-    if (!run_change(call, config, start_existing, set_secret, error))
+    if (!run_change(call, config, ask_for_secret, set_secret, error))
         return false;
     print_note("calls and registrations made with the old password go on; if it was stolen, end "
                "them with sipauthctl user kick");

@@ -36,6 +36,17 @@ static slice stored_hashes(const struct account *account, char space[ALGORITHMS_
     return writer_text(&names);
 }
 
+static json_t *pbx_login_to_json(const struct account *account)
+{
+    struct pbx_login login;
+
+    if (!account_pbx_login(account, &login))
+        return json_null();
+    const struct field fields[] = {{"user", text_to_json(login.user)},
+                                   {"realm", text_to_json(login.realm)}};
+    return fields_to_json(fields, COUNT_OF(fields));
+}
+
 static json_t *account_to_json(const struct account *account)
 {
     char algorithms[ALGORITHMS_TEXT_MAX];
@@ -53,6 +64,7 @@ static json_t *account_to_json(const struct account *account)
         {"pinned", optional_text_to_json(account_pin_name(account))},
         {"max_calls", account->has_max_calls ? json_integer(account->max_calls) : json_null()},
         {"networks", list_to_json(sipauth_text(account->networks), ',')},
+        {"pbx_login", pbx_login_to_json(account)},
     };
 
     return fields_to_json(fields, COUNT_OF(fields));
@@ -117,6 +129,23 @@ bool user_list(const struct call *call, const struct config *config, struct erro
     return true;
 }
 
+static void print_pbx_login(const struct account *account, const struct config *config)
+{
+    const struct realm *realm = realm_by_name(config, sipauth_text(account->realm));
+    struct pbx_login login;
+
+    fputs("\nPBX login:  ", stdout);
+    if (!account_pbx_login(account, &login)) {
+        putchar('-');
+        return;
+    }
+    print_text(login.user);
+    fputs(" in realm ", stdout);
+    print_text(login.realm);
+    if (!slice_equal(login.realm, realm_pbx(config, realm)->realm))
+        fputs(" (not the config's pbx.realm)", stdout);
+}
+
 static void print_details(const struct account *account, const struct config *config)
 {
     char space[ALGORITHMS_TEXT_MAX];
@@ -141,6 +170,7 @@ static void print_details(const struct account *account, const struct config *co
         fputs("\nmax calls:  default", stdout);
     fputs("\nnetworks:   ", stdout);
     print_list(sipauth_text(account->networks), ',', "any");
+    print_pbx_login(account, config);
     fputs("\nhashes:     ", stdout);
     print_list(stored_hashes(account, space), ',', "-");
     if (account->has_sim)

@@ -1,12 +1,14 @@
 #include "store/redis/packed_account.h"
 
+#include <openssl/crypto.h>
+
 #include "digest/scheme.h"
 #include "text/sized.h"
 
 enum flag { IS_REMOVED = 1, IS_DISABLED = 2, IS_LOCKED_BY_ORIGIN = 4, HAS_SIM = 8 };
 
 /* Optional fields come last, each as a tag and a sized value. A reader skips tags that it lacks. */
-enum tag { TAG_MAX_CALLS = 1, TAG_NETWORKS = 2 };
+enum tag { TAG_MAX_CALLS = 1, TAG_NETWORKS = 2, TAG_PBX_LOGIN = 3 };
 
 static slice bytes_of(const void *bytes, size_t size)
 {
@@ -47,6 +49,16 @@ static void write_optional_fields(struct writer *out, const struct account *acco
     if (account->networks != NULL) {
         write_big_endian(out, TAG_NETWORKS, 1);
         write_sized(out, sipauth_text(account->networks));
+    }
+    if (account->pbx_login != NULL) {
+        char space[sizeof(account->pbx_ha1) + PBX_LOGIN_SIZE];
+        struct writer login = WRITER_ON(space);
+
+        write_slice(&login, bytes_of(account->pbx_ha1, sizeof(account->pbx_ha1)));
+        write_string(&login, account->pbx_login);
+        write_big_endian(out, TAG_PBX_LOGIN, 1);
+        write_sized(out, writer_text(&login));
+        OPENSSL_cleanse(space, sizeof(space));
     }
 }
 
@@ -127,6 +139,13 @@ static bool read_optional_fields(struct reader *in, struct unpacked_account *unp
                 !slice_to_string(value, unpacked->networks, sizeof(unpacked->networks)))
                 return false;
             unpacked->account.networks = unpacked->networks;
+        } else if (tag == TAG_PBX_LOGIN) {
+            slice ha1 = slice_head(value, sizeof(unpacked->account.pbx_ha1));
+            slice realm = slice_skip(value, ha1.len);
+            slice user = slice_split(&realm, '\n');
+
+            if (!account_set_pbx_login(&unpacked->account, unpacked->pbx_login, user, realm, ha1))
+                return false;
         }
     }
     return !in->exhausted;

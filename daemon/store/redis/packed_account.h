@@ -4,7 +4,7 @@
 
 #include "store/unpacked_account.h"
 
-enum { PACKED_ACCOUNT_MAX = ALIASES_TEXT_MAX + NETWORKS_TEXT_MAX + 2048 };
+enum { PACKED_ACCOUNT_MAX = ALIASES_TEXT_MAX + NETWORKS_TEXT_MAX + PBX_LOGIN_SIZE + 2048 };
 
 void write_packed_account(struct writer *out, const struct account *account, bool removed);
 

@@ -37,6 +37,7 @@ def test_show_and_list(stopped):
         "sim": False,
         "pinned": None,
         "max_calls": None,
+        "pbx_login": None,
         "networks": [],
     }
     assert stopped.ctl_json("user", "list") == [show(stopped), show(stopped, f"bob@{REALM}")]
