@@ -87,6 +87,7 @@ static bool check_account(slice bytes)
     assert_int_equal(second.account.algorithms, first.account.algorithms);
     assert_int_equal(second.account.max_calls, first.account.max_calls);
     assert_slice(sipauth_text(second.account.networks), sipauth_text(first.account.networks));
+    assert_slice(sipauth_text(second.account.pbx_login), sipauth_text(first.account.pbx_login));
     assert_int_equal(second.account.stored, first.account.stored);
     return true;
 }

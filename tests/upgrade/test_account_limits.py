@@ -42,6 +42,15 @@ def test_accounts_db_moves_to_format_5(site):
     assert limited(site) == [(258, ["192.0.2.0/24"])]
 
 
+def test_an_upgraded_account_takes_a_login_for_the_pbx(site):
+    account = configure(site, "single.json")
+    site.load_state(RELEASE / "state.tar.gz")
+    site.daemon.configure(pbx={"servers": ["sip:127.0.0.1:9"], "realm": "asterisk"})
+    assert site.daemon.ctl_json("user", "show", account)["pbx_login"] is None
+    site.daemon.ctl("user", "set", account, "--pbx-password-stdin", stdin="secret")
+    assert site.daemon.ctl_json("user", "show", account)["pbx_login"]["realm"] == "asterisk"
+
+
 def test_an_account_without_limits_packs_as_before(site):
     site.start_redis()
     configure(site, "cluster.json")

@@ -147,10 +147,25 @@ static bool apply_stated_pbx_login(const struct import_entry *entry, struct acco
     return applied;
 }
 
+/* Of the password itself, and for the account's own realm. NULL if it has none. */
+static const char *plain_md5(const struct account *account)
+{
+    if (account->scheme != SIPAUTH_SCHEME_PLAIN)
+        return NULL;
+    return (const char *)account_ha1(account, NAME_PLAIN, SIPAUTH_HASH_MD5);
+}
+
+enum lack entry_pbx_lack(const struct import_entry *entry, const struct account *account)
+{
+    if (entry->states_pbx_login)
+        return LACK_NOT_GIVEN;
+    return plain_md5(account) != NULL ? LACK_OTHER_REALM : LACK_NO_MD5;
+}
+
 bool entry_apply_pbx_login(const struct import_entry *entry, struct account_edit *edit,
                            struct sipauth_hasher *hasher, slice pbx_realm, struct error *error)
 {
-    const char *ha1 = (const char *)account_ha1(&edit->account, NAME_PLAIN, SIPAUTH_HASH_MD5);
+    const char *ha1 = plain_md5(&edit->account);
 
     if (entry->states_pbx_login)
         return apply_stated_pbx_login(entry, edit, error);
@@ -158,9 +173,7 @@ bool entry_apply_pbx_login(const struct import_entry *entry, struct account_edit
         return true;
     if (entry->password.len > 0)
         return edit_set_pbx_password(edit, hasher, entry->name, pbx_realm, entry->password, error);
-    /* An H(A1) that entry_apply() has taken is for the account's own realm. */
-    if (ha1 == NULL || edit->account.scheme != SIPAUTH_SCHEME_PLAIN ||
-        !slice_equal(pbx_realm, edit->realm->name))
+    if (ha1 == NULL || !slice_equal(pbx_realm, edit->realm->name))
         return true;
     return edit_set_pbx_ha1(edit, entry->name, pbx_realm,
                             (slice){ha1, sizeof(edit->account.pbx_ha1)}, error);
@@ -189,6 +202,14 @@ static bool have_same_pbx_login(const struct account *a, const struct account *b
 {
     return slice_equal(sipauth_text(a->pbx_login), sipauth_text(b->pbx_login)) &&
            CRYPTO_memcmp(a->pbx_ha1, b->pbx_ha1, sizeof(a->pbx_ha1)) == 0;
+}
+
+bool entry_resets_phone(const struct import_entry *entry, const struct account *account,
+                        const struct account *stored)
+{
+    return entry->password.len > 0 && !entry->states_pbx_login && stored->pbx_login != NULL &&
+           have_same_pbx_login(account, stored) &&
+           (stored->has_sim || !has_hashes_of(account, stored));
 }
 
 bool accounts_are_alike(const struct account *a, const struct account *b)

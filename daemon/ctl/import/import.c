@@ -119,10 +119,18 @@ static enum db_result merge(struct import *import, const struct import_entry *en
         !void_bindings(edit, error))
         return DB_FAILED;
     enum outcome outcome = outcome_for(import, stored);
+    bool resets_phone = outcome == OUTCOME_CHANGED && pbx_realm.len > 0 &&
+                        entry_resets_phone(entry, &edit->account, stored);
     enum db_result result = store_edit(import, outcome, error);
-    if (result == DB_DONE && outcome != OUTCOME_SKIPPED)
-        summary_note_abilities(&import->summary, edit);
-    return result;
+    if (result != DB_DONE || outcome == OUTCOME_SKIPPED)
+        return result;
+    summary_note_abilities(&import->summary, edit);
+    if (pbx_realm.len > 0 && edit->account.pbx_login == NULL)
+        import->summary.lacks[entry_pbx_lack(entry, &edit->account)]++;
+    if (resets_phone)
+        summary_warn(&import->summary, &entry->place, false,
+                     "the phone has had a secret of its own, which the PBX's password replaces");
+    return DB_DONE;
 }
 
 bool import_take(const struct import_source *source, const struct import_entry *entry,

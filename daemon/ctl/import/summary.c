@@ -22,6 +22,15 @@ static const struct {
     [OUTCOME_INVALID] = {"invalid", "skipped as invalid", NULL},
 };
 
+static const struct {
+    const char *field;
+    const char *phrase;
+} LACK_WORDS[LACKS] = {
+    [LACK_OTHER_REALM] = {"other_realm", "an H(A1) that is not for pbx.realm"},
+    [LACK_NO_MD5] = {"no_md5", "neither a plain password nor its MD5 H(A1)"},
+    [LACK_NOT_GIVEN] = {"not_given", "no pbx_ha1"},
+};
+
 static void clear_bar(struct summary *summary)
 {
     if (summary->has_bar)
@@ -127,12 +136,23 @@ static json_t *group_to_json(const struct group *group)
     return fields_to_json(fields, COUNT_OF(fields));
 }
 
+static json_t *lacks_to_json(const struct summary *summary)
+{
+    struct field fields[LACKS];
+
+    for (size_t i = 0; i < LACKS; i++)
+        fields[i] =
+            (struct field){LACK_WORDS[i].field, json_integer((json_int_t)summary->lacks[i])};
+    return fields_to_json(fields, COUNT_OF(fields));
+}
+
 static json_t *summary_to_json(const struct summary *summary, const char *format)
 {
     json_t *groups = json_array();
-    struct field fields[OUTCOMES + 3] = {[OUTCOMES] = {"format", json_string(format)},
+    struct field fields[OUTCOMES + 4] = {[OUTCOMES] = {"format", json_string(format)},
                                          {"dry_run", json_boolean(summary->is_dry_run)},
-                                         {"groups", groups}};
+                                         {"groups", groups},
+                                         {"no_pbx_login", lacks_to_json(summary)}};
 
     for (size_t i = 0; i < OUTCOMES; i++)
         fields[i] = (struct field){WORDS[i].field, json_integer((json_int_t)summary->counts[i])};
@@ -156,5 +176,10 @@ bool summary_print(const struct summary *summary, const char *format, struct err
     putchar('\n');
     for (size_t i = 0; i < summary->group_count; i++)
         print_group(&summary->groups[i]);
+    for (size_t i = 0; i < LACKS; i++) {
+        if (summary->lacks[i] > 0)
+            printf("%9zu without a PBX login: the file has %s\n", summary->lacks[i],
+                   LACK_WORDS[i].phrase);
+    }
     return true;
 }

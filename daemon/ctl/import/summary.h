@@ -15,6 +15,9 @@ enum outcome {
     OUTCOMES
 };
 
+/* Why an account has no login for the PBX, though its realm has a pbx.realm. */
+enum lack { LACK_OTHER_REALM, LACK_NO_MD5, LACK_NOT_GIVEN, LACKS };
+
 enum { GROUPS_MAX = 64 };
 
 /* Accounts that can do the same. */
@@ -31,6 +34,7 @@ struct summary {
     bool is_dry_run;
     bool as_json;
     size_t counts[OUTCOMES];
+    size_t lacks[LACKS];
     size_t entries;
     size_t warnings;
     bool has_bar;

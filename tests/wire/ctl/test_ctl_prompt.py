@@ -1,4 +1,5 @@
 """sipauthctl's password prompt, on a pseudo-terminal."""
+import hashlib
 import os
 import select
 import signal
@@ -109,3 +110,16 @@ def test_a_change_that_a_restore_has_overtaken_fails(stopped, terminal, tmp_path
     prompt.answer("Password again: ", "hunter2\n")
     prompt.expect("accounts.db was replaced meanwhile")
     assert prompt.finish() == 1
+
+
+def test_asks_for_the_password_at_the_pbx_last(stopped, terminal):
+    stopped.configure(pbx={"servers": ["sip:127.0.0.1:9"], "realm": "asterisk"})
+    prompt = terminal("--pbx-password-stdin")
+    prompt.answer("Password: ", "hunter2\n")
+    prompt.answer("Password again: ", "hunter2\n")
+    prompt.answer("Password at the PBX: ", "hunter3\n")
+    prompt.expect("PBX: \r\n")
+    assert prompt.finish() == 0
+    assert "hunter" not in prompt.screen
+    ha1 = hashlib.md5(b"alice:asterisk:hunter3").hexdigest()
+    assert ha1 in stopped.ctl("export", "-").stdout
