@@ -103,6 +103,7 @@ topics = {
     'call_storage',
     'database',
     'journal_sync',
+    'pbx_login',
     'record',
     'store',
   ],
