@@ -1,4 +1,4 @@
-"""Debian's SIP clients, run without a screen or a sound card, and only on loopback."""
+"""Debian's SIP clients, run without a screen or a sound card, on loopback or in a namespace."""
 import os
 import re
 import subprocess
@@ -18,10 +18,12 @@ class Account:
     password: str = PASSWORD
     transport: str = "udp"
     ca_file: Path | None = None
+    host: str = HOST
+    name: str = ""
 
     @property
     def server(self):
-        return f"{HOST}:{self.server_port}"
+        return f"{self.host}:{self.server_port}"
 
 
 def _settings(separator, **values):
@@ -32,16 +34,19 @@ class Client:
     """One process with a home directory and a SIP port of its own.
 
     A subclass's prepare() writes the client's files and returns its command line. Phones also have
-    is_registered(), which is their own opinion, and unregister().
+    is_registered(), which is their own opinion, and unregister(). Softphones can run in a
+    `namespace`, where their own address is `host`.
     """
 
-    def __init__(self, home, ports, account, **options):
+    def __init__(self, home, ports, account, namespace=None, host=HOST, **options):
         home.mkdir()
         self.home = home
         self.account = account
+        self.host = host
         self.port = ports.take()
         self._ports = ports
-        command = [str(word) for word in self.prepare(**options)]
+        prefix = namespace.prefix if namespace else []
+        command = [*prefix, *(str(word) for word in self.prepare(**options))]
         with (home / "output").open("wb") as output:
             self.process = subprocess.Popen(
                 command,
@@ -126,32 +131,39 @@ class Baresip(Softphone):
     # From its trace: the 200 to a BYE, whichever way that went.
     ENDED = r"SIP/2\.0 200 .*\n(.+\n)*CSeq: \d+ BYE"
 
-    def prepare(self, arguments=()):
+    SOUND = {
+        "audio_source": "ausine,440",
+        # The only format that ausine makes.
+        "ausrc_srate": 48000,
+        "ausrc_channels": 2,
+    }
+
+    def prepare(self, arguments=(), sound=SOUND, modules=(), applications=()):
         account = self.account
         config = _settings(
             " ",
-            net_interface=HOST,
-            sip_listen=f"{HOST}:{self.port}",
+            net_interface=self.host,
+            sip_listen=f"{self.host}:{self.port}",
             # Nothing listens there: it keeps baresip from the machine's resolver.
             dns_server=f"{HOST}:{self._ports.take()}",
             module_path="/usr/lib/baresip/modules",
             # Clear of the ports that tests reserve.
             rtp_ports="27000-32000",
-            audio_source="ausine,440",
             audio_player="aubridge,speaker",
             audio_alert="aubridge,bell",
-            # The only format that ausine makes.
-            ausrc_srate=48000,
-            ausrc_channels=2,
+            **sound,
             module_tmp="account.so",
             module_app="menu.so",
         )
         if account.ca_file:
             config += _settings(" ", sip_cafile=account.ca_file)
-        modules = ("stdio", "g711", "ausine", "aubridge")
-        self.write("config", config + "".join(f"module {name}.so\n" for name in modules))
+        modules = ("stdio", "g711", "ausine", "aubridge", *modules)
+        config += "".join(f"module {name}.so\n" for name in modules)
+        config += "".join(f"module_app {name}.so\n" for name in applications)
+        self.write("config", config)
         address = f"sip:{account.user}@{account.server};transport={account.transport}"
-        self.write("accounts", f'<{address}>;regint=900;auth_pass="{account.password}"\n')
+        name = account.name and f'"{account.name}" '
+        self.write("accounts", f'{name}<{address}>;regint=900;auth_pass="{account.password}"\n')
         return ["stdbuf", "-oL", "baresip", "-4", "-s", "-f", self.home, *arguments]
 
     def is_registered(self):
@@ -175,19 +187,19 @@ class Linphone(Softphone):
     CONNECTED = "Media streams established"
     ENDED = r"Call \d+ with .* ended \(No error\)"
 
-    def prepare(self):
+    def prepare(self, arguments=()):
         account = self.account
         ports = {"udp": 0, "tcp": 0, "tls": 0, account.transport: self.port}
         sections = {
             "auth_info_0": {"username": account.user, "passwd": account.password},
             "proxy_0": {
-                "reg_identity": f"sip:{account.user}@{HOST}",
+                "reg_identity": f"sip:{account.user}@{account.host}",
                 "reg_proxy": f"<sip:{account.server};transport={account.transport}>",
                 "reg_expires": 900,
                 "reg_sendregister": 1,
             },
             "sip": {
-                "bind_address": HOST,
+                "bind_address": self.host,
                 "default_proxy": 0,
                 "sip_port": ports["udp"],
                 "sip_tcp_port": ports["tcp"],
@@ -198,7 +210,7 @@ class Linphone(Softphone):
                 "register_only_when_network_is_up": 0,
             },
             # -1 is any free port.
-            "rtp": {"bind_address": HOST, "audio_rtp_port": -1},
+            "rtp": {"bind_address": self.host, "audio_rtp_port": -1},
             "net": {"dns_search_enabled": 0, "dns_srv_enabled": 0},
         }
         if account.ca_file:
@@ -206,7 +218,7 @@ class Linphone(Softphone):
         text = "".join(f"[{name}]\n{_settings('=', **keys)}" for name, keys in sections.items())
         # Without a place for its database it never starts to register.
         (self.home / ".local/share/linphone").mkdir(parents=True)
-        return ["linphonec", "-c", self.write("linphonerc", text)]
+        return ["linphonec", "-c", self.write("linphonerc", text), *arguments]
 
     def is_registered(self):
         self.type("status register")
