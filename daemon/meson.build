@@ -112,6 +112,7 @@ daemon_parts = static_library(
     'proxy/branch.c',
     'proxy/locate.c',
     'proxy/proxy.c',
+    'proxy/record_route.c',
     'proxy/registration.c',
     'proxy/request.c',
     'proxy/response.c',

@@ -87,13 +87,14 @@ void serve_calls(struct admin *admin, struct admin_connection *connection, slice
 }
 
 static void reply_ended(struct admin *admin, struct admin_connection *connection,
-                        struct dialog_counts ended)
+                        struct dialog_counts ended, bool has_more)
 {
     struct writer out = WRITER_ON(admin->reply);
 
     write_literal(&out, "{\"calls\": ");
     write_number(&out, ended.ringing + ended.up);
     write_json_number(&out, "subscriptions", ended.subscriptions);
+    write_json_number(&out, "more", has_more);
     write_char(&out, '}');
     control_reply(connection, &out);
 }
@@ -102,14 +103,16 @@ static void reply_ended(struct admin *admin, struct admin_connection *connection
 void serve_hangup(struct admin *admin, struct admin_connection *connection, slice arguments)
 {
     reply_ended(admin, connection,
-                dialogs_hang_up_call_id(admin->parts.dialogs, control_next_argument(&arguments)));
+                dialogs_hang_up_call_id(admin->parts.dialogs, control_next_argument(&arguments)),
+                false);
 }
 
-/* The arguments are a realm and a name. */
 void serve_kick(struct admin *admin, struct admin_connection *connection, slice arguments)
 {
     slice realm = control_next_argument(&arguments);
+    bool has_more;
+    struct dialog_counts ended =
+        dialogs_kick(admin->parts.dialogs, realm, control_next_argument(&arguments), &has_more);
 
-    reply_ended(admin, connection,
-                dialogs_kick(admin->parts.dialogs, realm, control_next_argument(&arguments)));
+    reply_ended(admin, connection, ended, has_more);
 }

@@ -1,5 +1,7 @@
 #include "ctl/calls.h"
 
+#include <time.h>
+
 #include "ctl/arguments.h"
 #include "ctl/call_listing.h"
 #include "ctl/control.h"
@@ -178,12 +180,23 @@ bool calls_hang_up(const struct call *call, const struct config *config, struct 
 
 bool calls_kick(const struct config *config, slice realm, slice name, struct error *error)
 {
+    const struct timespec pause = {.tv_nsec = 20000000}; /* for the store to catch up */
     const slice words[] = {SLICE("kick"), realm, name};
-    json_t *reply = control_ask(config, words, COUNT_OF(words), error);
+    uint64_t calls = 0;
+    uint64_t subscriptions = 0;
 
-    if (reply == NULL)
-        return false;
-    print_counts(reply_number(reply, "calls"), reply_number(reply, "subscriptions"), "ended");
-    json_decref(reply);
+    for (bool has_more = true; has_more;) {
+        json_t *reply = control_ask(config, words, COUNT_OF(words), error);
+
+        if (reply == NULL)
+            return false;
+        calls += reply_number(reply, "calls");
+        subscriptions += reply_number(reply, "subscriptions");
+        has_more = reply_number(reply, "more") != 0;
+        json_decref(reply);
+        if (has_more)
+            nanosleep(&pause, NULL);
+    }
+    print_counts(calls, subscriptions, "ended");
     return true;
 }

@@ -8,6 +8,7 @@
 
 enum {
     ENDED_IDS_MAX = 65536,
+    KICK_STEP = 500,
     REVIEW_POLL_MS = 200,
     REVIEW_STEP_MS = 10,
     REVIEW_STEP_BUCKETS = 512,
@@ -24,6 +25,9 @@ static bool is_newer(const struct dialog *dialog, slice bytes, const struct dial
 {
     if (dialog->state != present->state)
         return dialog->state == DIALOG_CONFIRMED;
+    /* A call never comes back, so the copy that has seen it end knows more. */
+    if (dialog->has_call != present->has_call)
+        return !dialog->has_call;
     return dialog->version != present->version ? dialog->version > present->version
                                                : slice_compare(bytes, entry->bytes) > 0;
 }
@@ -238,6 +242,7 @@ struct selection {
     slice call_id; /* absent to go by the account */
     const struct account_usage *account;
     struct dialog_counts ended;
+    size_t taken;
 };
 
 static void hang_up_selected(struct table_link *link, void *context)
@@ -246,14 +251,17 @@ static void hang_up_selected(struct table_link *link, void *context)
     struct selection *selection = context;
     struct dialog dialog;
 
-    if (selection->account != NULL && entry->accounts[CALLER] != selection->account &&
-        entry->accounts[CALLEE] != selection->account)
+    if (selection->account != NULL &&
+        (selection->taken == KICK_STEP || (entry->accounts[CALLER] != selection->account &&
+                                           entry->accounts[CALLEE] != selection->account)))
         return;
     read_dialog(entry->bytes, &dialog);
     if (selection->account == NULL && !slice_equal(dialog.call_id, selection->call_id))
         return;
     *(dialog.state == DIALOG_EARLY ? &selection->ended.ringing : &selection->ended.up) +=
         dialog.has_call;
+    /* Another node's early dialog stays until that node has cancelled it. */
+    selection->taken += dialog.state != DIALOG_EARLY || entry->transaction != NULL;
     selection->ended.subscriptions += dialog.subscription_count;
     dialogs_hang_up(selection->dialogs, &dialog, ENDED_BY_ADMINISTRATOR);
 }
@@ -266,7 +274,7 @@ struct dialog_counts dialogs_hang_up_call_id(struct dialogs *dialogs, slice call
     return selection.ended;
 }
 
-struct dialog_counts dialogs_kick(struct dialogs *dialogs, slice realm, slice name)
+struct dialog_counts dialogs_kick(struct dialogs *dialogs, slice realm, slice name, bool *has_more)
 {
     struct selection selection = {
         .dialogs = dialogs,
@@ -275,6 +283,7 @@ struct dialog_counts dialogs_kick(struct dialogs *dialogs, slice realm, slice na
 
     if (selection.account != NULL)
         table_visit(&dialogs->table.entries, 0, SIZE_MAX, hang_up_selected, &selection);
+    *has_more = selection.taken == KICK_STEP;
     return selection.ended;
 }
 

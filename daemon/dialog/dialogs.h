@@ -27,7 +27,8 @@ void dialogs_visit(const struct dialogs *dialogs,
 
 /* Each hangs up, at both ends, and returns how much that was. */
 struct dialog_counts dialogs_hang_up_call_id(struct dialogs *dialogs, slice call_id);
-struct dialog_counts dialogs_kick(struct dialogs *dialogs, slice realm, slice name);
+/* It takes only so many at a time, so that the loop and the store keep up. */
+struct dialog_counts dialogs_kick(struct dialogs *dialogs, slice realm, slice name, bool *has_more);
 
 const struct dialog_counts *dialogs_counts(const struct dialogs *dialogs);
 uint64_t dialogs_ended(const struct dialogs *dialogs, enum ended_by ended_by);

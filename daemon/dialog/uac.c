@@ -101,7 +101,7 @@ static void on_response(void *context, struct message *response)
 
     if (!read_dialog((slice){request->dialog, request->size}, &dialog))
         return;
-    again.cseq |= CSEQ_TOP;
+    again.cseq = again.cseq < CSEQ_TOP ? CSEQ_TOP : UINT32_MAX;
     if (again.method == SIP_OPTIONS && response->sip.status == 481)
         request->uac->on_lost(request->uac, &dialog);
     /* Section 12.2.2: it has seen a higher CSeq than we have. A thief could have seen to that. */

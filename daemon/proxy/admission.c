@@ -7,7 +7,6 @@
 
 /* An account's share of the transaction memory is its epoch, which is random. */
 #define SHARE_OF_PBX UINT64_MAX
-#define SHARE_OF_UNKNOWN_TOKENS (UINT64_MAX - 1)
 
 static struct dialog_account describe(const struct account *account)
 {
@@ -17,32 +16,20 @@ static struct dialog_account describe(const struct account *account)
                                    account->epoch, account_secret_hash(account)};
 }
 
-static const struct account *find_sender(const struct proxy *proxy,
-                                         const struct proxy_request *incoming)
+/* A token proves no account: it may be from before a new password, or for a To that was made up. */
+static const struct account *find_sender(const struct proxy *proxy, const struct aor *caller)
 {
-    const struct route_auth *route_auth = incoming->route_auth;
-
-    if (incoming->caller != NULL)
-        return account_by_name_or_alias(store_accounts(proxy->parts.store), incoming->caller->realm,
-                                        incoming->caller->user);
-    /* Such a token covers the user in From. */
-    if (route_auth->has_token && !route_auth->is_from_pbx &&
-        (route_auth->token.flags & TOKEN_FOR_ACCOUNT) != 0)
-        return proxy_account_of(proxy, &incoming->request->sip.from.uri);
-    return NULL;
+    return caller != NULL ? account_by_name_or_alias(store_accounts(proxy->parts.store),
+                                                     caller->realm, caller->user)
+                          : NULL;
 }
 
-/* A token does not say whose phone it leads to. */
-static const struct account *guess_recipient(const struct proxy *proxy,
-                                             const struct proxy_request *incoming)
+/* RFC 3891 and RFC 3911: with these, it goes to another call whatever its Request-URI says. */
+static bool is_emergency_call(const struct config *config, const struct sip_message *request)
 {
-    const struct sip_message *sip = &incoming->request->sip;
-    const struct route_auth *route_auth = incoming->route_auth;
-
-    if (!route_auth->has_token || servers_is_pbx(proxy->parts.servers, &route_auth->hop.flow))
-        return NULL;
-    const struct account *account = proxy_account_of(proxy, &sip->to.uri);
-    return account != NULL ? account : proxy_account_of(proxy, &sip->uri);
+    return request->method == SIP_INVITE && is_emergency_number(config, &request->uri) &&
+           sip_header_value(request, SIP_REPLACES).ptr == NULL &&
+           sip_header_value(request, SIP_JOIN).ptr == NULL;
 }
 
 static slice join_record_routes(struct proxy *proxy, const struct sip_message *request)
@@ -83,8 +70,8 @@ void dialog_from_request(struct proxy *proxy, const struct message *request,
         .source = request->flow.peer,
         .start = now,
         .has_call = sip->method == SIP_INVITE,
-        .is_emergency = sip->method == SIP_INVITE && accounts[CALLER].name.len > 0 &&
-                        is_emergency_number(proxy->parts.config, &sip->uri),
+        .is_emergency =
+            accounts[CALLER].name.len > 0 && is_emergency_call(proxy->parts.config, sip),
         .expires = now + EARLY_LIFETIME_S,
         .ends = {end_of(&sip->from, accounts[CALLER]), end_of(&sip->to, accounts[CALLEE])},
     };
@@ -126,8 +113,10 @@ static struct txn_quota quota_of(const struct proxy_request *incoming,
         payer = &admission->accounts[CALLEE];
     if (payer->name.len > 0)
         quota.share = payer->epoch;
+    else if (route_auth->is_from_pbx)
+        quota.share = SHARE_OF_PBX;
     else
-        quota.share = route_auth->is_from_pbx ? SHARE_OF_PBX : SHARE_OF_UNKNOWN_TOKENS;
+        quota.share = table_hash_bytes(address_ip(&incoming->request->flow.peer), SLICE(""));
     quota.is_unlimited = quota.share == SHARE_OF_PBX;
     /* An account that has used up its share can still call for help, from a second one. */
     if (admission->place != OUTSIDE_DIALOG && admission->dialog.is_emergency &&
@@ -183,14 +172,13 @@ enum reason admission_check(struct proxy *proxy, const struct proxy_request *inc
     enum reason reason = REASON_ACCEPTED;
     enum side sender = CALLER;
     bool is_known = sip->method != SIP_ACK && has_dialog_token(route_auth) &&
+                    !route_auth->is_outsider &&
                     dialogs_find(dialogs, sip, &route_auth->token.hop.flow.peer, dialog, &sender);
 
     admission->place = OUTSIDE_DIALOG;
-    admission->accounts[CALLER] = describe(find_sender(proxy, incoming));
+    admission->accounts[CALLER] = describe(find_sender(proxy, incoming->caller));
     admission->accounts[CALLEE] = describe(callee);
     if (starts_dialog(incoming, is_known)) {
-        if (callee == NULL)
-            admission->accounts[CALLEE] = describe(guess_recipient(proxy, incoming));
         admission->place = STARTS_DIALOG;
         sender = CALLER;
         dialog_from_request(proxy, incoming->request, route_auth, admission->accounts, dialog);

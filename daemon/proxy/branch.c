@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/container.h"
+#include "base/keyed_hash.h"
 #include "proxy/registration.h"
 #include "proxy/request.h"
 #include "proxy/response_context.h"
@@ -86,6 +87,31 @@ static void take_failure(struct branch *branch, struct message *response)
         context_close(context);
 }
 
+/* Takes a 2xx into the dialog table, unless it is a copy. False if its call has been hung up. */
+static bool track_callee(struct branch *branch, const struct message *response)
+{
+    struct success *success = branch->successes;
+    const struct success *end = success + branch->success_count;
+    uint8_t hash[KEYED_HASH_SIZE];
+
+    keyed_hash(branch->context->proxy->hash_key, &response->sip.to.tag, 1, hash);
+    while (success < end && success->tag_hash != big_endian_at(hash, 4))
+        success++;
+    bool is_first = success == end;
+    if (is_first && branch->success_count == DIALOGS_PER_BRANCH_MAX) {
+        track_hang_up(branch, response, true);
+        return false;
+    }
+    if (is_first) {
+        branch->success_count++;
+        *success =
+            (struct success){(uint32_t)big_endian_at(hash, 4), !track_success(branch, response)};
+    }
+    if (success->is_hung_up)
+        track_hang_up(branch, response, is_first);
+    return !success->is_hung_up;
+}
+
 /* If memory runs out, the callee will send it again. */
 static void take_success(struct branch *branch, const struct message *response)
 {
@@ -93,18 +119,13 @@ static void take_success(struct branch *branch, const struct message *response)
 
     if (!context_unpack(context))
         return;
-    if (!branch->has_succeeded && context->request->sip.method == SIP_REGISTER)
-        keep_registered_flow(context, &response->sip);
-    if (!branch->has_succeeded)
-        branch->is_hung_up = !track_success(branch, response);
-    if (branch->is_hung_up)
-        track_hang_up(branch, response);
-    branch->has_succeeded = true;
+    if (context->request->sip.method == SIP_REGISTER)
+        keep_registration(context, &response->sip);
     branch->is_pending = false;
-    if (branch->is_hung_up)
-        context_abort(context, "its dialog is too large, or limits.dialog_memory is full");
-    else
+    if (track_callee(branch, response))
         context_relay(context, branch, response);
+    else
+        context_abort(context, "its dialog is too large, or limits.dialog_memory is full");
     context_pack(context);
 }
 

@@ -3,6 +3,7 @@
 #include "base/container.h"
 #include "proxy/admission.h"
 #include "proxy/branch.h"
+#include "proxy/registration.h"
 #include "proxy/response_context.h"
 #include "proxy/route_auth.h"
 #include "sip/outbound.h"
@@ -39,6 +40,15 @@ static void set_callee(struct callee *callee, const struct realm *realm, slice e
     verdict_text_set(&callee->realm, realm != NULL ? realm->name : SLICE(""));
     callee->user_len = percent_decode(&user, escaped_user) ? user.len : 0;
     callee->names_tried = 0;
+}
+
+static void set_known_callee(struct callee *callee, const struct dialog_account *account)
+{
+    struct writer user = WRITER_ON(callee->user);
+
+    verdict_text_set(&callee->realm, account->realm);
+    write_slice(&user, account->name);
+    callee->user_len = user.len;
 }
 
 /* The user that was called, then the account's name, then its aliases. Empty after the last. */
@@ -220,11 +230,18 @@ static void start_on_token(struct response_context *context)
 {
     const struct proxy_parts *parts = &context->proxy->parts;
     const struct sip_message *request = &context->request->sip;
+    const struct dialog_account *known = &context->accounts[CALLEE];
     const struct hop *hop = &context->route_auth.hop;
 
-    if (!parts->sender.is_usable(parts->sender.context, &hop->flow))
-        set_callee(&context->pending->callee, proxy_realm_of(context->proxy, &request->to.uri),
-                   request->to.uri.user);
+    /* Not along a Path, since the PBX has the phone's new one too. */
+    if (has_dialog_token(&context->route_auth) &&
+        !parts->sender.is_usable(parts->sender.context, &hop->flow)) {
+        if (known->name.len > 0)
+            set_known_callee(&context->pending->callee, known);
+        else
+            set_callee(&context->pending->callee, proxy_realm_of(context->proxy, &request->to.uri),
+                       request->to.uri.user);
+    }
     look_up_next_name(context);
 }
 
@@ -264,10 +281,15 @@ enum reason proxy_forward(struct proxy *proxy, const struct proxy_request *incom
     /* Every proxied request passes here, so this is the last place to notice a caller's mistake. */
     if (incoming->caller == NULL && !incoming->route_auth->is_exempt)
         return REASON_INTERNAL_ERROR;
-    enum reason reason =
-        has_token || upstream != NULL ? REASON_ACCEPTED : find_callee(proxy, incoming, &callee);
+    const struct account *owner = NULL;
+    enum reason reason = REASON_ACCEPTED;
+    if (has_token && !has_dialog_token(incoming->route_auth))
+        reason = find_path_owner(proxy, incoming, &owner);
+    else if (!has_token && upstream == NULL)
+        reason = find_callee(proxy, incoming, &callee);
     if (reason == REASON_ACCEPTED)
-        reason = admission_check(proxy, incoming, owner_of(proxy, &callee), &admission);
+        reason = admission_check(proxy, incoming, has_token ? owner : owner_of(proxy, &callee),
+                                 &admission);
     if (reason != REASON_ACCEPTED)
         return reason;
     struct response_context *context =

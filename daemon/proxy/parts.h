@@ -33,6 +33,7 @@ struct route_auth {
     bool is_exempt;    /* it needs no credentials */
     bool is_up;        /* with a token: its call is known to be up */
     bool has_new_from; /* with a token: not the user that it covers (RFC 4916) */
+    bool is_outsider;  /* with a token: it has the Call-ID and tags of other users' dialog */
     struct token token;
     struct hop hop;    /* with a token: its own or, if the other end has moved, the new one */
     size_t own_routes; /* with a token: how many Route elements are ours */

@@ -1,22 +1,13 @@
 #include "proxy/request.h"
 
 #include "net/origin.h"
+#include "proxy/record_route.h"
+#include "proxy/registration.h"
 #include "proxy/route_auth.h"
 #include "proxy/validate.h"
-#include "sip/outbound.h"
 #include "sip/request.h"
 #include "sip/scan.h"
 #include "txn/client.h"
-
-/* RFC 6665 section 4.3: a NOTIFY may be what sets up the subscriber's route set. */
-bool context_records_route(const struct response_context *context)
-{
-    enum sip_method method = context->request->sip.method;
-
-    return method == SIP_NOTIFY ||
-           (!has_dialog_token(&context->route_auth) &&
-            (method == SIP_INVITE || method == SIP_SUBSCRIBE || method == SIP_REFER));
-}
 
 static bool asks_for_privacy(const struct sip_message *message)
 {
@@ -43,105 +34,6 @@ bool identity_may_pass(const struct proxy *proxy, const struct message *message,
     bool is_private = id == SIP_X_SOURCE_ADDRESS ||
                       (id == SIP_P_ASSERTED_IDENTITY && asks_for_privacy(&message->sip));
     return !is_private || servers_is_pbx(proxy->parts.servers, next);
-}
-
-void write_own_route(struct writer *out, const struct response_context *context, const char *name,
-                     const struct token *token, slice address)
-{
-    write_string(out, name);
-    write_string(out, context_is_sips(context) ? ": <sips:" : ": <sip:");
-    if (token != NULL) {
-        write_token(out, token);
-        write_char(out, '@');
-    }
-    write_slice(out, address);
-    write_literal(out, ">\r\n");
-}
-
-/* This is the callee's token. The caller's takes its place in the responses. */
-static void write_record_route(struct writer *out, struct branch *branch)
-{
-    const struct response_context *context = branch->context;
-    const struct sip_message *request = &context->request->sip;
-    struct proxy *proxy = context->proxy;
-    char spaces[2][ROUTE_ADDRESS_SIZE];
-    slice outer = own_route_address(proxy->parts.config, &branch->target.hop.flow, spaces[0]);
-    slice inner = own_route_address(proxy->parts.config, &context->request->flow, spaces[1]);
-    struct token token = proxy_token_for(proxy, &branch->target.hop.flow, &request->to.uri);
-    const struct dialog_id dialog = {request->call_id, &request->to, &request->from,
-                                     route_sum_of(proxy->token_key, request, SIP_RECORD_ROUTE, 0)};
-    struct sip_name_addr contact;
-
-    token.hop = hop_to_sender(context->proxy, context->request, SIP_RECORD_ROUTE);
-    if (!slice_equal(outer, inner))
-        token.flags |= TOKEN_HAS_TWIN;
-    if (context->is_to_route)
-        token.flags |= TOKEN_FOR_ROUTE;
-    /* Terms that cannot be computed stay zero, which no request matches. */
-    terms_compute(proxy->token_key, &branch->flow.peer,
-                  sip_first_address(request, SIP_CONTACT, &contact) ? &contact.uri
-                                                                    : &request->from.uri,
-                  &token.terms);
-    if (!token_sign(proxy->token_key, &token, &dialog))
-        out->overflowed = true;
-    memcpy(branch->token_tag, token.tag, TOKEN_TAG_SIZE);
-    write_own_route(out, context, "Record-Route", &token, outer);
-    if ((token.flags & TOKEN_HAS_TWIN) != 0)
-        write_own_route(out, context, "Record-Route", NULL, inner); /* RFC 5658 */
-}
-
-/* Contacts that are being removed may come before it. */
-static bool has_outbound_contact(const struct sip_message *request)
-{
-    struct sip_cursor contacts = sip_cursor(request, SIP_CONTACT);
-    struct sip_name_addr contact;
-    slice element;
-
-    while (sip_next_element(&contacts, &element)) {
-        if (sip_name_addr_parse(element, &contact) && outbound_instance(contact.params).len > 0)
-            return true;
-    }
-    return false;
-}
-
-/* RFC 3327 section 5.2. Asterisk refuses Path without Supported, whatever the phone knows of it. */
-static void write_path(struct writer *out, const struct branch *branch)
-{
-    const struct response_context *context = branch->context;
-    struct token token = {.flags = TOKEN_IS_PATH | TOKEN_FOR_PBX,
-                          .hop = hop_to_sender(context->proxy, context->request, SIP_PATH)};
-    const struct sip_message *request = &context->request->sip;
-    const struct dialog_id unused = dialog_of(request);
-    char spaces[2][ROUTE_ADDRESS_SIZE + sizeof(";ob")];
-    struct writer address = WRITER_ON(spaces[0]);
-
-    write_slice(&address, own_route_address(context->proxy->parts.config, &branch->target.hop.flow,
-                                            spaces[1]));
-    /* RFC 5626 section 5.1. */
-    if (sip_is_first_hop(request) && has_outbound_contact(request)) {
-        token.flags |= TOKEN_IS_OUTBOUND;
-        token.hop.port = 0;
-        write_literal(&address, ";ob");
-    }
-    if (!token_sign(context->proxy->token_key, &token, &unused))
-        out->overflowed = true;
-    write_own_route(out, context, "Path", &token, writer_text(&address));
-}
-
-/* In one header, for registrars that read only the first. */
-static void write_supported_with_path(struct writer *out, const struct sip_message *request)
-{
-    struct sip_cursor tags = sip_cursor(request, SIP_SUPPORTED);
-    slice tag;
-
-    write_literal(out, "Supported: path");
-    while (sip_next_element(&tags, &tag)) {
-        if (tag.len == 0 || slice_equal_nocase(tag, SLICE("path")))
-            continue;
-        write_literal(out, ", ");
-        write_slice(out, tag);
-    }
-    write_literal(out, "\r\n");
 }
 
 /* Without a token, every Route is the sender's own idea, and none is followed. */
@@ -260,10 +152,8 @@ void write_forwarded(struct writer *out, struct branch *branch, const struct bra
     write_number_header(out, "Max-Breadth", context->breadth);
     if (context_records_route(context))
         write_record_route(out, branch);
-    if (request->method == SIP_REGISTER) {
+    if (request->method == SIP_REGISTER)
         write_path(out, branch);
-        write_supported_with_path(out, request);
-    }
     /* A reload may have replaced the PBX that this request is failing over within. */
     if (!context->route_auth.is_from_pbx &&
         ((context->upstream != NULL && !context->is_to_route) ||

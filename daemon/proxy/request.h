@@ -8,13 +8,8 @@ struct branch_id;
 
 /* `branch->flow` is set, and it sets `token_tag`. */
 void write_forwarded(struct writer *out, struct branch *branch, const struct branch_id *id);
-/* Whether our Record-Route goes on the request. */
-bool context_records_route(const struct response_context *context);
 /* False for a header that tells who someone is, if its sender or `next` is not trusted with it. */
 bool identity_may_pass(const struct proxy *proxy, const struct message *message,
                        enum sip_header_id id, const struct flow *next);
-/* One line of Record-Route or Path. `token` may be NULL. */
-void write_own_route(struct writer *out, const struct response_context *context, const char *name,
-                     const struct token *token, slice address);
 
 #endif

@@ -1,6 +1,7 @@
 #include "proxy/response.h"
 
 #include "net/origin.h"
+#include "proxy/record_route.h"
 #include "proxy/request.h"
 #include "proxy/route_auth.h"
 

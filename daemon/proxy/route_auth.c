@@ -23,7 +23,8 @@ const struct realm *proxy_realm_of(const struct proxy *proxy, const struct sip_u
     return config->realms.count == 1 ? config->realms.items : realm_by_domain(config, uri->host);
 }
 
-const struct account *proxy_account_of(const struct proxy *proxy, const struct sip_uri *uri)
+/* The account that a dialog's address seems to be, or NULL. It proves nothing. */
+static const struct account *account_of(const struct proxy *proxy, const struct sip_uri *uri)
 {
     const struct realm *realm = proxy_realm_of(proxy, uri);
     char space[USER_NAME_MAX];
@@ -37,7 +38,7 @@ const struct account *proxy_account_of(const struct proxy *proxy, const struct s
 
 static bool is_enabled_account(const struct proxy *proxy, const struct sip_uri *uri)
 {
-    const struct account *account = proxy_account_of(proxy, uri);
+    const struct account *account = account_of(proxy, uri);
 
     return account != NULL && !account->disabled;
 }
@@ -142,8 +143,12 @@ static bool is_genuine(struct claim *claim)
     const struct dialog_id id = {sip->call_id, &from, &to,
                                  route_sum_of(key, sip, SIP_ROUTE, route_auth->own_routes)};
 
-    if (token_verify(key, &route_auth->token, &id))
+    if (token_verify(key, &route_auth->token, &id)) {
+        route_auth->is_outsider =
+            claim->own != NULL && (route_auth->token.flags & TOKEN_FOR_PBX) == 0 &&
+            !(is_known_as(claim->own, from.uri.user) && is_known_as(claim->far, to.uri.user));
         return true;
+    }
     if (claim->own == NULL || !is_known_as(claim->far, to.uri.user))
         return false;
     route_auth->has_new_from = !is_known_as(claim->own, from.uri.user);
@@ -186,9 +191,9 @@ static bool wants_to_move(const struct claim *claim)
 /* After a new password a dialog can go on, but start nothing. */
 static bool account_allows_it(const struct claim *claim, bool only_goes_on)
 {
-    const struct dialog_account *known = claim->own != NULL ? &claim->own->account : NULL;
+    const struct dialog_account *known = &claim->own->account;
 
-    if (known == NULL || known->name.len == 0)
+    if (known->name.len == 0)
         return (claim->route_auth->token.flags & TOKEN_FOR_ACCOUNT) == 0 ||
                is_enabled_account(claim->proxy, &claim->request->sip.from.uri);
     if (only_goes_on && claim->dialog.is_emergency)
@@ -208,9 +213,10 @@ static bool needs_no_password(struct claim *claim)
 
     if (claim->route_auth->has_new_from || wants_to_move(claim))
         return false;
+    if (sip->method == SIP_SUBSCRIBE && claim->own == NULL)
+        return (token->flags & TOKEN_FOR_ROUTE) != 0;
     if (sip->method == SIP_SUBSCRIBE)
-        return account_allows_it(claim, claim->own != NULL &&
-                                            usage_find(&claim->dialog, claim->sender, sip) != NULL);
+        return account_allows_it(claim, usage_find(&claim->dialog, claim->sender, sip) != NULL);
     if (!method_may_start_something(sip->method))
         return true;
     if (clock_unix(claim->proxy->parts.clock) > (uint64_t)token->issued + CALL_TRUSTED_S)
@@ -239,6 +245,8 @@ static bool read_token(struct claim *claim)
     }
     if (!is_genuine(claim))
         return false;
+    if (route_auth->is_outsider)
+        claim->own = claim->far = NULL;
     route_auth->hop = claim->far != NULL && claim->far->has_moved ? claim->far->hop : token->hop;
     route_auth->is_up =
         claim->own != NULL && claim->dialog.has_call && claim->dialog.state == DIALOG_CONFIRMED;

@@ -20,8 +20,6 @@ struct hop hop_to_sender(const struct proxy *proxy, const struct message *reques
 /* Whether the two lead to one place. */
 bool hops_agree(const struct hop *a, const struct hop *b);
 
-/* The account that a dialog's address seems to be, or NULL. It proves nothing. */
-const struct account *proxy_account_of(const struct proxy *proxy, const struct sip_uri *uri);
 /* The realm of a dialog's address, or NULL. With only one realm, its host may be anything. */
 const struct realm *proxy_realm_of(const struct proxy *proxy, const struct sip_uri *uri);
 

@@ -10,7 +10,7 @@
 #include "dialog/dialog.h"
 #include "proxy/parts.h"
 
-enum { BREADTH_MAX = 60 };
+enum { BREADTH_MAX = 60, DIALOGS_PER_BRANCH_MAX = 4 };
 
 struct proxy {
     struct proxy_parts parts;
@@ -45,8 +45,12 @@ struct branch {
     bool is_first_choice;        /* it was never a spare */
     bool is_tried_on_tcp;        /* because of its size, with UDP to fall back on */
     bool has_responded;
-    bool has_succeeded;
-    bool is_hung_up;                   /* so its 2xx is not for the caller */
+    /* A forking proxy may return a 2xx from several callees (RFC 3261 section 13.2.2.4). */
+    uint8_t success_count;
+    struct success {
+        uint32_t tag_hash;
+        bool is_hung_up; /* so it is not for the caller */
+    } successes[DIALOGS_PER_BRANCH_MAX];
     struct message *challenge;         /* its 401 or 407 */
     uint8_t token_tag[TOKEN_TAG_SIZE]; /* of its Record-Route */
     char text[];

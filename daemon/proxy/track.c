@@ -23,7 +23,8 @@ static bool find_dialog(const struct response_context *context, const struct bra
     const struct dialogs *dialogs = context->proxy->parts.dialogs;
 
     if (has_dialog_token(&context->route_auth))
-        return dialogs_find(dialogs, request, &context->route_auth.token.hop.flow.peer, dialog,
+        return !context->route_auth.is_outsider &&
+               dialogs_find(dialogs, request, &context->route_auth.token.hop.flow.peer, dialog,
                             sender);
     return request->to.tag.ptr != NULL && branch != NULL &&
            dialogs_find(dialogs, request, &branch->target.hop.flow.peer, dialog, sender) &&
@@ -79,6 +80,25 @@ static void end_call_by(struct dialogs *dialogs, struct dialog *dialog, enum sid
     dialogs_end_call(dialogs, dialog, side == CALLER ? ENDED_BY_CALLER : ENDED_BY_CALLEE);
 }
 
+/* Otherwise a proxy after us may have taken it to someone who is not in the call. */
+static bool is_for_target(const struct response_context *context, const struct dialog_end *far)
+{
+    struct sip_uri target;
+
+    return context->route_auth.is_exempt || (sip_uri_parse(far->target, &target) &&
+                                             sip_uri_equal(&target, &context->request->sip.uri));
+}
+
+/* A call whose changes cannot be kept would be forgotten while it is up. */
+static void put_or_hang_up(struct dialogs *dialogs, struct dialog *dialog)
+{
+    struct dialog kept;
+
+    if (!dialogs_put(dialogs, dialog) && !dialog->is_emergency &&
+        dialogs_get(dialogs, dialog->call_id, dialog->id, &kept) && kept.state == DIALOG_CONFIRMED)
+        dialogs_hang_up(dialogs, &kept, ENDED_BY_PROXY);
+}
+
 static void succeed_in_dialog(const struct response_context *context, struct dialog *dialog,
                               enum side sender, const struct sip_message *response)
 {
@@ -93,9 +113,12 @@ static void succeed_in_dialog(const struct response_context *context, struct dia
     if (refreshes_targets(request->method))
         refresh_targets(context, dialog, sender, response);
     usage_note_success(dialog, sender, request, response, clock_unix(parts->clock));
-    if (request->method == SIP_BYE && dialog->state == DIALOG_CONFIRMED)
+    if (request->method == SIP_BYE && dialog->state == DIALOG_CONFIRMED && dialog->has_call) {
+        if (!is_for_target(context, &dialog->ends[other_side(sender)]))
+            uac_send_bye(&parts->dialogs->uac, dialog, other_side(sender));
         end_call_by(parts->dialogs, dialog, sender);
-    dialogs_put(parts->dialogs, dialog);
+    }
+    put_or_hang_up(parts->dialogs, dialog);
 }
 
 /* RFC 3261 section 12.1.2: what stands before ours in Record-Route, in reverse. */
@@ -197,7 +220,7 @@ bool track_success(struct branch *branch, const struct message *response)
     return false;
 }
 
-void track_hang_up(struct branch *branch, const struct message *response)
+void track_hang_up(struct branch *branch, const struct message *response, bool is_first)
 {
     struct response_context *context = branch->context;
     struct dialogs *dialogs = context->proxy->parts.dialogs;
@@ -207,7 +230,7 @@ void track_hang_up(struct branch *branch, const struct message *response)
     confirm(branch, &response->sip, &dialog);
     if (dialog.has_call)
         uac_send_ack(&dialogs->uac, &dialog, context->request->sip.cseq);
-    if (!branch->has_succeeded)
+    if (is_first)
         dialogs_tell_end(dialogs, &dialog, CALLEE);
 }
 
@@ -217,14 +240,15 @@ static bool is_challenge(unsigned status)
 }
 
 static void fail_early_dialog(const struct response_context *context, struct dialog *dialog,
-                              unsigned status)
+                              unsigned status, bool is_in_call)
 {
     struct dialogs *dialogs = context->proxy->parts.dialogs;
     enum ended_by ended_by = context->best != NULL ? ENDED_BY_CALLEE : ENDED_BY_PROXY;
 
     dialog->status = status;
     /* After these the phone sends its INVITE again, and that gets the call's one record. */
-    if (!is_challenge(status) && status != 422 && !has_dialog_token(&context->route_auth))
+    if (!is_challenge(status) && status != 422 && !has_dialog_token(&context->route_auth) &&
+        !is_in_call)
         dialogs_end_call(dialogs, dialog, context->is_cancelled ? ENDED_BY_CALLER : ended_by);
     dialogs_remove(dialogs, dialog);
 }
@@ -238,14 +262,15 @@ void track_failure(struct response_context *context, unsigned status)
     const struct sip_message *request = &context->request->sip;
     struct dialogs *dialogs = context->proxy->parts.dialogs;
     struct dialog dialog;
+    struct dialog early;
     enum side sender;
+    bool is_known = find_dialog(context, STAILQ_FIRST(&context->branches), &dialog, &sender);
+    bool is_up = is_known && dialog.has_call && dialog.state == DIALOG_CONFIRMED;
 
-    if (take_early_dialog(context, &dialog))
-        fail_early_dialog(context, &dialog, status);
-    if (context->starts_dialog ||
-        !find_dialog(context, STAILQ_FIRST(&context->branches), &dialog, &sender))
+    if (take_early_dialog(context, &early))
+        fail_early_dialog(context, &early, status, is_up);
+    if (!is_known || (context->starts_dialog && !is_up))
         return;
-    bool is_up = dialog.has_call && dialog.state == DIALOG_CONFIRMED;
     note_cseq(&dialog.ends[sender], request);
     if (is_up && status == 481 &&
         (request->method == SIP_INVITE || request->method == SIP_UPDATE)) {
@@ -253,7 +278,7 @@ void track_failure(struct response_context *context, unsigned status)
         return;
     }
     if (is_up && request->method == SIP_BYE && !is_challenge(status)) {
-        if (status != 481)
+        if (status != 481 || !is_for_target(context, &dialog.ends[other_side(sender)]))
             uac_send_bye(&dialogs->uac, &dialog, other_side(sender));
         end_call_by(dialogs, &dialog, sender);
     }

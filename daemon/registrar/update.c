@@ -77,6 +77,8 @@ static enum reason apply_contact(struct update *update, const struct contact *co
         contact->expires < config->max_expires ? (uint32_t)contact->expires : config->max_expires;
     unsigned replaced = 0;
 
+    if (granted > 0 && granted < config->min_expires && config->raises_expires)
+        granted = config->min_expires;
     if (granted > 0 && granted < config->min_expires)
         return verdict_explain(update->verdict, REASON_INTERVAL_TOO_BRIEF,
                                "%u seconds is under registrar.min_expires", granted);

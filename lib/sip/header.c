@@ -40,6 +40,9 @@ static const struct {
     [SIP_SESSION_EXPIRES] = {SLICE_INIT("Session-Expires"), 'x'},
     [SIP_REFER_TO] = {SLICE_INIT("Refer-To"), 'r'},
     [SIP_REFER_SUB] = {SLICE_INIT("Refer-Sub"), 0},
+    [SIP_REPLACES] = {SLICE_INIT("Replaces"), 0},
+    [SIP_JOIN] = {SLICE_INIT("Join"), 0},
+    [SIP_RACK] = {SLICE_INIT("RAck"), 0},
 };
 
 static enum sip_header_id identify(slice name)

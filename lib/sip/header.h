@@ -40,6 +40,9 @@ enum sip_header_id {
     SIP_SESSION_EXPIRES,
     SIP_REFER_TO,
     SIP_REFER_SUB,
+    SIP_REPLACES,
+    SIP_JOIN,
+    SIP_RACK,
     SIP_HEADER_IDS
 };
 

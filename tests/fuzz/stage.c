@@ -190,6 +190,21 @@ static slice stamped(slice text)
     return writer_text(&out);
 }
 
+/* A REGISTER that was forwarded is stored when the PBX accepts it. */
+static const struct delivery *cause_of(const struct delivery *delivery)
+{
+    const struct sip_message *response = &delivery->sip;
+
+    for (size_t i = 0; !response->is_request && i < play.judged; i++) {
+        const struct sip_message *sent = &harness->sent[i]->sip;
+
+        if (sent->is_request && sent->method == SIP_REGISTER && response->status / 100 == 2 &&
+            slice_equal(sent->via.branch, response->via.branch))
+            return origin_of(sent);
+    }
+    return delivery;
+}
+
 void stage_deliver(const struct flow *flow, slice text, struct rights rights)
 {
     struct delivery *delivery = scratch(sizeof(*delivery));
@@ -212,9 +227,10 @@ void stage_deliver(const struct flow *flow, slice text, struct rights rights)
     for (size_t i = 0; i < COUNT_OF(ADDRESSES); i++) {
         if (slice_equal(read_bindings(i, false), before[i]))
             continue;
-        let_in_by_proof(delivery);
-        assert_int_equal(sip->method, SIP_REGISTER);
-        assert_int_equal(rights.proof->user, ADDRESSES[i].owner);
+        const struct delivery *cause = cause_of(delivery);
+        let_in_by_proof(cause);
+        assert_int_equal(cause->sip.method, SIP_REGISTER);
+        assert_int_equal(cause->proof->user, ADDRESSES[i].owner);
     }
     judge_sent();
 }

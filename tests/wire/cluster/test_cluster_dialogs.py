@@ -1,8 +1,10 @@
 """Two nodes that share their dialogs."""
+from dataclasses import replace
+
 import pytest
 
-from support.calls import (assert_hung_up, at_realm, counts, history, subscribe, take_own_request,
-                           wait_for_counts)
+from support.calls import (assert_hung_up, at_realm, counts, history, in_progress, subscribe,
+                           take_own_request, wait_for_counts)
 from support.dialog import connect
 from support.office import USERS, Office
 from support.wait import wait_until
@@ -88,3 +90,22 @@ def test_dialogs_that_redis_has_lost_are_stored_again(nodes, empty_redis):
     call.hang_up()
     wait_for_counts(there.daemon, 0)
     wait_until(lambda: not empty_redis.ask("EVAL", DIALOG_KEYS, 0), "it to be removed")
+
+
+def test_a_call_that_has_ended_at_one_node_is_not_brought_back_by_another(nodes, empty_redis):
+    here, there, pbx = nodes()
+    alice = here.agent("alice")
+    call = connect(alice, pbx, "100")
+    call.caller.tell(call.callee, "REFER", refer_to="<sip:1@example.test>")
+    wait_for_counts(there.daemon, 1, 1)
+    moved = replace(call.caller, agent=there.agent("alice", host=alice.endpoint.host))
+    moved.agent.cseq = alice.cseq
+    moved.agent.post(moved.request("BYE"))
+    bye = pbx.expect("BYE")
+    empty_redis.ask("CLIENT", "PAUSE", 500, "ALL")
+    pbx.reply(bye, 200)
+    for seconds in 50, 60:
+        call.callee.tell(call.caller, "NOTIFY", event="refer",
+                         subscription_state=f"active;expires={seconds}")
+    wait_until(lambda: in_progress(here.daemon)[0]["state"] == "transfer", "the call's end")
+    assert in_progress(there.daemon)[0]["state"] == "transfer"

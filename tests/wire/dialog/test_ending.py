@@ -108,6 +108,7 @@ def test_a_bye_that_is_refused_for_its_cseq_is_sent_again_with_the_highest(offic
     office.daemon.ctl("hangup", call.caller.call_id)
     take_own_request(call.callee, "BYE", call.caller, 500)
     assert sequence(take_own_request(call.callee, "BYE", call.caller, 500)) == 2**31 - 1
+    assert sequence(take_own_request(call.callee, "BYE", call.caller, 500)) == 2**32 - 1
     call.callee.agent.assert_idle()
 
 
@@ -129,3 +130,14 @@ def test_after_a_new_password_dialogs_go_on_and_start_nothing(office, front):
     call.caller.tell(call.callee, "MESSAGE")
     call.hang_up()
     wait_for_counts(office.daemon, 0, 1)
+
+
+def test_kick_goes_on_until_more_calls_than_one_step_takes_have_ended(office, front):
+    _, pbx = front
+    for station in office.phone("alice").endpoint, pbx.endpoint:
+        station.intercept = lambda message: True
+    for count in range(1, 502):
+        pbx.dial("alice")
+        wait_for_counts(office.daemon, count)
+    assert "501 calls" in office.daemon.ctl("user", "kick", at_realm("alice")).stdout
+    assert counts(office.daemon) == (0, 0)

@@ -3,9 +3,11 @@ from dataclasses import replace
 
 import pytest
 
+from support.calls import assert_hung_up, at_realm, in_progress
 from support.daemon import REALM
-from support.dialog import Uri, connect
+from support.dialog import Uri, connect, pick_up
 from support.message import parameters
+from support.wait import wait_until
 
 
 @pytest.fixture
@@ -61,7 +63,57 @@ def test_register_goes_on_with_path_and_identity(office, pbx):
     assert register["X-Source-Address"] == f"{bob.sent_by};transport=udp"
     path = Uri.of(register["Path"])
     assert path.user and path.address == office.address and "lr" in parameters(path.params)
-    assert office.daemon.bindings() == []
+
+
+@pytest.mark.parametrize("asked", [30, 600])
+def test_a_forwarded_registration_is_in_bindings_for_as_long_as_the_pbx_grants(office, pbx, asked):
+    bob = office.agent("bob")
+    register_at(pbx, bob, expires=asked)
+    (binding,) = wait_until(office.daemon.bindings, "the binding")
+    assert binding["contact"] == bob.contact and 70 < binding["expires"] <= 77
+    sent = bob.post(bob.authorized(expires=0))
+    pbx.reply(pbx.expect("REGISTER", sent), 200)
+    wait_until(lambda: office.daemon.bindings() == [], "its removal")
+
+
+def test_a_registration_that_the_pbx_refuses_is_not_in_bindings(office, pbx):
+    bob, alice = office.agent("bob"), office.agent("alice")
+    sent = bob.post(bob.authorized())
+    pbx.reply(pbx.expect("REGISTER", sent), 404)
+    register_at(pbx, alice)
+    assert [each["account"] for each in wait_until(office.daemon.bindings, "one")] == ["alice"]
+
+
+def test_a_call_along_a_path_belongs_to_who_registered_whatever_the_contact(office, pbx):
+    alice = office.agent("alice")
+    alice.contact = f"sip:bob@{alice.sent_by}"
+    path = register_at(pbx, alice)["Path"]
+    call = pick_up(pbx, pbx.dial(alice.contact, route=path), alice)
+    assert in_progress(office.daemon, at_realm("bob")) == []
+    office.daemon.ctl("user", "kick", at_realm("alice"))
+    assert_hung_up(call)
+
+
+@pytest.mark.parametrize("command", ["remove", "disable", "kick"])
+def test_the_path_of_an_account_that_is_gone_leads_nowhere(office, pbx, command):
+    bob = office.agent("bob")
+    path = register_at(pbx, bob)["Path"]
+    office.daemon.ctl("user", command, at_realm("bob"))
+    office.daemon.restart()
+    office.daemon.assert_refused(pbx.final(pbx.dial(bob.contact, route=path)), 480,
+                                 "not_registered")
+    bob.assert_idle()
+
+
+def test_a_phone_that_has_reconnected_and_registered_at_the_pbx_gets_its_bye(office, pbx):
+    bob = office.agent("bob", "tcp", claims="192.168.1.20:5060")
+    call = pick_up(pbx, pbx.dial(bob.contact, route=register_at(pbx, bob)["Path"]), bob)
+    (old,) = wait_until(office.daemon.bindings, "the binding")
+    bob.endpoint.disconnect()
+    register_at(pbx, bob)
+    wait_until(lambda: office.daemon.bindings()[0]["source"] != old["source"], "the new binding")
+    pbx.post(call.caller.request("BYE"))
+    assert bob.expect("BYE")["Call-ID"] == call.caller.call_id
 
 
 def test_supported_gains_path_once(office, pbx):
