@@ -182,8 +182,8 @@ bool calls_kick(const struct config *config, slice realm, slice name, struct err
 {
     const struct timespec pause = {.tv_nsec = 20000000}; /* for the store to catch up */
     const slice words[] = {SLICE("kick"), realm, name};
-    uint64_t calls = 0;
-    uint64_t subscriptions = 0;
+    json_int_t calls = 0;
+    json_int_t subscriptions = 0;
 
     for (bool has_more = true; has_more;) {
         json_t *reply = control_ask(config, words, COUNT_OF(words), error);
