@@ -52,9 +52,14 @@ static bool open_tables(struct server *server, random_source *random)
     parts->bans = bans_new(parts->config, parts->clock, random);
     if (parts->txns == NULL || parts->monitor == NULL || parts->bans == NULL)
         return false;
-    parts->servers = servers_new(
-        &(struct upstream_parts){parts->config, parts->clock, parts->sender, parts->txns});
-    return parts->servers != NULL && table_init(&parts->waiting);
+    const struct upstream_parts network = {parts->config, parts->clock, parts->sender, parts->txns};
+    parts->servers = servers_new(&network);
+    parts->logins = logins_new(parts->clock, random);
+    if (parts->servers == NULL || parts->logins == NULL)
+        return false;
+    parts->registrations = registrations_new(&(struct registration_parts){
+        network, parts->store, parts->servers, parts->logins, parts->monitor});
+    return parts->registrations != NULL && table_init(&parts->waiting);
 }
 
 static bool open_server(struct server *server, random_source *random, struct error *error)
@@ -69,15 +74,16 @@ static bool open_server(struct server *server, random_source *random, struct err
                            error);
     if (parts->auth == NULL)
         return false;
-    server->dialogs = dialogs_new(&(struct dialog_parts){parts->config, parts->clock, random,
-                                                         parts->sender, parts->store, parts->txns},
-                                  proxy_hang_up, error);
+    server->dialogs =
+        dialogs_new(&(struct dialog_parts){parts->config, parts->clock, random, parts->sender,
+                                           parts->store, parts->txns, parts->logins},
+                    proxy_hang_up, error);
     if (server->dialogs == NULL)
         return false;
     parts->proxy =
         proxy_new(&(struct proxy_parts){parts->config, parts->clock, random, parts->sender,
-                                        parts->store, parts->txns, parts->servers, server->dialogs,
-                                        report_proxied, parts->monitor},
+                                        parts->store, parts->txns, parts->servers, parts->logins,
+                                        server->dialogs, report_proxied, parts->monitor},
                   error);
     if (parts->proxy == NULL)
         return false;
@@ -119,6 +125,8 @@ void server_free(struct server *server)
     keepalive_stop(&server->keepalive);
     proxy_free(server->parts.proxy);
     dialogs_free(server->dialogs);
+    registrations_free(server->parts.registrations);
+    logins_free(server->parts.logins);
     servers_free(server->parts.servers);
     auth_free(server->parts.auth);
     bans_free(server->parts.bans);
@@ -151,6 +159,7 @@ bool server_reconfigure(struct server *server)
         return false;
     keepalive_configure(&server->keepalive);
     dialogs_reconfigure(server->dialogs);
+    registrations_review(server->parts.registrations);
     return true;
 }
 
@@ -160,6 +169,7 @@ void server_show(struct server *server, struct admin_parts *admin)
     admin->auth = server->parts.auth;
     admin->bans = server->parts.bans;
     admin->servers = server->parts.servers;
+    admin->registrations = server->parts.registrations;
     admin->dialogs = server->dialogs;
     admin->monitor = server->parts.monitor;
 }

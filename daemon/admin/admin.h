@@ -6,7 +6,7 @@
 #include "dialog/dialogs.h"
 #include "monitor/monitor.h"
 #include "net/net.h"
-#include "pbx/servers.h"
+#include "pbx/registrations.h"
 
 /* What these point to must outlive the admin, except the store, which is closed first. */
 struct admin_parts {
@@ -20,6 +20,7 @@ struct admin_parts {
     struct bans *bans;
     struct dialogs *dialogs;
     const struct servers *servers;
+    struct registrations *registrations;
     struct monitor *monitor;
     bool (*reload)(void *context, struct error *error);
     void *context;

@@ -129,7 +129,9 @@ static void serve_rotate(struct admin *admin, struct admin_connection *connectio
 struct removal {
     struct store_request request;
     struct admin_connection *connection;
-    slice contact; /* in the connection's request; empty for all */
+    struct registrations *registrations;
+    struct aor aor; /* its texts are in the connection's request, as is the next */
+    slice contact;  /* empty for all */
     uint32_t now;
     size_t removed;
 };
@@ -164,6 +166,7 @@ static void on_removed(struct store_request *request, enum store_result result, 
     struct removal *removal = CONTAINER_OF(request, struct removal, request);
 
     (void)bindings;
+    registrations_note(removal->registrations, &removal->aor, 0);
     if (result == STORE_DONE)
         control_reply_removed(removal->connection, removal->removed);
     else
@@ -189,10 +192,12 @@ static void serve_unregister(struct admin *admin, struct admin_connection *conne
     }
     *removal = (struct removal){{remove_bindings, on_removed},
                                 connection,
+                                admin->parts.registrations,
+                                {realm, user, owner->epoch},
                                 control_next_argument(&arguments),
                                 clock_unix(admin->parts.clock),
                                 0};
-    store_bindings(admin->parts.store, &(struct aor){realm, user, owner->epoch}, &removal->request);
+    store_bindings(admin->parts.store, &removal->aor, &removal->request);
 }
 
 void control_serve(void *admin, struct admin_connection *connection, slice request)

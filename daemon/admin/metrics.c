@@ -98,6 +98,22 @@ static void write_server(const struct server_health *server, void *context)
     write_string(out, server->is_up ? "\"} 1\n" : "\"} 0\n");
 }
 
+static void write_pbx(struct writer *out, const struct admin_parts *parts)
+{
+    size_t counts[2];
+
+    write_family(out, "pbx_up", "gauge", "Whether an address of a PBX server is up.");
+    servers_visit_pbx(parts->servers, write_server, out);
+    servers_count_requests(parts->servers, &counts[0], &counts[1]);
+    write_family(out, "pbx_requests", "gauge", "Requests for a PBX that await its first response.");
+    write_sample(out, "pbx_requests", "state", SLICE("pending"), counts[0]);
+    write_sample(out, "pbx_requests", "state", SLICE("queued"), counts[1]);
+    registrations_count(parts->registrations, &counts[0], &counts[1]);
+    write_family(out, "pbx_registrations", "gauge", "Addresses that we register at a PBX.");
+    write_sample(out, "pbx_registrations", "state", SLICE("registered"), counts[0]);
+    write_sample(out, "pbx_registrations", "state", SLICE("failing"), counts[1]);
+}
+
 void write_metrics(struct writer *out, const struct admin *admin, const struct binding_scan *scan)
 {
     const struct admin_parts *parts = &admin->parts;
@@ -114,8 +130,7 @@ void write_metrics(struct writer *out, const struct admin *admin, const struct b
     write_single(out, "transactions", "gauge", "Live transactions.", txn_count(parts->txns));
     write_single(out, "store_up", "gauge", "Whether the last use of each database succeeded.",
                  !store_is_failing(parts->store));
-    write_family(out, "pbx_up", "gauge", "Whether an address of a PBX server is up.");
-    servers_visit_pbx(parts->servers, write_server, out);
+    write_pbx(out, parts);
     write_dialogs(out, parts->dialogs);
     write_counters(out, &parts->monitor->stats);
 }

@@ -110,9 +110,18 @@ static void write_server(const struct server_health *server, void *context)
     write_cell(out, server->is_up ? "good" : "bad", server->is_up ? SLICE("up") : SLICE("down"));
 }
 
+static void count_server(const struct server_health *server, void *count)
+{
+    (void)server;
+    ++*(size_t *)count;
+}
+
 static void write_pbx(struct writer *out, const struct admin *admin)
 {
-    if (admin->parts.config->pbx.servers.count == 0)
+    size_t count = 0;
+
+    servers_visit_pbx(admin->parts.servers, count_server, &count);
+    if (count == 0)
         return;
     write_literal(out, "<h2>PBX</h2>\n<table id=pbx><tr><th>Server<th>Address<th>Health");
     servers_visit_pbx(admin->parts.servers, write_server, out);

@@ -49,6 +49,10 @@ static const struct reason_info REASONS[REASON_COUNT] = {
     [REASON_NO_SUCH_TRANSACTION] = {"no_such_transaction", .status = 481},
     [REASON_TOO_MANY_CALLS] = {"too_many_calls", .status = 403},
     [REASON_TOO_MANY_ATTEMPTS] = {"too_many_attempts", .status = 403},
+    [REASON_PBX_REFUSED] = {"pbx_refused", .status = 403},
+    [REASON_PBX_LOGIN_FAILED] = {"pbx_login_failed", .status = 403},
+    [REASON_PBX_DOWN] = {"pbx_down", .status = 503},
+    [REASON_PBX_BUSY] = {"pbx_busy", .status = 503},
     [REASON_STORE_UNAVAILABLE] = {"store_unavailable", .status = 503},
     [REASON_OVERLOADED] = {"overloaded", .status = 503},
 };

@@ -59,12 +59,17 @@ enum reason {
     REASON_TOO_MANY_CALLS,
     REASON_TOO_MANY_ATTEMPTS,
 
+    REASON_PBX_REFUSED, /* its status is the PBX's */
+    REASON_PBX_LOGIN_FAILED,
+    REASON_PBX_DOWN,
+    REASON_PBX_BUSY,
+
     REASON_STORE_UNAVAILABLE,
     REASON_OVERLOADED,
     REASON_COUNT
 };
 
-/* Goes with every 503. */
+/* Goes with a 503, unless a crowd may be getting the same. */
 #define RETRY_AFTER_HEADER "Retry-After: 5\r\n"
 
 struct reason_info {

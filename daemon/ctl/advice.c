@@ -109,6 +109,16 @@ static const struct advice ADVICE[REASON_COUNT] = {
                                "Move the callee or the PBX to TLS, or call a sip: address."},
     [REASON_UNREACHABLE] = {"No server of the PBX or the route can be reached.",
                             "See sipauthctl status."},
+    [REASON_PBX_REFUSED] = {"sipauthd let the request through, and it failed at the PBX.",
+                            "Look in the PBX's log, at this extension and the number that it "
+                            "dialled. sipauthctl pbx check tries the account's login."},
+    [REASON_PBX_LOGIN_FAILED] = {"The phone's password is right, but sipauthd cannot log in to "
+                                 "the PBX for it.",
+                                 "Run sipauthctl pbx check with the account's name."},
+    [REASON_PBX_DOWN] = {"No server of the PBX answers.", "Run sipauthctl pbx check."},
+    [REASON_PBX_BUSY] = {"More requests wait for the PBX than it can take soon.",
+                         "The phone will try again. If the PBX is far away and not busy, raise "
+                         "pbx.max_pending."},
     [REASON_NO_SUCH_TRANSACTION] = {"The phone cancelled a call that sipauthd does not know.",
                                     NULL},
     [REASON_TOO_MANY_CALLS] =

@@ -66,6 +66,7 @@ static void write_subscription(struct writer *out, const struct subscription *su
                          flag(subscription->is_call, IS_CALL),
                      1);
     write_big_endian(out, subscription->expires, 4);
+    write_big_endian(out, subscription->pbx_id, 4);
     write_sized(out, subscription->package);
     write_sized(out, subscription->id);
 }
@@ -77,14 +78,16 @@ static void read_subscription(struct reader *in, struct subscription *subscripti
     subscription->subscriber = (flags & BY_CALLEE) != 0 ? CALLEE : CALLER;
     subscription->is_call = (flags & IS_CALL) != 0;
     subscription->expires = (uint32_t)read_big_endian(in, 4);
+    subscription->pbx_id = (uint32_t)read_big_endian(in, 4);
     subscription->package = read_sized(in);
     subscription->id = read_sized(in);
 }
 
 void write_dialog(struct writer *out, const struct dialog *dialog)
 {
-    const uint32_t numbers[] = {dialog->version, dialog->node, dialog->start, dialog->answer,
-                                dialog->expires};
+    const uint32_t numbers[] = {dialog->version,    dialog->node,    dialog->start,
+                                dialog->answer,     dialog->expires, dialog->raised_cseq,
+                                dialog->invite_cseq};
 
     write_slice(out, (slice){(const char *)dialog->id, DIALOG_ID_SIZE});
     for (size_t i = 0; i < COUNT_OF(numbers); i++)
@@ -107,8 +110,9 @@ void write_dialog(struct writer *out, const struct dialog *dialog)
 
 bool read_dialog(slice bytes, struct dialog *dialog)
 {
-    uint32_t *const numbers[] = {&dialog->version, &dialog->node, &dialog->start, &dialog->answer,
-                                 &dialog->expires};
+    uint32_t *const numbers[] = {&dialog->version,    &dialog->node,    &dialog->start,
+                                 &dialog->answer,     &dialog->expires, &dialog->raised_cseq,
+                                 &dialog->invite_cseq};
     struct reader in = {.rest = bytes};
     slice id = read_slice(&in, DIALOG_ID_SIZE);
 

@@ -38,7 +38,7 @@ struct dialog_end {
     slice tag;
     slice target;
     slice routes;  /* between us and it, joined by commas */
-    uint32_t cseq; /* the highest that it has sent */
+    uint32_t cseq; /* the highest that it has sent, or that we have for it */
     struct hop hop;
     bool has_moved;            /* so `hop` takes the place of the one in the other end's token */
     struct address first_peer; /* the one in that token; its port is 0 if it is not known */
@@ -51,6 +51,7 @@ struct subscription {
     enum side subscriber;
     bool is_call; /* of a REFER that has someone dialled, which counts as the subscriber's call */
     uint32_t expires;
+    uint32_t pbx_id; /* the CSeq of its REFER as the PBX got it, if we changed that; or 0 */
 };
 
 /* The values are stored: add to the end only. */
@@ -80,6 +81,10 @@ struct dialog {
     uint32_t answer; /* 0 while it is early */
     unsigned status;
     uint32_t expires; /* of the call or, while it is early, of the other nodes' copies */
+
+    /* Each retry with a login uses up a CSeq of the phone's. These are 0 until there is one. */
+    uint32_t raised_cseq; /* the highest that we have put in place of the phone's */
+    uint32_t invite_cseq; /* of the phone's last INVITE as the PBX got it, if we changed that */
 
     struct dialog_end ends[SIDES];
     struct subscription subscriptions[SUBSCRIPTIONS_MAX];

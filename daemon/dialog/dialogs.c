@@ -179,6 +179,8 @@ struct dialogs *dialogs_new(const struct dialog_parts *parts, void (*cancel)(voi
         .uac = {.config = parts->config,
                 .sender = parts->sender,
                 .txns = parts->txns,
+                .store = parts->store,
+                .logins = parts->logins,
                 .on_lost = on_lost},
         .cancel = cancel,
         .schedule = expiry_schedule,

@@ -16,6 +16,7 @@ struct dialog_parts {
     struct sender sender;
     struct store *store;
     struct txn_layer *txns;
+    struct logins *logins;
 };
 
 /* Who or what ended a call. The names are public, in call records, the log and the metrics. */

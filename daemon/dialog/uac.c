@@ -13,6 +13,7 @@ struct outline {
     enum side to;
     uint32_t cseq;
     size_t subscription; /* for SUBSCRIBE and NOTIFY */
+    struct login *login; /* owned; NULL until the PBX has challenged it */
 };
 
 struct uac_request {
@@ -49,7 +50,10 @@ static void write_end_of_subscription(struct writer *out, const struct dialog *d
     write_literal(out, ">\r\nEvent: ");
     write_slice(out, subscription->package);
     write_string(out, subscription->id.len > 0 ? ";id=" : "");
-    write_slice(out, subscription->id);
+    if (outline->method == SIP_SUBSCRIBE && subscription->pbx_id != 0)
+        write_number(out, subscription->pbx_id);
+    else
+        write_slice(out, subscription->id);
     write_string(out, outline->method == SIP_SUBSCRIBE
                           ? "\r\nExpires: 0\r\n"
                           : "\r\nSubscription-State: terminated;reason=rejected\r\n");
@@ -86,6 +90,9 @@ static bool write_request(struct writer *out, const struct uac *uac, const struc
     write_number_header(out, "Max-Forwards", SIP_INITIAL_MAX_FORWARDS);
     if (outline->method == SIP_SUBSCRIBE || outline->method == SIP_NOTIFY)
         write_end_of_subscription(out, dialog, outline);
+    if (outline->login != NULL)
+        write_login_header(out, outline->login, sip_method_name(outline->method), &target,
+                           SLICE(""));
     write_body(out, SLICE(""));
     return !out->overflowed;
 }
@@ -93,21 +100,55 @@ static bool write_request(struct writer *out, const struct uac *uac, const struc
 static void send_request(struct uac *uac, const struct dialog *dialog,
                          const struct outline *outline);
 
+/* For a challenge from a PBX that we log in to. False if it cannot be answered. */
+static bool take_challenge(struct uac_request *request, const struct dialog *dialog,
+                           const struct message *response)
+{
+    struct outline *outline = &request->outline;
+    const struct dialog_end *pbx_end = &dialog->ends[outline->to];
+    const struct dialog_account *phone = &dialog->ends[other_side(outline->to)].account;
+    const struct uac *uac = request->uac;
+    const struct realm *realm = realm_by_name(uac->config, phone->realm);
+    struct login_secret secret;
+    struct verdict unused;
+
+    if (realm == NULL || realm_pbx(uac->config, realm)->mode != REGISTER_LOGIN ||
+        !pbx_end->is_pbx || !address_same_ip(&response->flow.peer, &pbx_end->hop.flow.peer))
+        return false;
+    if (outline->login == NULL) {
+        login_secret_init(&secret, uac->logins, realm_pbx(uac->config, realm),
+                          account_by_name(store_accounts(uac->store), phone->realm, phone->name),
+                          phone->name);
+        outline->login = login_new(uac->logins, &secret);
+        explicit_bzero(&secret, sizeof(secret));
+    }
+    return outline->login != NULL &&
+           login_take_response(outline->login, &response->sip, &unused) == LOGIN_RETRY;
+}
+
 static void on_response(void *context, struct message *response)
 {
-    const struct uac_request *request = context;
+    struct uac_request *request = context;
+    unsigned status = response->sip.status;
     struct outline again = request->outline;
     struct dialog dialog;
 
     if (!read_dialog((slice){request->dialog, request->size}, &dialog))
         return;
-    again.cseq = again.cseq < CSEQ_TOP ? CSEQ_TOP : UINT32_MAX;
-    if (again.method == SIP_OPTIONS && response->sip.status == 481)
+    if (again.method == SIP_OPTIONS && status == 481)
         request->uac->on_lost(request->uac, &dialog);
+    if (again.method == SIP_OPTIONS || again.cseq == UINT32_MAX)
+        return;
     /* Section 12.2.2: it has seen a higher CSeq than we have. A thief could have seen to that. */
-    if (again.method != SIP_OPTIONS && response->sip.status == 500 &&
-        again.cseq != request->outline.cseq)
-        send_request(request->uac, &dialog, &again);
+    if (status == 500)
+        again.cseq = again.cseq < CSEQ_TOP ? CSEQ_TOP : UINT32_MAX;
+    else if ((status == 401 || status == 407) && take_challenge(request, &dialog, response))
+        again.cseq++;
+    else
+        return;
+    again.login = request->outline.login;
+    request->outline.login = NULL;
+    send_request(request->uac, &dialog, &again);
 }
 
 static void on_ended(void *context, enum client_end end)
@@ -116,6 +157,7 @@ static void on_ended(void *context, enum client_end end)
 
     (void)end;
     LIST_REMOVE(request, link);
+    login_free(request->outline.login);
     free(request);
 }
 
@@ -138,6 +180,7 @@ static void send_request(struct uac *uac, const struct dialog *dialog,
                               &(struct client_listener){on_response, on_ended, request})) == NULL) {
         log_detail(LEVEL_ERROR, "send_failed", "cannot make a %.*s for the call %.*s",
                    SLICE_ARGS(sip_method_name(outline->method)), SLICE_ARGS(dialog->call_id));
+        login_free(outline->login);
         free(request);
         return;
     }
@@ -153,7 +196,7 @@ static void send_request(struct uac *uac, const struct dialog *dialog,
 void uac_send_bye(struct uac *uac, struct dialog *dialog, enum side to)
 {
     send_request(uac, dialog,
-                 &(struct outline){SIP_BYE, to, ++dialog->ends[other_side(to)].cseq, 0});
+                 &(struct outline){SIP_BYE, to, ++dialog->ends[other_side(to)].cseq, 0, NULL});
 }
 
 void uac_end_subscription(struct uac *uac, struct dialog *dialog, size_t index, enum side to)
@@ -162,7 +205,7 @@ void uac_end_subscription(struct uac *uac, struct dialog *dialog, size_t index, 
         dialog->subscriptions[index].subscriber == to ? SIP_NOTIFY : SIP_SUBSCRIBE;
 
     send_request(uac, dialog,
-                 &(struct outline){method, to, ++dialog->ends[other_side(to)].cseq, index});
+                 &(struct outline){method, to, ++dialog->ends[other_side(to)].cseq, index, NULL});
 }
 
 /* A new CSeq would clash with the caller's next. An old one gets 500, but only in a live dialog. */
@@ -178,7 +221,8 @@ void uac_send_ack(struct uac *uac, const struct dialog *dialog, uint32_t cseq)
     struct branch_id id;
     struct flow flow;
 
-    if (write_request(&out, uac, dialog, &(struct outline){SIP_ACK, CALLEE, cseq, 0}, &flow, &id))
+    if (write_request(&out, uac, dialog, &(struct outline){SIP_ACK, CALLEE, cseq, 0, NULL}, &flow,
+                      &id))
         uac->sender.send(uac->sender.context, &flow, writer_text(&out));
 }
 
@@ -188,6 +232,7 @@ void uac_release(struct uac *uac)
          request = next) {
         next = LIST_NEXT(request, link);
         client_txn_drop(request->txn);
+        login_free(request->outline.login);
         free(request);
     }
 }

@@ -8,6 +8,8 @@
 #include <sys/queue.h>
 
 #include "dialog/dialog.h"
+#include "pbx/login.h"
+#include "store/store.h"
 #include "txn/txn.h"
 
 /* Set all but `requests`, which is zeroed. It must not move. */
@@ -15,6 +17,8 @@ struct uac {
     const struct config *config;
     struct sender sender;
     struct txn_layer *txns;
+    struct store *store;
+    struct logins *logins;
     /* The callee has answered a probe with 481. The dialog is a copy, and lasts for the call. */
     void (*on_lost)(struct uac *uac, const struct dialog *dialog);
     LIST_HEAD(, uac_request) requests;

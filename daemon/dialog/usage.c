@@ -52,6 +52,15 @@ static struct subscription subscription_of(enum side sender, const struct sip_me
     return wanted;
 }
 
+static bool has_id(const struct subscription *subscription, slice id, bool is_from_notifier)
+{
+    uint64_t number;
+
+    if (is_from_notifier && subscription->pbx_id != 0)
+        return slice_to_number(id, &number) && number == subscription->pbx_id;
+    return slice_equal(subscription->id, id);
+}
+
 struct subscription *usage_find(struct dialog *dialog, enum side sender,
                                 const struct sip_message *request)
 {
@@ -63,7 +72,7 @@ struct subscription *usage_find(struct dialog *dialog, enum side sender,
         struct subscription *each = &dialog->subscriptions[i];
 
         if (each->subscriber == wanted.subscriber && slice_equal(each->package, wanted.package) &&
-            (is_any_id || slice_equal(each->id, wanted.id)))
+            (is_any_id || has_id(each, wanted.id, request->method == SIP_NOTIFY)))
             return each;
     }
     return NULL;

@@ -10,19 +10,31 @@ static enum history_kind kind_of(const struct verdict *verdict)
                : HISTORY_JUNK;
 }
 
-void history_add(struct history *history, uint32_t now, const struct message *request,
-                 const struct verdict *verdict, unsigned status)
+struct history_entry *history_add_own(struct history *history, uint32_t now,
+                                      const struct flow *flow, const struct verdict *verdict,
+                                      unsigned status)
 {
     enum history_kind kind = kind_of(verdict);
     struct history_entry *entry = &history->rings[kind][history->counts[kind]++ % HISTORY_LENGTH];
-    char space[VERDICT_TEXT_MAX];
 
     entry->serial = ++history->serial;
     entry->time = now;
-    entry->flow = request->flow;
-    entry->method = request->sip.method;
+    entry->flow = *flow;
+    entry->method = SIP_REGISTER;
     entry->status = status;
     verdict_copy(&entry->verdict, verdict);
+    verdict_text_set(&entry->address, verdict_text(&verdict->user));
+    verdict_text_set(&entry->client, SLICE("sipauthd"));
+    return entry;
+}
+
+void history_add(struct history *history, uint32_t now, const struct message *request,
+                 const struct verdict *verdict, unsigned status)
+{
+    struct history_entry *entry = history_add_own(history, now, &request->flow, verdict, status);
+    char space[VERDICT_TEXT_MAX];
+
+    entry->method = request->sip.method;
     verdict_text_set(&entry->address, sip_claimed_user(&request->sip, space, sizeof(space)));
     verdict_text_set(&entry->client, sip_header_value(&request->sip, SIP_USER_AGENT));
 }

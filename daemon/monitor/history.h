@@ -30,6 +30,10 @@ struct history {
 
 void history_add(struct history *history, uint32_t now, const struct message *request,
                  const struct verdict *verdict, unsigned status);
+/* For a REGISTER that we sent to the PBX on this flow. */
+struct history_entry *history_add_own(struct history *history, uint32_t now,
+                                      const struct flow *flow, const struct verdict *verdict,
+                                      unsigned status);
 
 /* Goes from the newest to the oldest. Start it at zero, and add nothing meanwhile. */
 struct history_cursor {

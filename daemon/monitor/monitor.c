@@ -34,3 +34,11 @@ void monitor_note(struct monitor *monitor, const struct message *request,
     if (verdict->reason != REASON_ACCEPTED)
         traces_note_refusal(&monitor->traces, request, verdict);
 }
+
+void monitor_note_own(struct monitor *monitor, const struct flow *flow,
+                      const struct verdict *verdict, unsigned status)
+{
+    if (verdict->reason != REASON_ACCEPTED)
+        stats_count_refusal(&monitor->stats, verdict->reason);
+    history_add_own(&monitor->history, clock_unix(monitor->clock), flow, verdict, status);
+}

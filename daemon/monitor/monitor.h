@@ -22,5 +22,8 @@ void monitor_free(struct monitor *monitor);
 /* For each final answer to a request that was refused or had its credentials judged. */
 void monitor_note(struct monitor *monitor, const struct message *request,
                   const struct verdict *verdict, unsigned status);
+/* For a REGISTER of our own that fails at the PBX, or succeeds after that. */
+void monitor_note_own(struct monitor *monitor, const struct flow *flow,
+                      const struct verdict *verdict, unsigned status);
 
 #endif

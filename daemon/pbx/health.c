@@ -4,6 +4,8 @@
 #include "sip/request.h"
 #include "txn/client.h"
 
+enum { DOWN_PROBE_MS = 500 };
+
 static void set_health(struct peer *peer, const char *why_down)
 {
     bool is_down = why_down != NULL;
@@ -19,6 +21,7 @@ static void set_health(struct peer *peer, const char *why_down)
     };
     if (log_admit(LEVEL_WARNING))
         log_fields(LEVEL_WARNING, is_down ? "server_down" : "server_up", fields, COUNT_OF(fields));
+    peer->probing->changed(peer->probing);
 }
 
 static void on_probe_response(void *context, struct message *response)
@@ -34,7 +37,8 @@ static void on_probe_ended(void *context, enum client_end end)
     if (end != CLIENT_ANSWERED)
         set_health(peer, end == CLIENT_TIMED_OUT ? "it does not answer" : "cannot connect or send");
     peer->probe = NULL;
-    timer_start(peer->parts->clock, &peer->timer, peer->probe_interval);
+    timer_start(peer->parts->clock, &peer->timer,
+                peer->is_down ? DOWN_PROBE_MS : peer->probing->interval);
 }
 
 static void write_probe(struct writer *out, const struct peer *peer, const struct branch_id *id)
@@ -78,23 +82,25 @@ static void on_peer_timer(struct timer *timer)
         peer->probe =
             client_txn_start(parts->txns, &peer->flow, SIP_OPTIONS, &id, writer_text(&probe),
                              &(struct client_listener){on_probe_response, on_probe_ended, peer});
-    timer_start(parts->clock, timer, UINT64_C(1000) * parts->config->pbx.timeout);
+    if (peer->probe != NULL && peer->is_down)
+        client_txn_keep_interval(peer->probe);
+    timer_start(parts->clock, timer, peer->probing->timeout);
 }
 
 void peer_init(struct peer *peer, const struct upstream_parts *parts,
-               const struct server_uri *server, const struct flow *flow, uint64_t probe_interval)
+               const struct server_uri *server, const struct flow *flow, struct probing *probing)
 {
     *peer = (struct peer){.server = server,
                           .flow = *flow,
                           .parts = parts,
-                          .probe_interval = probe_interval,
+                          .probing = probing,
                           .timer.fire = on_peer_timer};
     peer_probe_now(peer);
 }
 
 void peer_probe_now(struct peer *peer)
 {
-    if (peer->probe_interval > 0 && peer->probe == NULL)
+    if (peer->probing != NULL && peer->probing->interval > 0 && peer->probe == NULL)
         timer_start(peer->parts->clock, &peer->timer, 0);
 }
 
@@ -106,5 +112,5 @@ void peer_stop_probing(struct peer *peer)
         client_txn_drop(peer->probe);
     timer_stop(peer->parts->clock, &peer->timer);
     peer->probe = NULL;
-    peer->probe_interval = 0;
+    peer->probing = NULL;
 }

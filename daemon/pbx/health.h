@@ -16,19 +16,26 @@ struct upstream_parts {
     struct txn_layer *txns;
 };
 
+/* Lives inside the upstream, whose peers share it. */
+struct probing {
+    uint64_t interval;                        /* milliseconds; 0 for no probes */
+    uint64_t timeout;                         /* milliseconds */
+    void (*changed)(struct probing *probing); /* a peer has gone down or come up */
+};
+
 struct peer {
     const struct server_uri *server; /* NULL while this slot is empty */
     struct flow flow;
     bool is_down;
     const struct upstream_parts *parts;
-    uint64_t probe_interval; /* milliseconds; 0 for no probes */
+    struct probing *probing; /* NULL once it has stopped */
     struct client_txn *probe;
     struct timer timer; /* for the probe's answer, or else until the next probe */
 };
 
-/* It counts as up until a probe fails. `parts` and `server` must outlive it. */
+/* It counts as up until a probe fails. All but `flow` must outlive it. */
 void peer_init(struct peer *peer, const struct upstream_parts *parts,
-               const struct server_uri *server, const struct flow *flow, uint64_t probe_interval);
+               const struct server_uri *server, const struct flow *flow, struct probing *probing);
 
 /* Does nothing if a probe is under way, or if it is not probed at all. */
 void peer_probe_now(struct peer *peer);

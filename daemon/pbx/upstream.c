@@ -29,7 +29,8 @@ struct upstream {
     unsigned references;
     bool is_retired;
     struct address listener; /* its port is 0 for any */
-    uint64_t probe_interval; /* milliseconds; 0 for no probes */
+    struct probing probing;
+    struct queue queue;
     size_t server_count;
     struct named_server servers[SERVERS_MAX];
     struct peer peers[PEERS_MAX];
@@ -64,7 +65,7 @@ static bool add_address(struct named_server *server, struct address address)
     }
     if (place == NULL)
         return false;
-    peer_init(place, parts, &server->uri, &flow, upstream->probe_interval);
+    peer_init(place, parts, &server->uri, &flow, &server->upstream->probing);
     return true;
 }
 
@@ -75,6 +76,24 @@ static bool is_among(const struct address *address, const struct address *addres
             return true;
     }
     return false;
+}
+
+bool upstream_is_down(const struct upstream *upstream)
+{
+    return upstream->queue.is_paused;
+}
+
+static void on_health_changed(struct probing *probing)
+{
+    struct upstream *upstream = CONTAINER_OF(probing, struct upstream, probing);
+    size_t count = 0;
+    size_t down = 0;
+
+    for (size_t i = 0; i < PEERS_MAX; i++) {
+        count += upstream->peers[i].server != NULL;
+        down += upstream->peers[i].is_down;
+    }
+    queue_pause(&upstream->queue, count > 0 && down == count);
 }
 
 /* After a failure the old addresses stay, so that calls outlast a name server that is down. */
@@ -95,6 +114,7 @@ static void on_resolved(void *context, const struct address *addresses, size_t c
         log_detail(LEVEL_WARNING, "server_unreachable", "%s: %s", server->uri.text.ptr,
                    count == 0 ? "the name does not resolve"
                               : "no listener can reach it, or it is sipauthd itself");
+    on_health_changed(&server->upstream->probing);
     server->has_answer = true;
     server->is_failing = !is_reachable;
     timer_start(server->upstream->parts->clock, &server->refresh,
@@ -126,28 +146,35 @@ static void on_refresh(struct timer *timer)
     sender->resolve(sender->context, server->uri.host.ptr, on_name_answer, server);
 }
 
-static struct address listener_for(const struct pbx_config *pbx, bool is_pbx)
+/* A route's servers are reached from any listener, and not probed. */
+static const struct pbx_config *settings_of(const struct pbx_config *pbx)
 {
-    return is_pbx ? pbx->listener.address : (struct address){0};
+    static const struct pbx_config OF_ROUTE = {0};
+
+    return pbx != NULL ? pbx : &OF_ROUTE;
 }
 
-static uint64_t probe_interval_for(const struct pbx_config *pbx, bool is_pbx)
+bool upstream_is_for(const struct upstream *upstream, const server_list *servers,
+                     const struct pbx_config *pbx)
 {
-    return is_pbx ? UINT64_C(1000) * pbx->probe_interval : 0;
-}
-
-bool upstream_is_for(const struct upstream *upstream, const server_list *servers, bool is_pbx)
-{
-    const struct pbx_config *pbx = &upstream->parts->config->pbx;
-    struct address listener = listener_for(pbx, is_pbx);
-
     for (size_t i = 0; i < servers->count && i < upstream->server_count; i++) {
         if (!slice_equal(servers->items[i].text, upstream->servers[i].uri.text))
             return false;
     }
     return servers->count == upstream->server_count &&
-           address_equal(&listener, &upstream->listener) &&
-           probe_interval_for(pbx, is_pbx) == upstream->probe_interval;
+           address_equal(&settings_of(pbx)->listener.address, &upstream->listener) &&
+           UINT64_C(1000) * settings_of(pbx)->probe_interval == upstream->probing.interval;
+}
+
+void upstream_configure(struct upstream *upstream, const struct pbx_config *pbx)
+{
+    upstream->probing.timeout = upstream->queue.timeout = UINT64_C(1000) * pbx->timeout;
+    upstream->queue.max_pending = pbx->max_pending;
+}
+
+struct queue *upstream_queue(struct upstream *upstream)
+{
+    return &upstream->queue;
 }
 
 static void copy_uri(struct named_server *server, const struct server_uri *uri)
@@ -170,17 +197,19 @@ static void inherit_addresses(struct named_server *server, const struct upstream
 }
 
 struct upstream *upstream_new(const struct upstream_parts *parts, const server_list *servers,
-                              bool is_pbx, const struct upstream *old)
+                              const struct pbx_config *pbx, const struct upstream *old)
 {
-    const struct pbx_config *pbx = &parts->config->pbx;
     struct upstream *upstream = calloc(1, sizeof(*upstream));
 
-    if (upstream == NULL)
+    if (upstream == NULL || !queue_init(&upstream->queue, parts->clock)) {
+        free(upstream);
         return NULL;
+    }
     upstream->parts = parts;
     upstream->references = 1;
-    upstream->listener = listener_for(pbx, is_pbx);
-    upstream->probe_interval = probe_interval_for(pbx, is_pbx);
+    upstream->listener = settings_of(pbx)->listener.address;
+    upstream->probing.interval = UINT64_C(1000) * settings_of(pbx)->probe_interval;
+    upstream->probing.changed = on_health_changed;
     upstream->server_count = servers->count;
     for (size_t i = 0; i < servers->count; i++) {
         upstream->servers[i] = (struct named_server){
@@ -203,8 +232,10 @@ struct upstream *upstream_hold(struct upstream *upstream)
 
 void upstream_release(struct upstream *upstream)
 {
-    if (upstream != NULL && --upstream->references == 0)
-        free(upstream);
+    if (upstream == NULL || --upstream->references > 0)
+        return;
+    queue_release(&upstream->queue);
+    free(upstream);
 }
 
 void upstream_retire(struct upstream *upstream)
@@ -242,7 +273,7 @@ static size_t peer_count(const struct upstream *upstream)
     return upstream->server_count * ADDRESSES_PER_SERVER;
 }
 
-/* One that is down is still tried, last: its probes may be all that fails. PEERS_MAX if none. */
+/* One that is down is tried last: its probes may be all that fails. PEERS_MAX if none. */
 static size_t best_untried(const struct upstream *upstream, tried_set tried)
 {
     size_t first_down = PEERS_MAX;

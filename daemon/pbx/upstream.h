@@ -6,6 +6,7 @@
 #define PBX_UPSTREAM_H
 
 #include "pbx/health.h"
+#include "pbx/queue.h"
 
 struct server_health {
     slice name;
@@ -18,12 +19,12 @@ typedef void server_visitor(const struct server_health *server, void *context);
 struct upstream;
 
 /*
- * Starts to resolve names and, for the PBX, to probe. It copies `servers`; `parts` must outlive it.
- * It starts with the addresses that `old`, which may be NULL, has for the same servers. Returns
- * NULL if memory runs out.
+ * Starts to resolve names and, unless `pbx` is NULL, to probe. `parts` must outlive it. It starts
+ * with the addresses that `old`, which may be NULL, has for the same servers. Returns NULL if
+ * memory runs out.
  */
 struct upstream *upstream_new(const struct upstream_parts *parts, const server_list *servers,
-                              bool is_pbx, const struct upstream *old);
+                              const struct pbx_config *pbx, const struct upstream *old);
 /* Stops all that, and gives up the reference from upstream_new(). Requests may still use it. */
 void upstream_retire(struct upstream *upstream);
 
@@ -31,8 +32,17 @@ struct upstream *upstream_hold(struct upstream *upstream);
 /* Accepts NULL. */
 void upstream_release(struct upstream *upstream);
 
-/* Whether upstream_new() would make the same again. */
-bool upstream_is_for(const struct upstream *upstream, const server_list *servers, bool is_pbx);
+/* Whether upstream_new() would make the same again, but for what upstream_configure() sets. */
+bool upstream_is_for(const struct upstream *upstream, const server_list *servers,
+                     const struct pbx_config *pbx);
+/* Takes up the settings that can change while it runs. */
+void upstream_configure(struct upstream *upstream, const struct pbx_config *pbx);
+
+/* It is paused while upstream_is_down(). Hold the upstream for as long as an entry is in it. */
+struct queue *upstream_queue(struct upstream *upstream);
+
+/* Whether it has addresses, and probes have found each of them down. */
+bool upstream_is_down(const struct upstream *upstream);
 
 void upstream_visit(const struct upstream *upstream, server_visitor *visit, void *context);
 

@@ -119,8 +119,7 @@ static struct txn_quota quota_of(const struct proxy_request *incoming,
         quota.share = table_hash_bytes(address_ip(&incoming->request->flow.peer), SLICE(""));
     quota.is_unlimited = quota.share == SHARE_OF_PBX;
     /* An account that has used up its share can still call for help, from a second one. */
-    if (admission->place != OUTSIDE_DIALOG && admission->dialog.is_emergency &&
-        !quota.is_unlimited) {
+    if (admission->is_emergency && !quota.is_unlimited) {
         quota.share = ~quota.share;
         quota.may_use_reserve = true;
     }
@@ -196,6 +195,8 @@ enum reason admission_check(struct proxy *proxy, const struct proxy_request *inc
         reason = add_subscription(proxy, incoming, admission, sender);
     if (reason == REASON_ACCEPTED && admission->place == STARTS_DIALOG)
         reason = dialogs_check_room(dialogs, dialog, incoming->verdict);
+    admission->is_call = admission->place != OUTSIDE_DIALOG && dialog->has_call;
+    admission->is_emergency = admission->place != OUTSIDE_DIALOG && dialog->is_emergency;
     admission->quota = quota_of(incoming, admission);
     return reason;
 }

@@ -10,6 +10,8 @@ struct admission {
     struct dialog_account accounts[SIDES]; /* of its sender and its recipient */
     struct txn_quota quota;
     enum { OUTSIDE_DIALOG, IN_DIALOG, STARTS_DIALOG } place;
+    bool is_call; /* it starts one, or is inside one */
+    bool is_emergency;
     struct dialog dialog; /* as the request leaves it */
 };
 
@@ -17,7 +19,8 @@ struct admission {
 enum reason admission_check(struct proxy *proxy, const struct proxy_request *incoming,
                             const struct account *callee, struct admission *admission);
 
-/* Takes what was admitted into the dialog table. False if it does not fit. */
+/* Takes what was admitted into the dialog table, which voids its texts. False if it does not fit.
+ */
 bool admission_apply(struct response_context *context, struct admission *admission);
 
 /* The dialog that a request starts, but for its id and what only a response can tell. */

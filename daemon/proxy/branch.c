@@ -5,8 +5,10 @@
 #include "base/container.h"
 #include "base/keyed_hash.h"
 #include "proxy/registration.h"
+#include "proxy/renumber.h"
 #include "proxy/request.h"
 #include "proxy/response_context.h"
+#include "proxy/to_pbx.h"
 #include "proxy/track.h"
 #include "txn/client.h"
 #include "txn/server.h"
@@ -51,8 +53,8 @@ static void fail_branch(struct branch *branch, unsigned status, struct message *
 
     branch->is_pending = false;
     timer_stop(context->proxy->parts.clock, &branch->failover_timer);
-    if (context->upstream != NULL && response == NULL)
-        upstream_note_timeout(context->upstream, &branch->flow.peer);
+    if (context->pbx != NULL && response == NULL)
+        upstream_note_timeout(context->pbx, &branch->flow.peer);
     if (!context_next_server(context) && !try_next_flow(branch))
         context_consider(context, status, response);
 }
@@ -129,6 +131,31 @@ static void take_success(struct branch *branch, const struct message *response)
     context_pack(context);
 }
 
+/* The caller sees none of the PBX's challenges. */
+static bool is_about_login(struct branch *branch, const struct message *response)
+{
+    struct response_context *context = branch->context;
+    enum login_step step = branch_take_pbx_response(branch, response);
+
+    branch->wants_retry = step == LOGIN_RETRY;
+    if (step == LOGIN_FAILED) {
+        branch->is_pending = false;
+        if (!context->is_answered)
+            context_refuse(context, context->pending->verdict.reason);
+    }
+    return step != LOGIN_PASSED;
+}
+
+static void retry_with_login(struct branch *branch)
+{
+    struct response_context *context = branch->context;
+
+    branch->wants_retry = branch->has_responded = branch->is_tried_on_tcp = false;
+    branch->is_pending = false;
+    if (context->is_closed || !context_renumber(context, true) || !send_branch(branch))
+        context_consider(context, 500, NULL);
+}
+
 static void on_response(void *owner, struct message *response)
 {
     struct branch *branch = owner;
@@ -137,6 +164,8 @@ static void on_response(void *owner, struct message *response)
 
     timer_stop(context->proxy->parts.clock, &branch->failover_timer);
     branch->has_responded = true;
+    if (branch->is_pending && context->pbx != NULL && is_about_login(branch, response))
+        return;
     if (status / 100 == 2)
         take_success(branch, response);
     else if (branch->is_pending && status >= 300)
@@ -151,6 +180,11 @@ static void on_ended(void *owner, enum client_end end)
     struct response_context *context = branch->context;
 
     branch->txn = NULL;
+    if (branch->wants_retry) {
+        retry_with_login(branch);
+        context_settle(context);
+        return;
+    }
     /* Section 18.1.1: a peer that refuses TCP gets the large request over UDP after all. */
     if (branch->is_pending && branch->is_tried_on_tcp && end == CLIENT_TRANSPORT_FAILED &&
         !context->is_closed && send_branch(branch))
@@ -221,7 +255,8 @@ static bool send_branch(struct branch *branch)
     if (context->upstream != NULL ? upstream_has_next(context->upstream, context->tried)
                                   : spare_of(branch) != NULL)
         timer_start(parts->clock, &branch->failover_timer,
-                    UINT64_C(1000) * parts->config->pbx.timeout);
+                    context->pbx != NULL ? upstream_queue(context->pbx)->timeout
+                                         : UINT64_C(1000) * parts->config->pbx.timeout);
     return true;
 }
 
@@ -238,6 +273,9 @@ static struct branch *new_branch(struct response_context *context, const struct 
     const struct sender *sender = &context->proxy->parts.sender;
     if (sender->take_over != NULL)
         sender->take_over(sender->context, &branch->target.hop.flow);
+    if (context->pending->login != NULL)
+        login_begin(context->pending->login, &branch->target.hop.flow.peer,
+                    context->request->sip.method, context->request->sip.to.tag.ptr != NULL);
     char *space = branch->text;
     branch->target.uri = slice_copy(&space, target->uri);
     branch->target.path = slice_copy(&space, target->path);

@@ -4,8 +4,10 @@
 #include "proxy/admission.h"
 #include "proxy/branch.h"
 #include "proxy/registration.h"
+#include "proxy/renumber.h"
 #include "proxy/response_context.h"
 #include "proxy/route_auth.h"
+#include "proxy/to_pbx.h"
 #include "sip/outbound.h"
 #include "sip/scan.h"
 #include "text/encoding.h"
@@ -15,14 +17,23 @@ enum {
     CALL_KEEPS_CONNECTION_S = 12 * 3600, /* we may never see it end, so this is only a bound */
 };
 
+static const struct realm *realm_of_caller(const struct proxy *proxy,
+                                           const struct proxy_request *incoming)
+{
+    return incoming->caller != NULL ? realm_by_name(proxy->parts.config, incoming->caller->realm)
+                                    : NULL;
+}
+
 static struct upstream *find_upstream(const struct proxy *proxy,
                                       const struct proxy_request *incoming)
 {
-    struct upstream *pbx = servers_pbx(proxy->parts.servers);
+    const struct pbx *pbx =
+        incoming->route_auth->is_from_pbx
+            ? NULL
+            : servers_pbx(proxy->parts.servers, realm_of_caller(proxy, incoming));
 
-    return pbx != NULL && !incoming->route_auth->is_from_pbx
-               ? pbx
-               : servers_route(proxy->parts.servers, incoming->request->sip.uri.host);
+    return pbx != NULL ? pbx->upstream
+                       : servers_route(proxy->parts.servers, incoming->request->sip.uri.host);
 }
 
 /* NULL if no account has the name. */
@@ -210,15 +221,12 @@ static void on_bindings(struct store_request *lookup, enum store_result result, 
     context_settle(context);
 }
 
-static void start_on_upstream(struct timer *retry)
+static void start_on_upstream(struct response_context *context)
 {
-    struct response_context *context = CONTAINER_OF(retry, struct response_context, retry);
-
-    context->is_locating = false;
-    if (!context->is_closed && !context_next_server(context)) {
+    if (!context_next_server(context)) {
         context->is_locating = upstream_is_resolving(context->upstream);
         if (context->is_locating)
-            timer_start(context->proxy->parts.clock, retry, RESOLVE_POLL_MS);
+            timer_start(context->proxy->parts.clock, &context->retry, RESOLVE_POLL_MS);
         else
             context_refuse(context,
                            context->lacks_tls ? REASON_NO_SECURE_PATH : REASON_UNREACHABLE);
@@ -245,6 +253,35 @@ static void start_on_token(struct response_context *context)
     look_up_next_name(context);
 }
 
+static void start(struct timer *retry)
+{
+    struct response_context *context = CONTAINER_OF(retry, struct response_context, retry);
+
+    context->is_locating = false;
+    if (!context->is_closed && context->route_auth.has_token &&
+        (context->logs_in || context->route_auth.is_renumbered) &&
+        !context_renumber(context, false))
+        context_abort(context, "its dialog has no CSeq left");
+    if (context->is_closed)
+        context_settle(context);
+    else if (context->route_auth.has_token)
+        start_on_token(context);
+    else if (context->upstream != NULL)
+        start_on_upstream(context);
+    else
+        look_up_next_name(context);
+}
+
+/* A realm's phones are called by its PBX alone or, if it has none, by phones. */
+static bool may_call_into(const struct proxy *proxy, const struct proxy_request *incoming)
+{
+    const struct servers *servers = proxy->parts.servers;
+
+    return incoming->route_auth->is_from_pbx
+               ? servers_is_pbx_of(servers, incoming->callee_realm, &incoming->request->flow)
+               : servers_pbx(servers, incoming->callee_realm) == NULL;
+}
+
 static enum reason find_callee(const struct proxy *proxy, const struct proxy_request *incoming,
                                struct callee *callee)
 {
@@ -254,6 +291,10 @@ static enum reason find_callee(const struct proxy *proxy, const struct proxy_req
     if (callee->realm.len == 0)
         return verdict_explain(incoming->verdict, REASON_DOMAIN_NOT_SERVED,
                                "%.*s is neither served nor in proxy.routes", SLICE_ARGS(uri->host));
+    if (!may_call_into(proxy, incoming))
+        return verdict_explain(incoming->verdict, REASON_DOMAIN_NOT_SERVED,
+                               "the caller and the realm %s do not have the same PBX",
+                               incoming->callee_realm->name.ptr);
     return owner_of(proxy, callee) != NULL
                ? REASON_ACCEPTED
                : verdict_explain(incoming->verdict, REASON_NO_SUCH_USER, "no account has %.*s",
@@ -292,6 +333,7 @@ enum reason proxy_forward(struct proxy *proxy, const struct proxy_request *incom
                                  &admission);
     if (reason != REASON_ACCEPTED)
         return reason;
+    const struct pbx *pbx = find_pbx(proxy, incoming, &admission);
     struct response_context *context =
         context_new(proxy, incoming, admission.accounts, &admission.quota);
     if (context == NULL)
@@ -305,15 +347,14 @@ enum reason proxy_forward(struct proxy *proxy, const struct proxy_request *incom
     keep_connection(proxy, incoming);
     context->pending->verdict.reason = REASON_ACCEPTED;
     context->upstream = upstream != NULL ? upstream_hold(upstream) : NULL;
-    context->is_to_route = upstream != NULL && upstream != servers_pbx(proxy->parts.servers);
+    context->is_to_route = upstream != NULL && pbx == NULL;
     context->pending->callee = callee;
     context->lookup.done = on_bindings;
-    context->retry.fire = start_on_upstream;
-    if (has_token)
-        start_on_token(context);
-    else if (upstream != NULL)
-        start_on_upstream(&context->retry);
-    else
-        look_up_next_name(context);
+    context->retry.fire = start;
+    if (pbx != NULL &&
+        (reason = context_queue_for_pbx(context, pbx, &admission)) != REASON_ACCEPTED)
+        context_refuse(context, reason);
+    if (!context->is_locating)
+        start(&context->retry);
     return REASON_ACCEPTED;
 }

@@ -3,6 +3,7 @@
 #define PROXY_PARTS_H
 
 #include "base/verdict.h"
+#include "pbx/login.h"
 #include "pbx/servers.h"
 #include "proxy/token.h"
 #include "store/store.h"
@@ -19,6 +20,7 @@ struct proxy_parts {
     struct store *store; /* except this, which is closed first */
     struct txn_layer *txns;
     const struct servers *servers;
+    struct logins *logins;
     struct dialogs *dialogs;
     /* Told of the final response to each request that proxy_forward() took. */
     void (*report)(void *context, const struct message *request, const struct verdict *verdict,
@@ -29,11 +31,12 @@ struct proxy_parts {
 /* What a request may do, going by its source and its Route alone. */
 struct route_auth {
     bool is_from_pbx;
-    bool has_token;    /* a genuine one, which decides where the request goes */
-    bool is_exempt;    /* it needs no credentials */
-    bool is_up;        /* with a token: its call is known to be up */
-    bool has_new_from; /* with a token: not the user that it covers (RFC 4916) */
-    bool is_outsider;  /* with a token: it has the Call-ID and tags of other users' dialog */
+    bool has_token;     /* a genuine one, which decides where the request goes */
+    bool is_exempt;     /* it needs no credentials */
+    bool is_up;         /* with a token: its call is known to be up */
+    bool has_new_from;  /* with a token: not the user that it covers (RFC 4916) */
+    bool is_outsider;   /* with a token: it has the Call-ID and tags of other users' dialog */
+    bool is_renumbered; /* with a token: its dialog has a `raised_cseq` */
     struct token token;
     struct hop hop;    /* with a token: its own or, if the other end has moved, the new one */
     size_t own_routes; /* with a token: how many Route elements are ours */

@@ -3,11 +3,15 @@
 #include "net/origin.h"
 #include "proxy/record_route.h"
 #include "proxy/registration.h"
+#include "proxy/renumber.h"
 #include "proxy/route_auth.h"
 #include "proxy/validate.h"
 #include "sip/request.h"
 #include "sip/scan.h"
+#include "text/encoding.h"
 #include "txn/client.h"
+
+enum { DISPLAY_NAME_MAX = 256 };
 
 static bool asks_for_privacy(const struct sip_message *message)
 {
@@ -51,12 +55,35 @@ static void write_routes(struct writer *out, const struct branch *branch)
     }
 }
 
+/* That of From, always in quotes, so that no parser can take it for the identity. */
+static void write_display_name(struct writer *out, const struct sip_message *request)
+{
+    slice from = sip_header_value(request, SIP_FROM);
+    char space[DISPLAY_NAME_MAX];
+    struct writer name = WRITER_ON(space);
+    slice quoted;
+
+    if (scan_quoted(&from, &quoted))
+        write_unescaped(&name, quoted);
+    else if (request->from.bracketed)
+        write_slice(&name, slice_trim(slice_head(from, slice_find(from, '<'))));
+    slice text = writer_text(&name);
+    if (text.len == 0 || name.overflowed || !utf8_is_printable(text) || slice_contains(text, '<') ||
+        slice_contains(text, '"') || slice_contains(text, '\\'))
+        return;
+    write_quoted(out, text);
+    write_char(out, ' ');
+}
+
 static void write_origin_for_pbx(struct writer *out, const struct response_context *context)
 {
     const struct flow *source = &context->request->flow;
 
-    if (context->caller.ptr != NULL && context->caller_domain.ptr != NULL) {
-        write_literal(out, "P-Asserted-Identity: <sip:");
+    /* A PBX that we log in to knows who is calling, and might prefer this to its own settings. */
+    if (context->caller.ptr != NULL && context->caller_domain.ptr != NULL && !context->logs_in) {
+        write_literal(out, "P-Asserted-Identity: ");
+        write_display_name(out, &context->request->sip);
+        write_literal(out, "<sip:");
         write_uri_user(out, context->caller);
         write_char(out, '@');
         write_slice(out, context->caller_domain);
@@ -106,7 +133,8 @@ static bool is_copied(const struct branch *branch, const struct sip_header *head
         return context->request->sip.method != SIP_REGISTER;
     case SIP_AUTHORIZATION:
     case SIP_PROXY_AUTHORIZATION:
-        return !are_credentials_for_us(context->proxy->parts.config, header->value);
+        return !context->logs_in &&
+               !are_credentials_for_us(context->proxy->parts.config, header->value);
     default:
         return identity_may_pass(context->proxy, context->request, header->id,
                                  &branch->target.hop.flow);
@@ -135,7 +163,7 @@ static void write_essentials(struct writer *out, const struct branch *branch,
     write_header(out, "From", sip_header_value(request, SIP_FROM));
     write_header(out, "To", sip_header_value(request, SIP_TO));
     write_header(out, "Call-ID", request->call_id);
-    write_header(out, "CSeq", sip_header_value(request, SIP_CSEQ));
+    write_cseq(out, context);
     write_routes(out, branch);
 }
 
@@ -154,15 +182,15 @@ void write_forwarded(struct writer *out, struct branch *branch, const struct bra
         write_record_route(out, branch);
     if (request->method == SIP_REGISTER)
         write_path(out, branch);
-    /* A reload may have replaced the PBX that this request is failing over within. */
-    if (!context->route_auth.is_from_pbx &&
-        ((context->upstream != NULL && !context->is_to_route) ||
-         servers_is_pbx(context->proxy->parts.servers, &branch->target.hop.flow)))
+    if (context->pbx != NULL)
         write_origin_for_pbx(out, context);
+    if (context->pending->login != NULL)
+        write_login_header(out, context->pending->login, request->method_name, &request->uri,
+                           request->body);
     for (size_t i = 0; i < request->header_count; i++) {
         struct sip_header header = sip_header_at(request, i);
 
-        if (is_copied(branch, &header))
+        if (is_copied(branch, &header) && !write_renumbered(out, context, &header))
             write_header_line(out, &header);
     }
     write_body(out, request->body);

@@ -105,6 +105,15 @@ static void write_other_challenges(struct writer *out, const struct response_con
     }
 }
 
+/* The PBX's proof would let a phone guess at the PBX's password. */
+static bool is_about_login(const struct sip_header *header)
+{
+    return header->id == SIP_AUTHENTICATION_INFO || header->id == SIP_WWW_AUTHENTICATE ||
+           header->id == SIP_PROXY_AUTHENTICATE ||
+           slice_equal_nocase(slice_head(header->line, sizeof("Proxy-Authentication-Info") - 1),
+                              SLICE("Proxy-Authentication-Info"));
+}
+
 /* What ties it to the request is taken from the request, so a callee cannot aim it at another. */
 void write_relayed(struct writer *out, const struct response_context *context,
                    const struct branch *branch, const struct message *response)
@@ -126,7 +135,7 @@ void write_relayed(struct writer *out, const struct response_context *context,
 
         if (header.id != SIP_VIA && header.id != SIP_FROM && header.id != SIP_CALL_ID &&
             header.id != SIP_CSEQ && header.id != SIP_RECORD_ROUTE &&
-            header.id != SIP_CONTENT_LENGTH &&
+            header.id != SIP_CONTENT_LENGTH && !(context->logs_in && is_about_login(&header)) &&
             identity_may_pass(context->proxy, response, header.id, &context->request->flow))
             write_header_line(out, &header);
     }

@@ -9,11 +9,17 @@
 #include "txn/client.h"
 #include "txn/server.h"
 
+enum { RETRY_AFTER_S = 5, RETRY_SPREAD_S = 56 };
+
 void context_close(struct response_context *context)
 {
     struct branch *branch;
 
     context->is_closed = true;
+    if (context->pending != NULL && queue_entry_is_waiting(&context->pending->entry)) {
+        queue_leave(&context->pending->entry);
+        timer_start(context->proxy->parts.clock, &context->retry, 0);
+    }
     STAILQ_FOREACH (branch, &context->branches, link) {
         timer_stop(context->proxy->parts.clock, &branch->failover_timer);
         if (branch->txn != NULL)
@@ -54,6 +60,9 @@ struct response_context *context_new(struct proxy *proxy, const struct proxy_req
         free(context);
         return NULL;
     }
+    pending->context = context;
+    pending->entry = (struct queue_entry){0};
+    pending->login = NULL;
     verdict_copy(&pending->verdict, incoming->verdict);
     *context = (struct response_context){
         .proxy = proxy,
@@ -89,6 +98,16 @@ struct response_context *context_new(struct proxy *proxy, const struct proxy_req
     return context;
 }
 
+static void free_pending(struct response_context *context)
+{
+    if (context->pending == NULL)
+        return;
+    queue_leave(&context->pending->entry);
+    login_free(context->pending->login);
+    free(context->pending);
+    context->pending = NULL;
+}
+
 void context_free(struct response_context *context)
 {
     struct clock *clock = context->proxy->parts.clock;
@@ -106,10 +125,11 @@ void context_free(struct response_context *context)
         server_txn_release(context->txn);
     timer_stop(clock, &context->retry);
     LIST_REMOVE(context, link);
+    free_pending(context);
+    upstream_release(context->pbx);
     upstream_release(context->upstream);
     message_release(context->best);
     message_release(context->request);
-    free(context->pending);
     free(context->packed);
     free(context);
 }
@@ -126,11 +146,25 @@ static void note_answered(struct response_context *context, unsigned status)
     context_close(context);
 }
 
+/* Phones that were refused together must not all come back together. */
+static uint32_t retry_after(const struct response_context *context)
+{
+    enum reason reason = context->pending->verdict.reason;
+
+    if (reason != REASON_PBX_BUSY && reason != REASON_PBX_DOWN)
+        return RETRY_AFTER_S;
+    /* The id is a keyed hash, and so as good as random. */
+    return RETRY_AFTER_S + (uint32_t)big_endian_at(context->request->txn_id, 4) % RETRY_SPREAD_S;
+}
+
 static void reply(struct response_context *context, unsigned status)
 {
-    server_txn_reply(
-        context->txn,
-        &(struct sip_answer){status, status == 503 ? SLICE(RETRY_AFTER_HEADER) : SLICE("")});
+    char space[32];
+    struct writer headers = WRITER_ON(space);
+
+    if (status == 503)
+        write_number_header(&headers, "Retry-After", retry_after(context));
+    server_txn_reply(context->txn, &(struct sip_answer){status, writer_text(&headers)});
     note_answered(context, status);
 }
 
@@ -192,10 +226,26 @@ void context_consider(struct response_context *context, unsigned status, struct 
     context->best_status = status;
 }
 
+/* For `why`. A callee who is busy or declines is no fault of the PBX's. */
+static void blame_pbx(const struct response_context *context, unsigned status)
+{
+    struct verdict *verdict = &context->pending->verdict;
+
+    if (status < 400 || status == 486 || status == 487 || status == 491 || status == 600 ||
+        status == 603 || context->is_cancelled)
+        return;
+    verdict->reason = context->best != NULL
+                          ? verdict_explain(verdict, REASON_PBX_REFUSED, "the PBX answered %u %.*s",
+                                            status, SLICE_ARGS(context->best->sip.phrase))
+                          : verdict_explain(verdict, REASON_PBX_REFUSED, "the PBX did not answer");
+}
+
 static void send_best(struct response_context *context)
 {
     unsigned status = context->best_status;
 
+    if (context->pbx != NULL)
+        blame_pbx(context, status);
     if (context->is_cancelled && context->best == NULL)
         reply(context, 487);
     else if (status == 0 && context->lacks_tls)
@@ -262,8 +312,7 @@ void context_pack(struct response_context *context)
     server_txn_charge(context->txn, charge_when_packed(context));
     message_release(context->request);
     context->request = NULL;
-    free(context->pending);
-    context->pending = NULL;
+    free_pending(context);
 }
 
 bool context_unpack(struct response_context *context)

@@ -248,6 +248,7 @@ static bool read_token(struct claim *claim)
     if (route_auth->is_outsider)
         claim->own = claim->far = NULL;
     route_auth->hop = claim->far != NULL && claim->far->has_moved ? claim->far->hop : token->hop;
+    route_auth->is_renumbered = claim->own != NULL && claim->dialog.raised_cseq != 0;
     route_auth->is_up =
         claim->own != NULL && claim->dialog.has_call && claim->dialog.state == DIALOG_CONFIRMED;
     return true;

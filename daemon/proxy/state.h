@@ -45,6 +45,8 @@ struct branch {
     bool is_first_choice;        /* it was never a spare */
     bool is_tried_on_tcp;        /* because of its size, with UDP to fall back on */
     bool has_responded;
+    bool has_rung;    /* with more than 100 */
+    bool wants_retry; /* with a login, once its transaction has ended */
     /* A forking proxy may return a 2xx from several callees (RFC 3261 section 13.2.2.4). */
     uint8_t success_count;
     struct success {
@@ -66,8 +68,11 @@ struct callee {
 
 /* What is needed only until the request has been answered. */
 struct pending_state {
+    struct response_context *context;
     struct verdict verdict;
     struct callee callee;
+    struct queue_entry entry; /* at `pbx` */
+    struct login *login;      /* owned; NULL unless we answer the PBX's challenges */
 };
 
 /*
@@ -98,13 +103,20 @@ struct response_context {
     uint8_t dialog_id[DIALOG_ID_SIZE];
     bool is_hung_up;
 
+    struct upstream *pbx; /* held; of the PBX that it goes to, or NULL */
+    bool logs_in;
+    /* What the copies have in place of the request's own, or 0: see renumber.h. */
+    uint32_t cseq;
+    uint32_t rack_cseq;
+    uint32_t event_id;
+
     /* Where targets come from: the token, an upstream or bindings. */
     struct upstream *upstream;
     bool is_to_route;
     tried_set tried;
     struct store_request lookup;
     struct timer retry;
-    bool is_locating; /* the store or `retry` will call back */
+    bool is_locating; /* the store, the queue or `retry` will call back */
 
     STAILQ_HEAD(, branch) branches;
     uint32_t breadth; /* for each branch */

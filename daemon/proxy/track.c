@@ -3,6 +3,7 @@
 #include "dialog/change.h"
 #include "dialog/usage.h"
 #include "proxy/admission.h"
+#include "proxy/renumber.h"
 #include "proxy/response.h"
 #include "proxy/route_auth.h"
 
@@ -153,8 +154,8 @@ static void confirm(const struct branch *branch, const struct sip_message *respo
     dialog->state = DIALOG_CONFIRMED;
     dialog->answer = clock_unix(parts->clock);
     dialog->status = response->status;
-    callee->is_pbx = (context->upstream != NULL && !context->is_to_route) ||
-                     servers_is_pbx(parts->servers, &branch->target.hop.flow);
+    callee->is_pbx =
+        context->pbx != NULL || servers_is_pbx(parts->servers, &branch->target.hop.flow);
     callee->tag = response->to.tag;
     callee->target = branch->target.uri.ptr != NULL ? branch->target.uri : request->uri.text;
     take_contact(callee, response);
@@ -175,6 +176,7 @@ static void make_another(struct response_context *context, struct dialog *dialog
     dialog->start = context->start;
     if (!dialog->has_call)
         usage_add(dialog, CALLER, &context->request->sip, context->start);
+    dialog_take_cseq(dialog, context);
 }
 
 /* The context gives it up. */
@@ -229,7 +231,7 @@ void track_hang_up(struct branch *branch, const struct message *response, bool i
     make_another(context, &dialog);
     confirm(branch, &response->sip, &dialog);
     if (dialog.has_call)
-        uac_send_ack(&dialogs->uac, &dialog, context->request->sip.cseq);
+        uac_send_ack(&dialogs->uac, &dialog, context_sent_cseq(context));
     if (is_first)
         dialogs_tell_end(dialogs, &dialog, CALLEE);
 }

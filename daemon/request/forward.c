@@ -48,8 +48,7 @@ static enum reason forward(struct request *request)
 
 enum step hand_to_proxy(struct request *request)
 {
-    if (request->message->sip.method == SIP_REGISTER &&
-        request->shared->config->pbx.mode != REGISTER_FORWARD)
+    if (request->message->sip.method == SIP_REGISTER && !forwards_register(request))
         return request_require(request, verdict_explain(&request->verdict, REASON_OVERLOADED,
                                                         "a reload changed pbx.register"));
     enum reason reason = forward(request);

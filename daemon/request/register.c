@@ -53,7 +53,7 @@ enum step store_registration(struct request *request)
 {
     struct requests *shared = request->shared;
 
-    if (shared->config->pbx.mode == REGISTER_FORWARD)
+    if (forwards_register(request))
         return request_require(request, verdict_explain(&request->verdict, REASON_OVERLOADED,
                                                         "a reload changed pbx.register"));
     request->txn = server_txn_new(shared->txns, request->message);
@@ -82,6 +82,9 @@ enum step answer_registration(struct request *request)
         report_registration(shared->monitor, request->message, &request->verdict, summary);
         shared->sender.keep_open(shared->sender.context, &request->message->flow,
                                  request->caller.epoch, summary->longest);
+        if (summary->added + summary->refreshed + summary->removed > 0)
+            registrations_note(shared->registrations, &request->caller,
+                               summary->removed > 0 ? 0 : summary->longest);
     } else {
         report_refusal(shared->monitor, request->message, &request->verdict, answer.status);
     }

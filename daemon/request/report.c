@@ -90,7 +90,7 @@ void report_proxied(void *context, const struct message *request, const struct v
     enum log_level level = is_call ? LEVEL_INFO : LEVEL_DEBUG;
     struct line line;
 
-    if (verdict->reason != REASON_ACCEPTED) {
+    if (verdict->reason != REASON_ACCEPTED && verdict->reason != REASON_PBX_REFUSED) {
         report_refusal(monitor, request, verdict, status);
         return;
     }

@@ -8,6 +8,7 @@
 #include "auth/attempt.h"
 #include "base/table.h"
 #include "monitor/monitor.h"
+#include "pbx/registrations.h"
 #include "proxy/parts.h"
 #include "registrar/registrar.h"
 
@@ -22,6 +23,8 @@ struct requests {
     struct bans *bans;
     struct auth *auth;
     struct servers *servers;
+    struct logins *logins;
+    struct registrations *registrations;
     struct proxy *proxy;
 
     struct table waiting;

@@ -3,6 +3,7 @@
 #include "request/authenticate.h"
 #include "request/check.h"
 #include "request/forward.h"
+#include "request/realm.h"
 #include "request/refuse.h"
 #include "request/register.h"
 
@@ -36,8 +37,7 @@ static enum step choose_stages(struct request *request)
 {
     switch (request->message->sip.method) {
     case SIP_REGISTER:
-        request->next =
-            request->shared->config->pbx.mode == REGISTER_FORWARD ? REGISTER_AT_PBX : REGISTER;
+        request->next = forwards_register(request) ? REGISTER_AT_PBX : REGISTER;
         break;
     case SIP_ACK:
         request->next = ACK;

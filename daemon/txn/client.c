@@ -19,6 +19,7 @@ struct client_txn {
     struct table_link link;
     struct table_link flow_link;
     bool is_watching_flow;
+    bool keeps_interval;
     struct branch_id id;
     enum sip_method method;
     struct txn_layer *layer;
@@ -100,7 +101,8 @@ static void on_resend(struct timer *timer)
 {
     struct client_txn *txn = CONTAINER_OF(timer, struct client_txn, resend);
 
-    txn->interval *= 2;
+    if (!txn->keeps_interval)
+        txn->interval *= 2;
     if (txn->method != SIP_INVITE && (txn->interval > T2_MS || txn->state == PROCEEDING))
         txn->interval = T2_MS;
     timer_start(txn->layer->clock, timer, txn->interval);
@@ -166,6 +168,11 @@ void client_txn_charge_to(struct client_txn *txn, uint64_t share)
     layer_refund(txn->layer, txn->message.share, sizeof(*txn) + txn->message.size);
     layer_charge(txn->layer, share, sizeof(*txn) + txn->message.size);
     txn->message.share = share;
+}
+
+void client_txn_keep_interval(struct client_txn *txn)
+{
+    txn->keeps_interval = true;
 }
 
 /* Our additions may have taken it past the parser's limits, but what is needed comes first. */

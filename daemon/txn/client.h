@@ -40,6 +40,9 @@ struct client_txn *client_txn_start(struct txn_layer *layer, const struct flow *
 /* Counts it against this share of the memory. */
 void client_txn_charge_to(struct client_txn *txn, uint64_t share);
 
+/* Retransmits every T1, for a probe that must notice a server's return at once. */
+void client_txn_keep_interval(struct client_txn *txn);
+
 /* Sends CANCEL once there is a provisional response. Does nothing to another method, or twice. */
 void client_txn_cancel(struct client_txn *txn);
 /* The same, and the request is not sent again, since another server has been given it. */

@@ -108,10 +108,10 @@ static void probes_mark_a_server_down_and_up(void **state UNUSED)
     run_to(harness, 4000);
     place(harness, caller, "INVITE", 1);
     answer(harness, second, "INVITE", 200);
-    run_to(harness, 14000);
+    run_to(harness, 6000);
     answer(harness, first, "OPTIONS", 404);
     place(harness, caller, "INVITE", 2);
-    assert_sent(harness, first, "OPTIONS@0,500,1500,3500,14000 INVITE@14000");
+    assert_sent(harness, first, "OPTIONS@0,500,1500,3500,4500,5000,5500,6000 INVITE@6000");
 }
 
 static void a_probe_that_gets_503_marks_a_server_down(void **state UNUSED)

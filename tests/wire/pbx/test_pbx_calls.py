@@ -74,7 +74,7 @@ def test_pbx_learns_the_verified_identity_and_the_true_source(office, transport)
     sent = phone.post(phone.signed(forging(phone.new("100", from_=sender))))
     invite = pbx.expect("INVITE", sent)
     assert_cleaned(invite)
-    assert invite["P-Asserted-Identity"] == f"<sip:201@{REALM}>"
+    assert invite["P-Asserted-Identity"] == f'"The Boss" <sip:201@{REALM}>'
     assert invite["X-Source-Address"] == source_of(phone)
     assert (invite["From"], invite["Proxy-Authorization"]) == (sender, None)
 
