@@ -30,6 +30,7 @@ daemon_parts = static_library(
     'admin/inquiry.c',
     'admin/metrics.c',
     'admin/page.c',
+    'admin/pbx_check.c',
     'admin/plot.c',
     'auth/aka_auc.c',
     'auth/auth.c',

@@ -1,3 +1,4 @@
+#include "admin/pbx_check.h"
 #include "admin/state.h"
 #include "base/control_socket.h"
 #include "base/pages.h"
@@ -50,6 +51,7 @@ void admin_close(struct admin *admin)
 {
     if (admin == NULL)
         return;
+    pbx_check_abort(admin);
     binding_scans_release(&admin->scans);
     admin_server_close(admin->http);
     admin_server_close(admin->control);

@@ -8,6 +8,7 @@
 
 #include "admin/calls.h"
 #include "admin/control.h"
+#include "admin/pbx_check.h"
 #include "base/container.h"
 #include "base/escape.h"
 #include "sip/uri.h"
@@ -209,7 +210,7 @@ void control_serve(void *admin, struct admin_connection *connection, slice reque
         {"status", serve_status},         {"reload", serve_reload}, {"rotate", serve_rotate},
         {"unregister", serve_unregister}, {"why", serve_why},       {"bans", serve_bans},
         {"unban", serve_unban},           {"trace", serve_trace},   {"calls", serve_calls},
-        {"hangup", serve_hangup},         {"kick", serve_kick},
+        {"hangup", serve_hangup},         {"kick", serve_kick},     {"pbx-check", serve_pbx_check},
     };
     slice name = control_next_argument(&request);
 

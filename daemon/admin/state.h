@@ -14,7 +14,8 @@ struct admin {
     struct admin_server *control;
     struct admin_server *http; /* NULL if it is off */
     struct binding_scans scans;
-    char reply[REPLY_MAX]; /* each is composed here, and copied by admin_reply() */
+    struct pbx_check *check; /* NULL unless one is under way */
+    char reply[REPLY_MAX];   /* each is composed here, and copied by admin_reply() */
 };
 
 /* control.c and http.c: a `struct admin_service` each. */

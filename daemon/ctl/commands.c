@@ -11,6 +11,7 @@
 #include "ctl/import/formats.h"
 #include "ctl/import/import.h"
 #include "ctl/inquiry.h"
+#include "ctl/pbx.h"
 #include "ctl/probe/probe.h"
 #include "ctl/service.h"
 #include "ctl/user/account_name.h"
@@ -196,6 +197,15 @@ const struct command COMMANDS[] = {
         .summary = "Show how the running daemon is doing",
         .options = OPTION_BIT(OPTION_JSON),
         .run = service_status,
+    },
+    {
+        .group = "pbx",
+        .name = "check",
+        .summary = "Try the way to the PBX, and an account's login there",
+        .details = "It changes nothing at the PBX. A login that works is no longer held back.",
+        .operand = &OPTIONAL_ACCOUNT,
+        .options = OPTION_BIT(OPTION_JSON),
+        .run = pbx_check,
     },
     {
         .name = "reload",

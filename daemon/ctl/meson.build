@@ -56,6 +56,7 @@ ctl_part_sources = files(
   'json.c',
   'options.c',
   'output.c',
+  'pbx.c',
   'owner.c',
   'probe/link.c',
   'probe/probe.c',

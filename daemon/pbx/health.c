@@ -2,7 +2,6 @@
 
 #include "base/container.h"
 #include "sip/request.h"
-#include "txn/client.h"
 
 enum { DOWN_PROBE_MS = 500 };
 
@@ -41,17 +40,18 @@ static void on_probe_ended(void *context, enum client_end end)
                 peer->is_down ? DOWN_PROBE_MS : peer->probing->interval);
 }
 
-static void write_probe(struct writer *out, const struct peer *peer, const struct branch_id *id)
+static void write_probe(struct writer *out, const struct config *config,
+                        const struct server_uri *server, const struct flow *flow,
+                        const struct branch_id *id)
 {
-    const struct config *config = peer->parts->config;
     const struct sip_uri target = {
-        .scheme = SIP_SCHEME_SIP, .host = peer->server->host, .port = peer->server->port};
+        .scheme = SIP_SCHEME_SIP, .host = server->host, .port = server->port};
 
     write_request_line(out, SLICE("OPTIONS"), &target);
-    write_via_start(out, config, &peer->flow);
+    write_via_start(out, config, flow);
     write_branch(out, SLICE(""), id);
     write_literal(out, "\r\nFrom: <sip:sipauthd@");
-    write_own_address(out, config, &peer->flow);
+    write_own_address(out, config, flow);
     write_literal(out, ">;tag=");
     write_hex(out, id->bytes, 4);
     write_literal(out, "\r\nTo: <");
@@ -63,25 +63,32 @@ static void write_probe(struct writer *out, const struct peer *peer, const struc
     write_body(out, SLICE(""));
 }
 
+struct client_txn *probe_start(const struct upstream_parts *parts, const struct server_uri *server,
+                               const struct flow *flow, const struct client_listener *listener)
+{
+    char space[2048];
+    struct writer probe = WRITER_ON(space);
+    struct branch_id id;
+
+    branch_id_new(parts->txns, &id);
+    write_probe(&probe, parts->config, server, flow, &id);
+    return probe.overflowed ? NULL
+                            : client_txn_start(parts->txns, flow, SIP_OPTIONS, &id,
+                                               writer_text(&probe), listener);
+}
+
 static void on_peer_timer(struct timer *timer)
 {
     struct peer *peer = CONTAINER_OF(timer, struct peer, timer);
     const struct upstream_parts *parts = peer->parts;
-    char space[2048];
-    struct writer probe = WRITER_ON(space);
-    struct branch_id id;
 
     if (peer->probe != NULL) {
         client_txn_drop(peer->probe);
         on_probe_ended(peer, CLIENT_TIMED_OUT);
         return;
     }
-    branch_id_new(parts->txns, &id);
-    write_probe(&probe, peer, &id);
-    if (!probe.overflowed)
-        peer->probe =
-            client_txn_start(parts->txns, &peer->flow, SIP_OPTIONS, &id, writer_text(&probe),
-                             &(struct client_listener){on_probe_response, on_probe_ended, peer});
+    peer->probe = probe_start(parts, peer->server, &peer->flow,
+                              &(struct client_listener){on_probe_response, on_probe_ended, peer});
     if (peer->probe != NULL && peer->is_down)
         client_txn_keep_interval(peer->probe);
     timer_start(parts->clock, timer, peer->probing->timeout);

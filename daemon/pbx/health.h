@@ -6,7 +6,7 @@
 #define PBX_HEALTH_H
 
 #include "net/hop.h"
-#include "txn/txn.h"
+#include "txn/client.h"
 
 /* What these point to must outlive every peer and upstream. */
 struct upstream_parts {
@@ -32,6 +32,10 @@ struct peer {
     struct client_txn *probe;
     struct timer timer; /* for the probe's answer, or else until the next probe */
 };
+
+/* Sends one OPTIONS, as client_txn_start() does. */
+struct client_txn *probe_start(const struct upstream_parts *parts, const struct server_uri *server,
+                               const struct flow *flow, const struct client_listener *listener);
 
 /* It counts as up until a probe fails. All but `flow` must outlive it. */
 void peer_init(struct peer *peer, const struct upstream_parts *parts,

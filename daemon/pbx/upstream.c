@@ -260,11 +260,12 @@ void upstream_visit(const struct upstream *upstream, server_visitor *visit, void
              peer++) {
             has_address |= peer->server != NULL;
             if (peer->server != NULL)
-                visit(&(struct server_health){server->uri.text, &peer->flow.peer, !peer->is_down},
+                visit(&(struct server_health){server->uri.text, &peer->flow.peer, !peer->is_down,
+                                              peer},
                       context);
         }
         if (!has_address)
-            visit(&(struct server_health){server->uri.text, NULL, false}, context);
+            visit(&(struct server_health){server->uri.text, NULL, false, NULL}, context);
     }
 }
 

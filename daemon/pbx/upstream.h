@@ -12,6 +12,7 @@ struct server_health {
     slice name;
     const struct address *address; /* NULL if the name has none */
     bool is_up;
+    const struct peer *peer; /* NULL without an address */
 };
 
 typedef void server_visitor(const struct server_health *server, void *context);
