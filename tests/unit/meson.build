@@ -83,6 +83,7 @@ topics = {
     'overload',
   ],
   'pbx': [
+    'pbx_queue',
     'pbx_servers',
   ],
   'proxy': [
