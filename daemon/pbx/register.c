@@ -72,7 +72,7 @@ static void write_register(struct writer *out, const struct own_register *reques
     write_literal(out, "\r\n");
     write_aor(out, "From", order);
     write_literal(out, ";tag=");
-    write_number(out, request->result.cseq);
+    write_hex(out, id->bytes, sizeof(id->bytes));
     write_literal(out, "\r\n");
     write_aor(out, "To", order);
     write_literal(out, "\r\n");
