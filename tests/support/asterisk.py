@@ -1,4 +1,4 @@
-"""A real Asterisk in a network namespace: the installed one, or that of scripts/install-asterisk."""
+"""A real Asterisk in a namespace: the installed one, or that of scripts/install-asterisk."""
 import os
 import re
 import shutil
@@ -50,7 +50,7 @@ def find_root():
 
 
 class Asterisk:
-    """`files` has the text of pjsip.conf, extensions.conf and so on. Its music is the tone MUSIC."""
+    """`files` has the text of pjsip.conf and the like. Its music on hold is the tone MUSIC."""
 
     def __init__(self, directory, namespace, files):
         self.directory = directory

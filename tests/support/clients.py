@@ -19,6 +19,7 @@ class Account:
     transport: str = "udp"
     ca_file: Path | None = None
     host: str = HOST
+    # A display name of one word, for baresip.
     name: str = ""
 
     @property
@@ -162,12 +163,12 @@ class Baresip(Softphone):
         config += "".join(f"module_app {name}.so\n" for name in applications)
         self.write("config", config)
         address = f"sip:{account.user}@{account.server};transport={account.transport}"
-        name = account.name and f'"{account.name}" '
+        name = account.name and f"{account.name} "
         self.write("accounts", f'{name}<{address}>;regint=900;auth_pass="{account.password}"\n')
         return ["stdbuf", "-oL", "baresip", "-4", "-s", "-f", self.home, *arguments]
 
     def is_registered(self):
-        return "200 OK" in self.output and "[1 binding]" in self.output
+        return bool(re.search(r"200 OK .*\[[1-9]\d* bindings?\]", self.output))
 
     def unregister(self):
         self.process.terminate()

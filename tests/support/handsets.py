@@ -58,6 +58,8 @@ class BaresipHandset(Handset, Baresip):
             "ausrc_srate": RATE,
             "ausrc_channels": 1,
             "snd_path": self.home,
+            # None: now and then its jitter buffer takes a whole call's packets for late.
+            "jitter_buffer_delay": "0-0",
         }
         applications = ["contact", "presence"] * bool(watches) + ["mwi"] * mailbox
         command = super().prepare((), sound, ("aufile", "sndfile"), applications)

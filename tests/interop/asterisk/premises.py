@@ -1,4 +1,4 @@
-"""The networks around sipauthd and Asterisk. Each is a namespace, so the ports can be the usual ones."""
+"""The networks around sipauthd and Asterisk. In namespaces, the ports can be the usual ones."""
 from contextlib import closing
 
 from support.namespace import Namespace

@@ -78,6 +78,11 @@ def test_calls_have_audio_also_behind_nat(phone, premises, asterisk):
     asterisk.wait_no_calls()
 
 
+def test_name_of_the_caller_arrives(phone):
+    alice, bob = phone("201", name="Alice"), phone("202")
+    assert call(alice, bob).groups() == ("Alice", "201")
+
+
 def test_only_staff_can_dial_out(phone):
     alice, lobby = phone("201"), phone("203")
     lobby.dial("95550100")
