@@ -29,7 +29,8 @@ struct logins {
 
 struct outcome {
     uint64_t held_until;
-    uint8_t failures; /* 0 if the last attempt succeeded */
+    uint8_t failures;   /* since it last succeeded */
+    bool was_forbidden; /* while it was not yet proven */
 };
 
 struct challenge {
@@ -170,7 +171,7 @@ bool login_is_proven(const struct login *login)
 {
     const struct outcome *outcome = outcome_of(login);
 
-    return outcome != NULL && outcome->failures == 0;
+    return outcome != NULL && outcome->failures == 0 && !outcome->was_forbidden;
 }
 
 void login_begin(struct login *login, const struct address *server, enum sip_method method,
@@ -276,6 +277,19 @@ bool login_take_forbidden(struct login *login, struct verdict *verdict)
     if (login->sends != SENDS_NOTHING)
         hold(login, verdict);
     return login->sends != SENDS_NOTHING;
+}
+
+/* FreeSWITCH says 403 both of a wrong password and of a barred number. Twice is the password. */
+static enum login_step take_doubtful_403(const struct login *login, struct verdict *verdict)
+{
+    if (login->sends == SENDS_NOTHING || login_is_proven(login))
+        return LOGIN_PASSED;
+    struct outcome *outcome =
+        cache_keep(login->logins->outcomes, login->secret.key, OUTCOME_KEPT_MS);
+    if (outcome->was_forbidden || outcome->failures > 0)
+        return hold(login, verdict);
+    outcome->was_forbidden = true;
+    return LOGIN_PASSED;
 }
 
 /* Only now is its nonce shared, so that no other request's count can overtake the first. */
@@ -391,7 +405,9 @@ enum login_step login_take_response(struct login *login, const struct sip_messag
         login->was_merged = true;
         return LOGIN_RETRY;
     }
-    /* FreeSWITCH refuses a wrong password with 403, and a 5xx may come before any check. */
+    if (status == 403 && response->method != SIP_REGISTER)
+        return take_doubtful_403(login, verdict);
+    /* A 5xx may come before any check. */
     if (status != 403 && status / 100 != 5)
         note_passed(login, status == 200 && response->method == SIP_REGISTER);
     return LOGIN_PASSED;
