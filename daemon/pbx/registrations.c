@@ -4,6 +4,7 @@
 
 #include "base/container.h"
 #include "pbx/registration.h"
+#include "store/backend.h"
 
 enum { POLL_MS = 200, STEP_MS = 10, STEP_BUCKETS = 512 };
 
@@ -56,6 +57,47 @@ void registrations_note(struct registrations *registrations, const struct aor *a
 static void add_stored(const struct record *record, void *set)
 {
     find_or_add(set, &record->aor);
+}
+
+/* The second test is for a listener on every address. */
+static bool came_here(const struct upstream_parts *network, const struct flow *flow)
+{
+    const struct endpoint phone = {flow->transport, flow->peer};
+    struct flow ours;
+
+    return config_listens_at(network->config, NULL, &flow->local) ||
+           (network->sender.route(network->sender.context, &phone, NULL, &ours) &&
+            address_equal(&ours.local, &flow->local));
+}
+
+static void add_if_it_came_here(struct table_link *link, void *context)
+{
+    struct registrations *set = context;
+    const struct upstream_parts *network = &set->parts.network;
+    struct record record =
+        stored_record_read(CONTAINER_OF(link, struct binding_entry, link)->committed);
+    struct binding binding;
+
+    while (binding_next(&record.bindings, clock_unix(network->clock), &binding)) {
+        if (came_here(network, &binding.flow))
+            find_or_add(set, &record.aor);
+    }
+}
+
+/* A node's store_scan() has nothing from before its start. This blocks. */
+static void add_from_cluster(struct registrations *set)
+{
+    const struct config *config = set->parts.network.config;
+    struct binding_table table;
+    struct error error;
+
+    if (!binding_table_init(&table))
+        return;
+    if (backend_for(config)->bindings->read_all(config, &table, &error))
+        table_visit(&table.index, 0, SIZE_MAX, add_if_it_came_here, set);
+    else
+        log_detail(LEVEL_ERROR, "store_failed", "%s", error.text);
+    binding_table_release(&table);
 }
 
 static void sweep_one(struct table_link *link, void *context)
@@ -113,6 +155,8 @@ struct registrations *registrations_new(const struct registration_parts *parts)
     }
     set->parts = *parts;
     set->tick.fire = on_tick;
+    if (store_node(parts->store) != 0 && any_realm_logs_in(parts->network.config))
+        add_from_cluster(set);
     registrations_review(set);
     return set;
 }
