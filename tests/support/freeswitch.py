@@ -48,6 +48,7 @@ class FreeSwitch(Pbx):
         self.passwords = {user: pbx_password(user) for user in users}
         self.realm = None  # instead of the request's domain
         self.challenged_in_dialog = {"SUBSCRIBE", "MESSAGE"}
+        self.challenges_wrong_password = False  # as Asterisk does, instead of a 403
         self.registrations = {}
         self.requests = []
         self.wrong_passwords = []
@@ -181,7 +182,7 @@ class FreeSwitch(Pbx):
         ha2 = md5(request.method, request.uri)
         if given["response"] != md5(ha1, nonce, given["nc"], given["cnonce"], "auth", ha2):
             self.wrong_passwords.append(request)
-            return 403, []
+            return self._challenge(request, realm) if self.challenges_wrong_password else (403, [])
         request.login = given["username"]
         return None
 
