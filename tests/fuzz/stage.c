@@ -36,6 +36,11 @@ static const struct setup {
      "pbx = { servers = [ \"sip:pbx.example\", \"sip:" PBX_IP ";transport=tcp\" ];"
      " probe_interval = 60; };",
      true, true},
+    /* Its registrations make requests of their own, as probes do. */
+    {"",
+     "pbx = { servers = [ \"sip:" PBX_IP "\" ]; probe_interval = 0; max_pending = 2;"
+     " register = \"login\"; realm = \"pbx\"; };",
+     true, true},
 };
 
 static const struct {
@@ -142,9 +147,15 @@ static void judge_request(const struct sip_message *sip)
 
     expect(sip->fault == SIP_WELL_FORMED || sip->fault == SIP_TOO_LARGE, "we sent, with %s:\n%.*s",
            sip->fault_detail, SLICE_ARGS(sip->text));
+    /* Only bob has a login for the PBX. */
+    if (has_text(sip->text, "Digest username=\"bob\", realm=\"pbx\"") && origin != NULL &&
+        !origin->is_trusted)
+        expect(origin->proof != NULL && origin->proof->user == BOB, "another's login in:\n%.*s",
+               SLICE_ARGS(sip->text));
     if (origin == NULL)
         expect(sip_is_first_hop(sip) && (sip->method == SIP_CANCEL || sip->method == SIP_ACK ||
-                                         sip->method == SIP_OPTIONS || ends_dialog(sip)),
+                                         sip->method == SIP_OPTIONS || ends_dialog(sip) ||
+                                         (sip->method == SIP_REGISTER && play.has_let_in)),
                "nobody asked for:\n%.*s", SLICE_ARGS(sip->text));
     else if (!origin->is_trusted)
         let_in_by_proof(origin);
@@ -333,6 +344,7 @@ static void add_accounts(void)
                                   .epoch = HARNESS_EPOCH,
                                   .disabled = user == DISABLED_USER,
                                   .has_sim = user == SIM_USER,
+                                  .pbx_login = user == BOB ? "bob\npbx" : NULL,
                                   .sim = {.keys = STAGE_SIM}};
 
         assert_true(account.has_sim ||

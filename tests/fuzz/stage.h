@@ -7,7 +7,7 @@
 
 #include "support_call.h"
 
-enum { STAGE_SETUPS = 5, STAGE_DELIVERIES_MAX = 128 };
+enum { STAGE_SETUPS = 6, STAGE_DELIVERIES_MAX = 128 };
 
 /* All have HARNESS_PASSWORD or STAGE_SIM. */
 enum user { ALICE, BOB, SIM_USER, DISABLED_USER, UNKNOWN_USER, USERS };
