@@ -74,10 +74,10 @@ static bool open_server(struct server *server, random_source *random, struct err
                            error);
     if (parts->auth == NULL)
         return false;
-    server->dialogs =
-        dialogs_new(&(struct dialog_parts){parts->config, parts->clock, random, parts->sender,
-                                           parts->store, parts->txns, parts->logins},
-                    proxy_hang_up, error);
+    server->dialogs = dialogs_new(&(struct dialog_parts){parts->config, parts->clock, random,
+                                                         parts->sender, parts->store, parts->txns,
+                                                         parts->servers, parts->logins},
+                                  proxy_hang_up, error);
     if (server->dialogs == NULL)
         return false;
     parts->proxy =

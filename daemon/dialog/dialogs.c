@@ -180,6 +180,7 @@ struct dialogs *dialogs_new(const struct dialog_parts *parts, void (*cancel)(voi
                 .sender = parts->sender,
                 .txns = parts->txns,
                 .store = parts->store,
+                .servers = parts->servers,
                 .logins = parts->logins,
                 .on_lost = on_lost},
         .cancel = cancel,

@@ -16,6 +16,7 @@ struct dialog_parts {
     struct sender sender;
     struct store *store;
     struct txn_layer *txns;
+    const struct servers *servers;
     struct logins *logins;
 };
 

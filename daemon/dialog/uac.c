@@ -105,7 +105,6 @@ static bool take_challenge(struct uac_request *request, const struct dialog *dia
                            const struct message *response)
 {
     struct outline *outline = &request->outline;
-    const struct dialog_end *pbx_end = &dialog->ends[outline->to];
     const struct dialog_account *phone = &dialog->ends[other_side(outline->to)].account;
     const struct uac *uac = request->uac;
     const struct realm *realm = realm_by_name(uac->config, phone->realm);
@@ -113,7 +112,8 @@ static bool take_challenge(struct uac_request *request, const struct dialog *dia
     struct verdict unused;
 
     if (realm == NULL || realm_pbx(uac->config, realm)->mode != REGISTER_LOGIN ||
-        !pbx_end->is_pbx || !address_same_ip(&response->flow.peer, &pbx_end->hop.flow.peer))
+        !dialog->ends[outline->to].is_pbx ||
+        !servers_is_pbx_of(uac->servers, realm, &response->flow))
         return false;
     if (outline->login == NULL) {
         login_secret_init(&secret, uac->logins, realm_pbx(uac->config, realm),

@@ -9,6 +9,7 @@
 
 #include "dialog/dialog.h"
 #include "pbx/login.h"
+#include "pbx/servers.h"
 #include "store/store.h"
 #include "txn/txn.h"
 
@@ -18,6 +19,7 @@ struct uac {
     struct sender sender;
     struct txn_layer *txns;
     struct store *store;
+    const struct servers *servers;
     struct logins *logins;
     /* The callee has answered a probe with 481. The dialog is a copy, and lasts for the call. */
     void (*on_lost)(struct uac *uac, const struct dialog *dialog);

@@ -38,8 +38,9 @@ enum step verify_digest(struct request *request)
     attempt->auth = request->shared->auth;
     attempt->request = message;
     attempt->verdict = &request->verdict;
-    attempt->is_from_pbx = message->sip.method == SIP_REGISTER &&
-                           servers_is_pbx(request->shared->servers, &message->flow);
+    attempt->is_from_pbx =
+        message->sip.method == SIP_REGISTER &&
+        servers_is_pbx_of(request->shared->servers, attempt->realm, &message->flow);
     verdict_text_set(&request->deferred_detail, verdict_text(&request->verdict.detail));
     request->verdict.detail.len = 0;
     auth_verify(attempt, &request->nonce_use);

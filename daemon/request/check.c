@@ -3,6 +3,17 @@
 #include "request/refuse.h"
 #include "sip/scan.h"
 
+/* RFC 3261 section 7.1 makes `invite` another method, but Asterisk would place the call. */
+static bool is_method_in_other_case(const struct sip_message *sip)
+{
+    for (enum sip_method known = SIP_REGISTER;
+         sip->method == SIP_OTHER_METHOD && known < SIP_METHODS; known++) {
+        if (slice_equal_nocase(sip->method_name, sip_method_name(known)))
+            return true;
+    }
+    return false;
+}
+
 enum step check_syntax(struct request *request)
 {
     static const enum reason BY_FAULT[] = {
@@ -15,6 +26,9 @@ enum step check_syntax(struct request *request)
     if (sip->fault != SIP_WELL_FORMED)
         return request_require(request, verdict_explain(&request->verdict, BY_FAULT[sip->fault],
                                                         "%s", sip->fault_detail));
+    if (is_method_in_other_case(sip))
+        return request_require(request, verdict_explain(&request->verdict, REASON_MALFORMED_REQUEST,
+                                                        "the method must be in capitals"));
     return request_require(request, sip->uri.scheme == SIP_SCHEME_OTHER ? REASON_UNSUPPORTED_SCHEME
                                                                         : REASON_ACCEPTED);
 }

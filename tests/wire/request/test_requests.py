@@ -31,6 +31,11 @@ def test_other_methods_are_for_the_proxy(alice):
     assert alice.send("PUBLISH").status == 407
 
 
+@pytest.mark.parametrize("method", ["invite", "Register", "rEFER"])
+def test_a_known_method_in_another_case_is_refused(daemon, alice, method):
+    daemon.assert_refused(alice.send(method), 400, "malformed_request")
+
+
 def test_ack_and_responses_are_never_answered(alice):
     alice.assert_ignored(alice.request("ACK"))
     alice.assert_ignored(alice.request("ACK", to="<broken"))
