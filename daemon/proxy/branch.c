@@ -111,6 +111,8 @@ static bool track_callee(struct branch *branch, const struct message *response)
     }
     if (success->is_hung_up)
         track_hang_up(branch, response, is_first);
+    else if (!is_first && branch->context->logs_in && context_is_invite(branch->context))
+        context_repeat_ack(branch->context, &response->sip);
     return !success->is_hung_up;
 }
 

@@ -86,6 +86,25 @@ bool context_renumber(struct response_context *context, bool is_retry)
     return dialogs_put(context->proxy->parts.dialogs, &dialog);
 }
 
+void context_repeat_ack(const struct response_context *context, const struct sip_message *response)
+{
+    struct dialogs *dialogs = context->proxy->parts.dialogs;
+    struct dialog dialog;
+    enum side sender = CALLER;
+
+    if (!(context->starts_dialog
+              ? dialogs_get(dialogs, context->request->sip.call_id, context->dialog_id, &dialog)
+              : find_dialog(context, &dialog, &sender)) ||
+        dialog.invite_cseq == context->cseq ||
+        !slice_equal(dialog.ends[other_side(sender)].tag, response->to.tag))
+        return;
+    /* In this copy the callee is that of the INVITE, and not of the call. */
+    const struct dialog_end phone = dialog.ends[sender];
+    dialog.ends[CALLEE] = dialog.ends[other_side(sender)];
+    dialog.ends[CALLER] = phone;
+    uac_send_ack(&dialogs->uac, &dialog, context_sent_cseq(context));
+}
+
 void write_cseq(struct writer *out, const struct response_context *context)
 {
     const struct sip_message *request = &context->request->sip;

@@ -17,6 +17,12 @@ uint32_t context_sent_cseq(const struct response_context *context);
 /* For a dialog that is made anew from the request. */
 void dialog_take_cseq(struct dialog *dialog, const struct response_context *context);
 
+/*
+ * For a repeated 2xx to an INVITE. Only the last INVITE's number is kept, so once the phone has
+ * sent another we acknowledge this one ourselves.
+ */
+void context_repeat_ack(const struct response_context *context, const struct sip_message *response);
+
 void write_cseq(struct writer *out, const struct response_context *context);
 /* Writes the header and returns true, if it is one that has to change. */
 bool write_renumbered(struct writer *out, const struct response_context *context,
