@@ -101,6 +101,7 @@ static void read_contacts(struct own_register *request, const struct sip_message
         if (!sip_name_addr_parse(element, &contact) ||
             !sip_uri_param(&contact.uri, SLICE(CONTACT_REALM_PARAM), &value))
             continue;
+        result->is_listed_twice = result->is_listed;
         result->is_listed = true;
         if (sip_param_find(contact.params, SLICE("expires"), &value) &&
             slice_to_number(value, &seconds) && seconds > result->expires)

@@ -13,10 +13,11 @@ enum register_action { REGISTER_BIND, REGISTER_UNBIND, REGISTER_QUERY };
 struct register_result {
     /* Accepted, pbx_refused, pbx_login_failed or pbx_down, with a detail. */
     struct verdict verdict;
-    unsigned status;  /* 0 without a response */
-    bool is_listed;   /* a 2xx has our Contact */
-    uint32_t expires; /* that it grants */
-    uint32_t cseq;    /* the last that was sent */
+    unsigned status;      /* 0 without a response */
+    bool is_listed;       /* a 2xx has our Contact */
+    bool is_listed_twice; /* and that of another node */
+    uint32_t expires;     /* that it grants */
+    uint32_t cseq;        /* the last that was sent */
     struct flow flow;
 };
 

@@ -7,6 +7,7 @@
 enum {
     /* Another node may have changed the bindings, or died. */
     CLUSTER_LOOKUP_MS = 30 * 1000,
+    STANDBY_LOOKUP_MS = 2 * 1000, /* while another node registers for a phone of ours */
     STORE_RETRY_MS = 5 * 1000,
     SILENCE_RETRY_MS = 1000,
     REFUSAL_RETRY_MS = 15 * 1000,
@@ -270,8 +271,10 @@ static void on_result(void *context, const struct register_result *result)
         registration->tried = 0;
     if (registration->action == REGISTER_BIND)
         take_binding_result(registration, result);
-    else if (registration->action == REGISTER_QUERY)
+    else if (registration->action == REGISTER_QUERY && !registration->is_superseded)
         take_query_result(registration, result);
+    else if (registration->action == REGISTER_QUERY && result->is_listed_twice)
+        registration->is_superseded = false; /* so that ours is removed next */
     else
         leave_registrar(registration); /* if it has failed, the binding will expire */
     advance(registration);
@@ -283,7 +286,7 @@ static bool choose_action(const struct pbx_registration *registration, enum regi
     if (registration->registrar == NULL || realm_of(registration) == NULL)
         return false;
     if (!registration->is_wanted) {
-        *action = REGISTER_UNBIND;
+        *action = registration->is_superseded ? REGISTER_QUERY : REGISTER_UNBIND;
         return registration->may_be_bound;
     }
     *action =
@@ -358,6 +361,8 @@ static void schedule_lookup(struct pbx_registration *registration, bool has_acti
                    : 0;
     if (store_node(registration->set->parts.store) != 0 && wait > CLUSTER_LOOKUP_MS)
         wait = CLUSTER_LOOKUP_MS;
+    if (!registration->is_wanted && wait > STANDBY_LOOKUP_MS)
+        wait = STANDBY_LOOKUP_MS;
     if (registration->is_wanted && !has_action && registration->due < now + wait)
         wait = registration->due > now ? registration->due - now : 0;
     timer_start(clock, &registration->timer, registration->is_outdated ? 0 : wait);
@@ -389,20 +394,22 @@ static void read_bindings(struct pbx_registration *registration, slice bindings)
 {
     const struct registration_parts *parts = &registration->set->parts;
     const struct sender *sender = &parts->network.sender;
-    uint32_t lowest = UINT32_MAX;
+    uint32_t own = store_node(parts->store);
+    uint32_t last_expiry = 0;
+    bool has_own = false;
     struct binding binding;
 
-    registration->last_expiry = 0;
+    registration->is_superseded = false;
     while (binding_next(&bindings, clock_unix(clock_of(registration)), &binding)) {
         if (sender->take_over != NULL)
             sender->take_over(sender->context, &binding.flow);
-        if (binding.flow.node < lowest)
-            lowest = binding.flow.node;
-        if (binding.expires > registration->last_expiry)
-            registration->last_expiry = binding.expires;
+        has_own |= sender->take_over == NULL || binding.flow.node == own;
+        registration->is_superseded |= binding.flow.node < own;
+        if (binding.expires > last_expiry)
+            last_expiry = binding.expires;
     }
-    registration->is_wanted = registration->last_expiry != 0 &&
-                              (sender->take_over == NULL || lowest == store_node(parts->store));
+    registration->last_expiry = has_own ? last_expiry : 0;
+    registration->is_wanted = has_own && !registration->is_superseded;
 }
 
 static void on_bindings(struct store_request *lookup, enum store_result result, slice bindings)

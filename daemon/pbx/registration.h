@@ -46,7 +46,8 @@ struct pbx_registration {
     bool is_looking_up;
     bool is_outdated;     /* the bindings have changed during the lookup */
     bool is_wanted;       /* this node is to register for them */
-    uint32_t last_expiry; /* of the bindings, in Unix time; 0 without any */
+    bool is_superseded;   /* another node is, and its Contact may have replaced ours */
+    uint32_t last_expiry; /* of the bindings, in Unix time; 0 if this node has none of them */
 
     enum registration_state { UNREGISTERED, REGISTERED, FAILING } state;
     bool may_be_bound;
