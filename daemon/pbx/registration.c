@@ -242,7 +242,8 @@ static void take_query_result(struct pbx_registration *registration,
     struct registrar *registrar = registration->registrar;
 
     registration->suspects_login = false;
-    if (result->verdict.reason == REASON_PBX_LOGIN_FAILED) {
+    registration->has_failed_query = result->verdict.reason == REASON_PBX_LOGIN_FAILED;
+    if (registration->has_failed_query) {
         report(registration, result);
         set_state(registration, FAILING);
         retry_later(registration, REFUSAL_RETRY_MS);
@@ -280,6 +281,11 @@ static void on_result(void *context, const struct register_result *result)
     advance(registration);
 }
 
+static bool is_due(const struct pbx_registration *registration)
+{
+    return registration->due <= clock_now(clock_of(registration));
+}
+
 /* False if there is nothing to send now. */
 static bool choose_action(const struct pbx_registration *registration, enum register_action *action)
 {
@@ -290,8 +296,8 @@ static bool choose_action(const struct pbx_registration *registration, enum regi
         return registration->may_be_bound;
     }
     *action =
-        registration->due <= clock_now(clock_of(registration)) ? REGISTER_BIND : REGISTER_QUERY;
-    return *action == REGISTER_BIND || registration->suspects_login ||
+        is_due(registration) && !registration->has_failed_query ? REGISTER_BIND : REGISTER_QUERY;
+    return is_due(registration) || registration->suspects_login ||
            registration->registrar->queried == registration;
 }
 
@@ -325,7 +331,7 @@ static bool send_request(struct pbx_registration *registration)
         login_free(order.login);
     else
         registration->request = register_start(&parts->network, &order);
-    if (registration->request == NULL && order.action == REGISTER_BIND)
+    if (registration->request == NULL && is_due(registration))
         registration->due =
             clock_now(clock_of(registration)) + (is_held ? REFUSAL_RETRY_MS : SILENCE_RETRY_MS);
     return registration->request != NULL;

@@ -52,6 +52,7 @@ struct pbx_registration {
     enum registration_state { UNREGISTERED, REGISTERED, FAILING } state;
     bool may_be_bound;
     bool suspects_login;
+    bool has_failed_query; /* so the next attempt begins with one, and costs only one failure */
     uint8_t failures;
     uint64_t due; /* for the next attempt or refresh */
     uint32_t cseq;
