@@ -4,7 +4,6 @@ import re
 import secrets
 import threading
 from contextlib import contextmanager
-from dataclasses import dataclass
 
 from support.agent import is_request, sequence, tag
 from support.digest import parse_parameters
@@ -30,12 +29,6 @@ def credentials_in(request):
     return [parse_parameters(value.removeprefix("Digest ")) for value in values]
 
 
-@dataclass
-class Registration:
-    contact: str
-    call_id: str
-
-
 class FreeSwitch(Pbx):
     """Registers and challenges by itself, and leaves each request that passes to expect().
 
@@ -49,7 +42,8 @@ class FreeSwitch(Pbx):
         self.realm = None  # instead of the request's domain
         self.challenged_in_dialog = {"SUBSCRIBE", "MESSAGE"}
         self.challenges_wrong_password = False  # as Asterisk does, instead of a 403
-        self.registrations = {}
+        self.keeps_every_contact = False  # as with multiple-registrations
+        self.registrations = {}  # each user's Call-IDs, by Contact
         self.requests = []
         self.wrong_passwords = []
         self._counts = {}  # the last nc of each nonce that is alive
@@ -85,12 +79,17 @@ class FreeSwitch(Pbx):
             if user_and_domain(each["To"])[0] == user
         ]
 
+    def contacts(self, user):
+        with self._lock:
+            return list(self.registrations.get(user, ()))
+
     def contact_of(self, user):
-        """Waits until the user is registered."""
-        return wait_until(lambda: self.registrations.get(user), f"{user} at the PBX").contact
+        """Waits until the user is registered, and only once."""
+        [contact] = wait_until(lambda: self.contacts(user), f"{user} at the PBX")
+        return contact
 
     def wait_until_gone(self, user):
-        wait_until(lambda: user not in self.registrations, f"{user} to leave the PBX")
+        wait_until(lambda: not self.contacts(user), f"{user} to leave the PBX")
 
     def expire_nonces(self):
         with self._lock:
@@ -188,11 +187,15 @@ class FreeSwitch(Pbx):
 
     def _register(self, request):
         user = user_and_domain(request["To"])[0]
-        if request["Contact"] and request["Expires"] == "0":
-            self.registrations.pop(user, None)
-        elif request["Contact"]:
-            # It takes no notice of Path, and a second Contact replaces the first.
+        known = self.registrations.pop(user, {})
+        if request["Contact"]:
+            # Whoever registers or unregisters takes the place of the others. Path is ignored.
+            if not self.keeps_every_contact:
+                known.clear()
             contact = Address.parse(request["Contact"]).uri
-            self.registrations[user] = Registration(contact, request["Call-ID"])
-        known = self.registrations.get(user)
-        return 200, [("Contact", f"<{known.contact}>;expires=3600")] if known else []
+            known[contact] = request["Call-ID"]
+            if request["Expires"] == "0":
+                del known[contact]
+        if known:
+            self.registrations[user] = known
+        return 200, [("Contact", f"<{contact}>;expires=3600") for contact in known]

@@ -56,7 +56,8 @@ def assert_saw_no_challenge_of(pbx, phone):
         value.partition('nonce="')[2].partition('"')[0]
         for request in pbx.seen()
         if request.answer
-        for value in request.answer.all("WWW-Authenticate") + request.answer.all("Proxy-Authenticate")
+        for name, value in request.answer.headers
+        if name.endswith("-Authenticate")
     ]
     assert nonces
     assert not [each for each in list(phone.endpoint.heard) if any(n in str(each) for n in nonces)]

@@ -84,6 +84,7 @@ topics = {
   ],
   'pbx': [
     'pbx_queue',
+    'pbx_registration',
     'pbx_servers',
   ],
   'proxy': [

@@ -11,8 +11,8 @@ from support.login import (
     assert_saw_no_challenge_of,
     freeswitch,
     login_group,
-    send_in_dialog,
     set_login,
+    tell_pbx,
 )
 from support.wait import wait_until
 from support.web import Web
@@ -110,6 +110,7 @@ def test_challenge_from_a_route_is_not_answered(site):
     onward = pbx.dial(invite.uri, from_=invite["From"])
     assert pbx.final(onward).status == 407
     carrier.assert_idle(pbx)
+    pbx.reject(invite, 503)
     assert [credentials_in(each) for each in carrier.seen("INVITE")] == [[]]
 
 
@@ -176,7 +177,7 @@ def test_wrong_login_inside_a_call_is_not_repeated(site, switch):
     for _ in range(4):
         assert alice.exchange(call.caller.request("MESSAGE")).status == 403
     assert len(switch.wrong_passwords) == 1
-    send_in_dialog(call.caller, switch, "BYE")
+    tell_pbx(call.caller, switch, "BYE")
 
 
 @pytest.mark.parametrize("user, words", [("alice", "rejects the login"), ("carol", "no PBX login")])

@@ -1,7 +1,7 @@
 """With register = "login": the PBX's challenges are answered, and each side keeps its CSeq."""
 import pytest
 
-from support.agent import SDP, sequence, sibling
+from support.agent import SDP, sequence, sibling, tag
 from support.calls import subscribe, take_own_request, wait_for_counts
 from support.dialog import End, connect, pick_up
 from support.login import (
@@ -198,6 +198,19 @@ def test_cancel_of_a_challenged_reinvite(alice, switch):
     assert alice.final(sent).status == 487
     tell_pbx(call.caller, switch, "BYE")
     assert_cseq_rises(switch, sent)
+
+
+@pytest.mark.parametrize("role", ["caller", "callee"])
+def test_lost_ack_is_made_up_for_after_the_next_invite(site, switch, role):
+    switch.challenged_in_dialog = EVERY_METHOD
+    alice = site.phone("alice")
+    call = call_as(role, alice, switch)
+    own, _ = call.ends(role)
+    invite = call.invite if role == "caller" else tell_pbx(own, switch, "INVITE")[1]
+    tell_pbx(own, switch, "INVITE")
+    switch.reply(invite, 200)
+    ack = switch.expect("ACK", invite)
+    assert (sequence(ack), tag(ack["From"])) == (sequence(invite), tag(invite["From"]))
 
 
 def notify_of_transfer(far, own, arrived, state):

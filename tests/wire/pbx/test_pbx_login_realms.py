@@ -4,7 +4,7 @@ import pytest
 from support.daemon import REALM
 from support.dialog import connect
 from support.freeswitch import credentials_in
-from support.login import freeswitch, login_group, set_login
+from support.login import freeswitch, login_group, set_login, tell_pbx
 from support.reload import reload
 
 OTHER = "other.test"
@@ -76,8 +76,7 @@ def test_reload_moves_one_realm_to_another_pbx(site, two):
     assert connect(alice, new, "100").invite.login == "alice"
     assert first.final(first.dial(new.contact_of("alice"))).status == 407
     assert other.changes("alice") == [3600]
-    alice.post(call.caller.request("BYE"))
-    assert first.expect("BYE", call.invite)
+    tell_pbx(call.caller, first, "BYE")
 
 
 def test_reload_turns_logging_in_on_and_off(site):
