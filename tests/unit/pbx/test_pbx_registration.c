@@ -4,7 +4,8 @@
 
 #include "sip/response.h"
 
-enum { SECOND = 1000, MINUTE = 60 * SECOND };
+#define SECOND UINT64_C(1000)
+#define MINUTE (60 * SECOND)
 
 static struct harness *harness;
 static const struct flow *phone;
