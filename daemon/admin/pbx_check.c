@@ -159,19 +159,14 @@ static bool prepare_login(struct pbx_check *check, const struct pbx *pbx,
 
 static void start(struct pbx_check *check, const struct server_health *server)
 {
-    const struct upstream_parts *network = &parts_of(check->admin)->network;
-
     slice_to_string(server->name, check->server, sizeof(check->server));
     if (server->peer != NULL) {
-        const struct flow *flow = &server->peer->flow;
-        const struct hop hop = hop_toward(flow, flow->peer.port, NULL);
-
-        check->flow = hop_flow(&hop, &network->sender);
-        check->probe =
-            probe_start(network, server->peer->server, &check->flow,
-                        &(struct client_listener){on_probe_response, on_probe_ended, check});
+        check->flow = server->peer->flow;
+        check->probe = peer_send_probe(
+            server->peer, &(struct client_listener){on_probe_response, on_probe_ended, check});
     }
-    timer_start(network->clock, &check->timer, check->probe != NULL ? CHECK_TIMEOUT_MS : 0);
+    timer_start(check->admin->parts.clock, &check->timer,
+                check->probe != NULL ? CHECK_TIMEOUT_MS : 0);
 }
 
 void serve_pbx_check(struct admin *admin, struct admin_connection *connection, slice arguments)

@@ -36,22 +36,28 @@ static void on_probe_ended(void *context, enum client_end end)
     if (end != CLIENT_ANSWERED)
         set_health(peer, end == CLIENT_TIMED_OUT ? "it does not answer" : "cannot connect or send");
     peer->probe = NULL;
-    timer_start(peer->parts->clock, &peer->timer,
-                peer->is_down ? DOWN_PROBE_MS : peer->probing->interval);
+    if (peer->is_down)
+        timer_start(peer->parts->clock, &peer->timer, DOWN_PROBE_MS);
+    else if (peer->probing->needs_user && peer->probing->user[0] == '\0')
+        timer_stop(peer->parts->clock, &peer->timer);
+    else
+        timer_start(peer->parts->clock, &peer->timer, peer->probing->interval);
 }
 
-static void write_probe(struct writer *out, const struct config *config,
-                        const struct server_uri *server, const struct flow *flow,
-                        const struct branch_id *id)
+static void write_probe(struct writer *out, const struct peer *peer, const struct branch_id *id)
 {
+    const struct config *config = peer->parts->config;
+    const char *user = peer->probing->user;
     const struct sip_uri target = {
-        .scheme = SIP_SCHEME_SIP, .host = server->host, .port = server->port};
+        .scheme = SIP_SCHEME_SIP, .host = peer->server->host, .port = peer->server->port};
 
     write_request_line(out, SLICE("OPTIONS"), &target);
-    write_via_start(out, config, flow);
+    write_via_start(out, config, &peer->flow);
     write_branch(out, SLICE(""), id);
-    write_literal(out, "\r\nFrom: <sip:sipauthd@");
-    write_own_address(out, config, flow);
+    write_literal(out, "\r\nFrom: <sip:");
+    write_uri_user(out, sipauth_text(user[0] != '\0' ? user : "sipauthd"));
+    write_char(out, '@');
+    write_own_address(out, config, &peer->flow);
     write_literal(out, ">;tag=");
     write_hex(out, id->bytes, 4);
     write_literal(out, "\r\nTo: <");
@@ -63,17 +69,16 @@ static void write_probe(struct writer *out, const struct config *config,
     write_body(out, SLICE(""));
 }
 
-struct client_txn *probe_start(const struct upstream_parts *parts, const struct server_uri *server,
-                               const struct flow *flow, const struct client_listener *listener)
+struct client_txn *peer_send_probe(const struct peer *peer, const struct client_listener *listener)
 {
     char space[2048];
     struct writer probe = WRITER_ON(space);
     struct branch_id id;
 
-    branch_id_new(parts->txns, &id);
-    write_probe(&probe, parts->config, server, flow, &id);
+    branch_id_new(peer->parts->txns, &id);
+    write_probe(&probe, peer, &id);
     return probe.overflowed ? NULL
-                            : client_txn_start(parts->txns, flow, SIP_OPTIONS, &id,
+                            : client_txn_start(peer->parts->txns, &peer->flow, SIP_OPTIONS, &id,
                                                writer_text(&probe), listener);
 }
 
@@ -87,8 +92,8 @@ static void on_peer_timer(struct timer *timer)
         on_probe_ended(peer, CLIENT_TIMED_OUT);
         return;
     }
-    peer->probe = probe_start(parts, peer->server, &peer->flow,
-                              &(struct client_listener){on_probe_response, on_probe_ended, peer});
+    peer->probe =
+        peer_send_probe(peer, &(struct client_listener){on_probe_response, on_probe_ended, peer});
     if (peer->probe != NULL && peer->is_down)
         client_txn_keep_interval(peer->probe);
     timer_start(parts->clock, timer, peer->probing->timeout);

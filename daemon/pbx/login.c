@@ -14,6 +14,7 @@ enum {
     /* 1, 4, 16 and then 64 minutes: under the five failures in ten at which fail2ban bans. */
     FIRST_HOLD_MS = 60 * 1000,
     HOLD_STEPS = 4,
+    EMERGENCIES_PER_HOLD = 2,
     CHALLENGES_MAX = 1024,
     NONCE_USED_MS = 20 * 1000, /* Asterisk's last 32 seconds */
     RETRIES_MAX = 4,
@@ -29,8 +30,9 @@ struct logins {
 
 struct outcome {
     uint64_t held_until;
-    uint8_t failures;   /* since it last succeeded */
-    bool was_forbidden; /* while it was not yet proven */
+    uint8_t failures;    /* since it last succeeded */
+    uint8_t emergencies; /* that have tried it during this hold */
+    bool was_forbidden;  /* while it was not yet proven */
 };
 
 struct challenge {
@@ -141,6 +143,15 @@ static bool is_held(const struct login *login)
     const struct outcome *outcome = outcome_of(login);
 
     return outcome != NULL && outcome->held_until > clock_now(login->logins->clock);
+}
+
+void login_use_in_emergency(struct login *login)
+{
+    struct outcome *outcome = cache_find(login->logins->outcomes, login->secret.key);
+
+    login->insists = is_held(login) && outcome->emergencies < EMERGENCIES_PER_HOLD;
+    if (login->insists)
+        outcome->emergencies++;
 }
 
 static enum reason explain_failure(const struct login *login, struct verdict *verdict)
@@ -265,6 +276,7 @@ static enum login_step hold(const struct login *login, struct verdict *verdict)
             cache_keep(login->logins->outcomes, login->secret.key, OUTCOME_KEPT_MS);
 
         outcome->failures = (uint8_t)(outcome->failures + (outcome->failures < HOLD_STEPS));
+        outcome->emergencies = 0;
         outcome->held_until = clock_now(login->logins->clock) +
                               ((uint64_t)FIRST_HOLD_MS << 2 * (outcome->failures - 1));
     }
@@ -298,7 +310,7 @@ static void note_passed(struct login *login, bool is_registered)
     struct logins *logins = login->logins;
     uint64_t age = clock_now(logins->clock) - login->challenged_at;
 
-    if (login->has_passed || login->secret.key == 0)
+    if (login->has_passed || login->secret.key == 0 || (is_held(login) && !login->insists))
         return;
     login->has_passed = true;
     if (login->sends != SENDS_NOTHING || is_registered)
@@ -391,6 +403,13 @@ static enum login_step take_challenge(struct login *login, const struct sip_mess
     return LOGIN_RETRY;
 }
 
+/* Other failures, such as 400, 483 and 503, may come before any credentials are looked at. */
+static bool comes_after_authentication(unsigned status)
+{
+    return status < 400 || status == 404 || status == 480 || (status >= 484 && status <= 489) ||
+           status >= 600;
+}
+
 enum login_step login_take_response(struct login *login, const struct sip_message *response,
                                     struct verdict *verdict)
 {
@@ -407,8 +426,7 @@ enum login_step login_take_response(struct login *login, const struct sip_messag
     }
     if (status == 403 && response->method != SIP_REGISTER)
         return take_doubtful_403(login, verdict);
-    /* A 5xx may come before any check. */
-    if (status != 403 && status / 100 != 5)
+    if (comes_after_authentication(status))
         note_passed(login, status == 200 && response->method == SIP_REGISTER);
     return LOGIN_PASSED;
 }

@@ -40,8 +40,9 @@ struct login *login_new(struct logins *logins, const struct login_secret *secret
 /* Wipes it. Accepts NULL. */
 void login_free(struct login *login);
 
-/* For an emergency call, or an administrator's check: it is tried even if it is held back. */
+/* Each has it tried even if it is held back: always, or twice in each hold. */
 void login_insist(struct login *login);
+void login_use_in_emergency(struct login *login);
 /* REASON_PBX_LOGIN_FAILED, with a detail, while it is held back after a failure. */
 enum reason login_check_hold(const struct login *login, struct verdict *verdict);
 /* Whether the PBX has accepted it. Until then, one request at a time should try it. */

@@ -57,6 +57,16 @@ static void read_secret(const struct pbx_registration *registration, const struc
                       writer_text(&user));
 }
 
+/* Of the settings that go into our Contact. Its realm must exist. */
+static uint32_t hash_contact(const struct pbx_registration *registration)
+{
+    const struct advertised *advertised = &registration->set->parts.network.config->proxy.advertise;
+
+    return table_hash_bytes(realm_domain(realm_of(registration)),
+                            advertised->host.ptr != NULL ? advertised->host : SLICE("")) ^
+           advertised->port;
+}
+
 bool registration_is_outdated(const struct pbx_registration *registration)
 {
     const struct account *account = account_of(registration);
@@ -64,7 +74,8 @@ bool registration_is_outdated(const struct pbx_registration *registration)
     struct login_secret secret;
 
     if (account == NULL || pbx == NULL || account->epoch != registration->aor.epoch ||
-        registration->registrar == NULL || registration->registrar->upstream != pbx->upstream)
+        registration->registrar == NULL || registration->registrar->upstream != pbx->upstream ||
+        registration->contact_hash != hash_contact(registration))
         return true;
     read_secret(registration, pbx, account, &secret);
     bool has_changed = secret.key != registration->secret.key;
@@ -145,7 +156,7 @@ static void leave_registrar(struct pbx_registration *registration)
     queue_leave(&registration->entry);
     set_state(registration, UNREGISTERED);
     registration->registrar = NULL;
-    registration->may_be_bound = registration->suspects_login = false;
+    registration->may_be_bound = registration->was_bound = registration->suspects_login = false;
     registration->due = registration->tried = registration->failures = 0;
     if (registrar == NULL)
         return;
@@ -225,8 +236,8 @@ static void take_binding_result(struct pbx_registration *registration,
     registration->suspects_login = result->status == 403;
     if (reason != REASON_ACCEPTED || registration->state == FAILING)
         report(registration, result);
-    if (result->status != 0 && registration->state != REGISTERED)
-        registration->may_be_bound = reason == REASON_ACCEPTED;
+    registration->was_bound |= reason == REASON_ACCEPTED || result->status == 0;
+    registration->may_be_bound = registration->was_bound;
     set_state(registration, reason == REASON_ACCEPTED ? REGISTERED : FAILING);
     if (reason == REASON_ACCEPTED) {
         registration->due = clock_now(clock_of(registration)) + UINT64_C(750) * result->expires;
@@ -268,6 +279,8 @@ static void on_result(void *context, const struct register_result *result)
     queue_leave(&registration->entry);
     if (result->status == 0)
         upstream_note_timeout(registration->registrar->upstream, &result->flow.peer);
+    if (result->verdict.reason == REASON_ACCEPTED)
+        upstream_probe_as(registration->registrar->upstream, registration->aor.user);
     if (result->status != 0 && result->status != 503)
         registration->tried = 0;
     if (registration->action == REGISTER_BIND)
@@ -429,15 +442,18 @@ static void on_bindings(struct store_request *lookup, enum store_result result, 
     }
     const struct account *account = account_of(registration);
     const struct pbx *pbx = pbx_of(registration);
+    uint32_t old_contact_hash = registration->contact_hash;
     uint64_t old_key = registration->secret.key;
     read_bindings(registration, account != NULL && pbx != NULL ? bindings : SLICE(""));
     if (registration->is_wanted && !join_registrar(registration, pbx)) {
         timer_start(clock_of(registration), &registration->timer, STORE_RETRY_MS);
         return;
     }
-    if (registration->is_wanted)
+    if (registration->is_wanted) {
         read_secret(registration, pbx, account, &registration->secret);
-    if (registration->secret.key != old_key)
+        registration->contact_hash = hash_contact(registration);
+    }
+    if (registration->secret.key != old_key || registration->contact_hash != old_contact_hash)
         registration->due = registration->failures = 0;
     advance(registration);
 }

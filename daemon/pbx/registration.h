@@ -41,6 +41,7 @@ struct pbx_registration {
     struct registrar *registrar; /* NULL until it is first wanted */
     TAILQ_ENTRY(pbx_registration) at_registrar;
     struct login_secret secret; /* a copy, to unregister an account that has been removed */
+    uint32_t contact_hash;
 
     struct store_request lookup;
     bool is_looking_up;
@@ -51,6 +52,7 @@ struct pbx_registration {
 
     enum registration_state { UNREGISTERED, REGISTERED, FAILING } state;
     bool may_be_bound;
+    bool was_bound; /* or may have been, before the present attempt */
     bool suspects_login;
     bool has_failed_query; /* so the next attempt begins with one, and costs only one failure */
     uint8_t failures;

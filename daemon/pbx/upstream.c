@@ -170,6 +170,18 @@ void upstream_configure(struct upstream *upstream, const struct pbx_config *pbx)
 {
     upstream->probing.timeout = upstream->queue.timeout = UINT64_C(1000) * pbx->timeout;
     upstream->queue.max_pending = pbx->max_pending;
+    if (upstream->probing.needs_user && pbx->mode != REGISTER_LOGIN)
+        upstream_probe_as(upstream, SLICE(""));
+    upstream->probing.needs_user = pbx->mode == REGISTER_LOGIN;
+}
+
+void upstream_probe_as(struct upstream *upstream, slice user)
+{
+    slice_to_string(user, upstream->probing.user, sizeof(upstream->probing.user));
+    for (struct peer *peer = upstream->peers; peer < upstream->peers + PEERS_MAX; peer++) {
+        if (!timer_is_running(&peer->timer))
+            peer_probe_now(peer);
+    }
 }
 
 struct queue *upstream_queue(struct upstream *upstream)
@@ -247,6 +259,7 @@ void upstream_retire(struct upstream *upstream)
         peer_stop_probing(&upstream->peers[i]);
     for (size_t i = 0; i < upstream->server_count; i++)
         timer_stop(upstream->parts->clock, &upstream->servers[i].refresh);
+    queue_pause(&upstream->queue, false); /* no probe is left to do that */
     upstream_release(upstream);
 }
 

@@ -39,6 +39,9 @@ bool upstream_is_for(const struct upstream *upstream, const server_list *servers
 /* Takes up the settings that can change while it runs. */
 void upstream_configure(struct upstream *upstream, const struct pbx_config *pbx);
 
+/* The PBX has shown that it knows this user, so probes can come from it. */
+void upstream_probe_as(struct upstream *upstream, slice user);
+
 /* It is paused while upstream_is_down(). Hold the upstream for as long as an entry is in it. */
 struct queue *upstream_queue(struct upstream *upstream);
 

@@ -49,14 +49,14 @@ static void write_supported_with_path(struct writer *out, const struct sip_messa
 }
 
 /* It needs no signature, since only the PBX can use a Path. */
-static void write_owner(struct writer *out, const struct dialog_account *owner)
+static void write_owner(struct writer *out, const struct response_context *context)
 {
     char space[OWNER_SIZE_MAX];
     struct writer bytes = WRITER_ON(space);
 
-    write_big_endian(&bytes, (uint32_t)owner->epoch, EPOCH_BYTES);
-    write_sized(&bytes, owner->realm);
-    write_slice(&bytes, owner->name);
+    write_big_endian(&bytes, (uint32_t)context->caller_epoch, EPOCH_BYTES);
+    write_sized(&bytes, context->accounts[CALLER].realm);
+    write_slice(&bytes, context->caller);
     write_literal(out, ";account=");
     write_hex(out, space, bytes.len);
 }
@@ -74,7 +74,7 @@ void write_path(struct writer *out, const struct branch *branch)
 
     write_slice(&address, own_route_address(context->proxy->parts.config, &branch->target.hop.flow,
                                             spaces[1]));
-    write_owner(&address, &context->accounts[CALLER]);
+    write_owner(&address, context);
     /* RFC 5626 section 5.1. */
     if (sip_is_first_hop(request) && has_outbound_contact(request)) {
         token.flags |= TOKEN_IS_OUTBOUND;
@@ -106,7 +106,11 @@ enum reason find_path_owner(const struct proxy *proxy, const struct proxy_reques
         return verdict_explain(incoming->verdict, REASON_MALFORMED_REQUEST, "its Path is damaged");
     uint64_t epoch = read_big_endian(&in, EPOCH_BYTES);
     slice realm = read_sized(&in);
-    *owner = account_by_name(store_accounts(proxy->parts.store), realm, in.rest);
+    if (!servers_is_pbx_of(proxy->parts.servers, realm_by_name(proxy->parts.config, realm),
+                           &incoming->request->flow))
+        return verdict_explain(incoming->verdict, REASON_DOMAIN_NOT_SERVED,
+                               "its Path is for the PBX of another realm");
+    *owner = account_by_name_or_alias(store_accounts(proxy->parts.store), realm, in.rest);
     if (*owner != NULL && !(*owner)->disabled && (uint32_t)(*owner)->epoch == epoch)
         return REASON_ACCEPTED;
     return verdict_explain(incoming->verdict, REASON_NOT_REGISTERED,

@@ -100,15 +100,22 @@ static void write_origin_for_pbx(struct writer *out, const struct response_conte
  * A callee could ask for them with a challenge in our name, and then use them or guess at the
  * password. Digest credentials whose realm cannot be read might be ours, and Basic is the password.
  */
-static bool are_credentials_for_us(const struct config *config, slice value)
+static bool are_credentials_for_us(const struct response_context *context, slice value)
 {
+    const struct config *config = context->proxy->parts.config;
     struct sipauth_credentials credentials;
     const char *problem;
 
     if (sipauth_credentials_parse(value, &credentials, &problem) == SIPAUTH_NOT_DIGEST)
         return slice_equal_nocase(scan_run(&value, SIP_CHAR_TOKEN), SLICE("Basic"));
     for (size_t i = 0; i < config->realms.count; i++) {
+        const struct pbx_config *pbx = realm_pbx(config, &config->realms.items[i]);
+
         if (slice_equal_nocase(credentials.realm, config->realms.items[i].name))
+            return true;
+        /* A PBX that is a proxy may hand a request back with the login that we gave it. */
+        if (pbx->mode == REGISTER_LOGIN && slice_equal(credentials.realm, pbx->realm) &&
+            context->pbx == NULL && !context->is_to_route)
             return true;
     }
     return credentials.realm.ptr == NULL;
@@ -133,8 +140,7 @@ static bool is_copied(const struct branch *branch, const struct sip_header *head
         return context->request->sip.method != SIP_REGISTER;
     case SIP_AUTHORIZATION:
     case SIP_PROXY_AUTHORIZATION:
-        return !context->logs_in &&
-               !are_credentials_for_us(context->proxy->parts.config, header->value);
+        return !context->logs_in && !are_credentials_for_us(context, header->value);
     default:
         return identity_may_pass(context->proxy, context->request, header->id,
                                  &branch->target.hop.flow);

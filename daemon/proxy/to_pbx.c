@@ -107,9 +107,12 @@ enum reason context_queue_for_pbx(struct response_context *context, const struct
         return REASON_ACCEPTED;
     if (context->logs_in && (pending->login = new_login(context, pbx)) == NULL)
         return REASON_OVERLOADED;
-    if (context->logs_in && admission->is_emergency)
-        login_insist(pending->login);
-    /* An emergency call is tried all the same, since the probes may be all that fails. */
+    /* The probes may be all that fails, and a wait may end in a 503. */
+    if (admission->is_emergency && context->request->sip.method == SIP_INVITE) {
+        if (context->logs_in)
+            login_use_in_emergency(pending->login);
+        return REASON_ACCEPTED;
+    }
     if (upstream_is_down(pbx->upstream))
         return admission->is_emergency ? REASON_ACCEPTED : explain_down(context);
     enum reason reason = check_hold(context);
@@ -125,8 +128,7 @@ enum reason context_queue_for_pbx(struct response_context *context, const struct
     };
     enum queue_result result = queue_enter(upstream_queue(pbx->upstream), &pending->entry);
     context->is_locating = result == QUEUE_WAITING;
-    return result != QUEUE_FULL || admission->is_emergency ? REASON_ACCEPTED
-                                                           : explain_wait(context);
+    return result != QUEUE_FULL ? REASON_ACCEPTED : explain_wait(context);
 }
 
 /* Behind a PBX that is a proxy, a callee can send us a challenge too, and then guess at the answer.
@@ -166,7 +168,8 @@ enum login_step branch_take_pbx_response(struct branch *branch, const struct mes
     if (context->logs_in && response->sip.status > 100)
         step = log_in(branch, response);
     branch->has_rung |= response->sip.status / 100 == 1 && response->sip.status > 100;
-    if (step != LOGIN_RETRY)
+    /* A 100 may come before the challenge, and so says nothing of a login. */
+    if (step != LOGIN_RETRY && (response->sip.status > 100 || !context->pending->entry.goes_alone))
         queue_leave(&context->pending->entry);
     return step;
 }

@@ -38,7 +38,7 @@ def test_call_goes_through_the_pbx(front, kamailio, softphone, mode, who_ends, c
     daemon = front(pbx.uri, register=mode)
     caller = softphone(Baresip, "alice")
     callee = softphone(Linphone, "bob", callee_transport)
-    assert len(daemon.bindings()) == (2 if mode == "local" else 0)
+    wait_until(lambda: len(daemon.bindings()) == 2, "both bindings")
     assert bool(pbx.requests("REGISTER")) == (mode == "forward")
 
     connect(caller, callee)

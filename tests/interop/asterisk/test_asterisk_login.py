@@ -246,3 +246,12 @@ def test_new_password_with_sha_256(phone, daemon):
     call(alice, bob)
     hang_up(alice, bob)
     call(bob, alice)
+
+
+def test_probes_do_not_look_like_an_attack(phone, asterisk):
+    """Only the first does, which is sent before any extension is known."""
+    phone("201")
+    asterisk.ask("pjsip set logger on")
+    wait_until(lambda: asterisk.output.count("From: <sip:201@") >= 12, "some probes")
+    assert "OPTIONS sip:" + PBX in asterisk.output
+    assert asterisk.output.count("No matching endpoint") <= 1

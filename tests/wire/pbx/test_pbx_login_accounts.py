@@ -213,3 +213,22 @@ def test_new_phone_password_leaves_the_login_alone(site, switch):
     wait_until(lambda: alice.register().status == 200, "the new password", interval=0.1)
     switch.contact_of("alice")
     assert login_of_call(alice, switch) == "alice"
+
+
+def test_emergency_calls_try_a_held_login_but_only_twice(site, switch):
+    switch.passwords["alice"] = "changed"
+    switch.challenges_wrong_password = True
+    alice = site.agent("alice")
+    for number in "100", "100", "112", "112", "112", "112":
+        assert alice.attempt(number).status == 403
+    assert len(switch.wrong_passwords) == 3
+
+
+def test_login_that_a_proxying_pbx_hands_back_does_not_reach_the_callee(site):
+    pbx = site.pbx()
+    site.start(pbx=login_group(pbx, realm="pbx.test"))
+    mallory = site.phone("mallory")
+    pbx.expect("REGISTER")
+    pbx.dial("mallory", authorization='Digest username="alice", realm="pbx.test", nonce="n", '
+             'uri="sip:100", response="00000000000000000000000000000000"')
+    assert credentials_in(mallory.expect("INVITE")) == []

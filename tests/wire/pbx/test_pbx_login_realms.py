@@ -1,11 +1,13 @@
 """A PBX for each realm."""
 import pytest
 
+from support.agent import Agent
 from support.daemon import REALM
 from support.dialog import connect
 from support.freeswitch import credentials_in
 from support.login import freeswitch, login_group, set_login, tell_pbx
 from support.reload import reload
+from support.wait import wait_until
 
 OTHER = "other.test"
 OTHER_PASSWORD = "at the other PBX"
@@ -88,3 +90,21 @@ def test_reload_turns_logging_in_on_and_off(site):
     pbx.contact_of("alice")
     reload(site.daemon, pbx=local)
     pbx.wait_until_gone("alice")
+
+
+def test_pbx_that_guesses_in_another_realm_is_banned(site, two):
+    guesser = Agent(two[1].endpoint, "alice", password="a guess")
+    statuses = []
+    for guess in range(40):
+        guesser.password = f"guess {guess}"
+        statuses.append(guesser.register().status)
+    assert (statuses[0], statuses[-1]) == (401, 403)
+
+
+def test_reload_of_the_domain_in_our_contact_registers_again(site, switch):
+    site.phone("alice")
+    switch.contact_of("alice")
+    switch.realm = REALM
+    site.daemon.configure(realm={"domains": [OTHER]})
+    site.daemon.ctl("reload")
+    wait_until(lambda: switch.contact_of("alice").endswith(f"realm={OTHER}"), "the new Contact")

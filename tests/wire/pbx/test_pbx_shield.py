@@ -71,6 +71,10 @@ def test_a_call_that_is_cancelled_in_the_queue_never_reaches_the_pbx(office, bus
     assert serve(*busy, 1)[0].method == "SUBSCRIBE"
 
 
+def test_an_emergency_call_does_not_wait(office, busy):
+    connect(office.agent("alice"), busy[0], "112")
+
+
 def test_while_the_pbx_is_down_only_emergency_calls_are_sent(office):
     pbx = office.pbx(health=503)
     office.start(pbx, pbx={"probe_interval": 3600})
