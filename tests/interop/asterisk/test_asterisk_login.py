@@ -255,3 +255,19 @@ def test_probes_do_not_look_like_an_attack(phone, asterisk):
     wait_until(lambda: asterisk.output.count("From: <sip:201@") >= 12, "some probes")
     assert "OPTIONS sip:" + PBX in asterisk.output
     assert asterisk.output.count("No matching endpoint") <= 1
+
+
+def test_the_guides_first_steps(front, asterisk, plug_in):
+    """The realm has a name of its own, and the phones know only the address."""
+    pbx = {"servers": [f"sip:{PBX}"], "register": "login", "realm": "asterisk"}
+    front.configure(realm={"name": "example.com", "domains": ["example.com", PROXY]}, pbx=pbx)
+    front.ctl("import", OFFICE / "pjsip.conf", "--realm", "example.com")
+    front.start()
+    assert "login: accepted" in front.ctl("pbx", "check", "201@example.com").stdout
+    alice, bob = plug_in("201"), plug_in("202")
+    asterisk.wait_lamp("202", "Idle")
+    call(alice, bob)
+    assert "is registered there" in front.ctl("pbx", "check", "202@example.com").stdout
+    front.ctl("user", "set", "201@example.com", "--pbx-password-stdin", stdin="a wrong one\n")
+    front.log.wait("pbx_register_failed")
+    assert "rejects the login" in front.ctl("pbx", "check", "201@example.com", status=1).stdout

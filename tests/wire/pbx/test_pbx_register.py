@@ -1,4 +1,5 @@
 """Who holds the bindings: `register = "local"` and `register = "forward"`."""
+import socket
 from dataclasses import replace
 
 import pytest
@@ -7,7 +8,7 @@ from support.calls import assert_hung_up, at_realm, in_progress
 from support.daemon import REALM
 from support.dialog import Uri, connect, pick_up
 from support.message import parameters
-from support.wait import wait_until
+from support.wait import TIMEOUT, wait_until
 
 
 @pytest.fixture
@@ -210,3 +211,15 @@ def test_path_has_the_advertised_address(office):
     path = far.expect("REGISTER").items("Path")
     assert Uri.of(path[0]).address == f"127.0.0.2:{office.daemon.port}"
     connect(far, bob, bob.contact, route=path)
+
+
+def test_a_phone_that_has_registered_at_the_pbx_gets_keepalives(office):
+    pbx = office.pbx()
+    office.start(pbx, pbx={"register": "forward"}, registrar={"nat_keepalive": 1})
+    with socket.socket(type=socket.SOCK_DGRAM) as nat:
+        bob = office.agent("bob", claims="192.168.1.20:5060")
+        register_at(pbx, bob)
+        bob.endpoint.close()
+        nat.bind((bob.endpoint.host, bob.endpoint.port))
+        nat.settimeout(TIMEOUT)
+        assert nat.recv(100) == b"\r\n\r\n"
