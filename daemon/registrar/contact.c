@@ -73,12 +73,14 @@ bool contact_matches(const struct contact *contact, slice uri, slice params)
     slice new_instance = param_or_absent(contact->params, instance_name);
     slice old_instance = param_or_absent(params, instance_name);
     struct sip_uri stored;
+    bool has_names = new_instance.len > 0 && old_instance.len > 0;
 
-    if (new_instance.len > 0 && old_instance.len > 0)
-        return slice_equal_nocase(new_instance, old_instance) &&
-               slice_equal(param_or_absent(contact->params, SLICE("reg-id")),
-                           param_or_absent(params, SLICE("reg-id")));
-    return slice_equal(uri, contact->uri.text) ||
+    if (has_names && !(slice_equal_nocase(new_instance, old_instance) &&
+                       slice_equal(param_or_absent(contact->params, SLICE("reg-id")),
+                                   param_or_absent(params, SLICE("reg-id")))))
+        return false;
+    /* But pjsip removes its old address under the name that its new one has too. */
+    return (has_names && contact->expires > 0) || slice_equal(uri, contact->uri.text) ||
            (sip_uri_parse(uri, &stored) && sip_uri_equal(&stored, &contact->uri));
 }
 

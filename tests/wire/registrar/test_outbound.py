@@ -400,3 +400,15 @@ def test_stun_junk_is_ignored(alice):
         alice.endpoint.send(junk)
         assert_mapped(alice.endpoint, stun())
     assert alice.register().status == 200
+
+
+@pytest.mark.parametrize("shape", ["new first", "old first", "apart"])
+def test_removing_a_phones_old_address_leaves_its_new_one(office, shape):
+    office.start()
+    old, new = office.agent("bob", "tcp"), office.agent("bob", "tcp")
+    register(old)
+    contacts = [contact_of(new), contact_of(old) + ";expires=0"]
+    requests = {"new first": [contacts], "old first": [contacts[::-1]], "apart": contacts}[shape]
+    for contact in requests:
+        assert register(new, contact=contact).status == 200
+    assert [binding["contact"] for binding in office.daemon.bindings()] == [new.contact]
