@@ -158,6 +158,7 @@ struct registrar_config {
     uint32_t max_contacts;
     uint32_t nat_keepalive;
     bool allow_cseq_reset;
+    bool replaces_when_full;
     bool raises_expires; /* to `min_expires`, where the PBX has done so; no key sets it */
 };
 

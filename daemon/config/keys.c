@@ -142,6 +142,10 @@ static const struct key REGISTRAR_KEYS[] = {
     {IN(registrar_config, max_expires), .read = read_number, .min = 1, .max = 2592000},
     {IN(registrar_config, max_contacts), .read = read_number, .min = 1, .max = CONTACTS_MAX},
     {IN(registrar_config, nat_keepalive), .read = read_number, .max = 3600},
+    {.name = "when_full",
+     .offset = offsetof(struct registrar_config, replaces_when_full),
+     .read = read_either,
+     .words = {"refuse", "replace"}},
     {IN(registrar_config, allow_cseq_reset), .read = read_bool},
     {0},
 };

@@ -195,7 +195,9 @@ void keep_registration(const struct response_context *context, const struct sip_
                                                           .max_expires = granted,
                                                           .max_contacts = CONTACTS_MAX,
                                                           .allow_cseq_reset = true,
+                                                          .replaces_when_full = true,
                                                           .raises_expires = true},
+                                               .sender = &parts->sender,
                                                .done = on_stored};
     registrar_handle(
         &copy->registration, parts->store,

@@ -15,8 +15,8 @@ static bool edit(struct store_request *request, slice bindings, struct writer *r
     struct verdict *verdict = registration->verdict;
 
     verdict->reason =
-        update_bindings(&registration->config, registration->request, registration->now, bindings,
-                        replacement, &registration->summary, verdict);
+        update_bindings(&registration->config, registration->sender, registration->request,
+                        registration->now, bindings, replacement, &registration->summary, verdict);
     return verdict->reason == REASON_ACCEPTED &&
            summary->added + summary->refreshed + summary->removed > 0;
 }

@@ -8,11 +8,12 @@
 /* The most that the registrar writes: each binding takes less room in a 200 than twice its own. */
 enum { REGISTRAR_HEADERS_MAX = 2 * RECORD_SIZE_MAX };
 
-/* The caller fills in the first four fields, and keeps it and the request until `done`. */
+/* The caller fills in the first five fields, and keeps it and the request until `done`. */
 struct registration {
     const struct message *request;
     struct verdict *verdict; /* from authentication; the registrar's reason replaces it */
     struct registrar_config config;
+    const struct sender *sender;
     /* Called once, perhaps before registrar_handle() returns. `headers` lasts for the call. */
     void (*done)(struct registration *registration, slice headers);
 

@@ -136,9 +136,40 @@ static enum reason apply_contacts(struct update *update, struct writer *params_s
     return reason;
 }
 
-enum reason update_bindings(const struct registrar_config *config, const struct message *request,
-                            uint32_t now, slice bindings, struct writer *replacement,
-                            struct update_summary *summary, struct verdict *verdict)
+/* Bindings go from old to new. The count if none may go. */
+static size_t find_dispensable(const struct update *update, const struct sender *sender)
+{
+    size_t oldest = update->count;
+
+    for (size_t i = 0; i < update->count; i++) {
+        if (update->slots[i].is_from_request)
+            continue;
+        /* One with a Path is reached through that, and not by the connection that it came on. */
+        if (update->slots[i].binding.path.len == 0 &&
+            !sender->is_usable(sender->context, &update->slots[i].binding.flow))
+            return i;
+        if (oldest == update->count && update->config->replaces_when_full)
+            oldest = i;
+    }
+    return oldest;
+}
+
+static void make_room(struct update *update, const struct sender *sender, size_t limit)
+{
+    size_t index;
+
+    while (update->count > limit && (index = find_dispensable(update, sender)) < update->count) {
+        struct slot *slot = &update->slots[index];
+
+        memmove(slot, slot + 1, (--update->count - index) * sizeof(*slot));
+        update->summary->removed++;
+    }
+}
+
+enum reason update_bindings(const struct registrar_config *config, const struct sender *sender,
+                            const struct message *request, uint32_t now, slice bindings,
+                            struct writer *replacement, struct update_summary *summary,
+                            struct verdict *verdict)
 {
     struct slot slots[SLOTS_MAX];
     char path_space[PATH_SIZE_MAX];
@@ -165,11 +196,12 @@ enum reason update_bindings(const struct registrar_config *config, const struct 
     enum reason reason = apply_contacts(&update, &WRITER_ON(params_space));
     if (reason != REASON_ACCEPTED)
         return reason;
+    /* After the limit is lowered, the bindings over it can still be refreshed. */
+    size_t limit = count_before > config->max_contacts ? count_before : config->max_contacts;
+    make_room(&update, sender, limit);
     for (size_t i = 0; i < update.count; i++)
         write_binding(replacement, &slots[i].binding);
-    /* After the limit is lowered, the bindings over it can still be refreshed. */
-    if (replacement->overflowed ||
-        (update.count > config->max_contacts && update.count > count_before))
+    if (replacement->overflowed || update.count > limit)
         return too_many(&update);
     return REASON_ACCEPTED;
 }

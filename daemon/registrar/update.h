@@ -4,7 +4,7 @@
 
 #include "base/verdict.h"
 #include "config/config.h"
-#include "net/message.h"
+#include "net/ports.h"
 #include "store/record.h"
 
 struct update_summary {
@@ -17,10 +17,12 @@ struct update_summary {
 
 /*
  * Applies a REGISTER to `bindings`. Only with REASON_ACCEPTED do `replacement` and `summary` mean
- * anything. It reads the verdict's algorithm, and may set its detail.
+ * anything. It reads the verdict's algorithm, and may set its detail. `sender` only says which
+ * connections have closed.
  */
-enum reason update_bindings(const struct registrar_config *config, const struct message *request,
-                            uint32_t now, slice bindings, struct writer *replacement,
-                            struct update_summary *summary, struct verdict *verdict);
+enum reason update_bindings(const struct registrar_config *config, const struct sender *sender,
+                            const struct message *request, uint32_t now, slice bindings,
+                            struct writer *replacement, struct update_summary *summary,
+                            struct verdict *verdict);
 
 #endif

@@ -62,6 +62,7 @@ enum step store_registration(struct request *request)
     request->registration = (struct registration){.request = request->message,
                                                   .verdict = &request->verdict,
                                                   .config = shared->config->registrar,
+                                                  .sender = &shared->sender,
                                                   .done = on_stored};
     registrar_handle(&request->registration, shared->store, &request->caller,
                      clock_unix(shared->clock));
