@@ -62,11 +62,20 @@ static void copy_text(char text[UNANSWERED_TEXT_MAX], slice from)
     slice_to_string(slice_head(from, UNANSWERED_TEXT_MAX - 1), text, UNANSWERED_TEXT_MAX);
 }
 
+/* A phone sends these to keep its NAT open, and takes any response for a good one. */
+static bool may_be_keepalive(const struct sip_message *request)
+{
+    return request->method == SIP_OPTIONS || request->method == SIP_NOTIFY ||
+           request->method == SIP_INFO || slice_equal(request->method_name, SLICE("PING"));
+}
+
 void unanswered_note_challenge(struct unanswered *unanswered, const struct unanswered_key *client,
                                algorithm_set offered)
 {
     const struct message *request = client->request;
 
+    if (may_be_keepalive(&request->sip))
+        return;
     /* A copy that the answer has overtaken would otherwise cost a good phone its algorithm. */
     if (cache_find(unanswered->answered, key_of_transaction(client, request->txn_id)) != NULL)
         return;

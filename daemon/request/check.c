@@ -69,13 +69,23 @@ enum reason check_extensions(struct request *request, enum sip_header_id id, sli
                            (int)unknown.len, space);
 }
 
+static bool is_keepalive_notify(const struct sip_message *sip)
+{
+    slice event = sip_header_value(sip, SIP_EVENT);
+
+    event = slice_trim(slice_split(&event, ';'));
+    return sip->method == SIP_NOTIFY && (slice_equal_nocase(event, SLICE("keep-alive")) ||
+                                         slice_equal_nocase(event, SLICE("keepalive")));
+}
+
 bool is_ping(const struct request *request)
 {
     const struct config *config = request->shared->config;
     const struct sip_message *sip = &request->message->sip;
 
     /* A phone's Contact may look like us, so one inside a dialog is for the proxy to judge. */
-    return sip->method == SIP_OPTIONS && sip->uri.user.len == 0 && sip->to.tag.ptr == NULL &&
+    return (sip->method == SIP_OPTIONS || is_keepalive_notify(sip)) && sip->uri.user.len == 0 &&
+           sip->to.tag.ptr == NULL &&
            (realm_by_domain(config, sip->uri.host) != NULL ||
             config_has_address(config, &request->message->flow, sip->uri.host));
 }

@@ -16,7 +16,8 @@ stage check_not_stopping;
  */
 enum reason check_extensions(struct request *request, enum sip_header_id id, slice known);
 
-/* RFC 3261 section 11.2. Monitors and phones use OPTIONS as a ping, so it is not challenged. */
+/* RFC 3261 section 11.2. Monitors and phones ping with OPTIONS or NOTIFY, which is not challenged.
+ */
 bool is_ping(const struct request *request);
 stage answer_ping;
 

@@ -164,7 +164,7 @@ static void judge_request(const struct sip_message *sip)
 /* It may answer a retransmission, and so belong to an earlier delivery. */
 static void judge_own_success(const struct sip_message *sip)
 {
-    if (sip->method == SIP_OPTIONS || sip->method == SIP_CANCEL)
+    if (sip->method == SIP_OPTIONS || sip->method == SIP_NOTIFY || sip->method == SIP_CANCEL)
         return;
     for (size_t i = 0; i < play.delivery_count; i++) {
         const struct delivery *each = play.deliveries[i];

@@ -209,9 +209,29 @@ static void does_not_reveal_which_accounts_exist(UNUSED void **state)
     assert_string_equal(offer_after(harness, SECONDS(10), request_from("nobody", "")), MD5_ALONE);
 }
 
+static void an_ignored_challenge_to_a_keepalive_does_not_count(void **state UNUSED)
+{
+    static const char *const METHODS[] = {"OPTIONS", "NOTIFY", "INFO", "PING"};
+    struct harness *harness = harness_start("");
+
+    for (size_t i = 0; i < COUNT_OF(METHODS); i++) {
+        const char *keepalive =
+            printed("%s sip:alice@example.com SIP/2.0\r\nVia: SIP/2.0/UDP "
+                    "198.51.100.7:5062;branch=z9hG4bKk%zu"
+                    "\r\nFrom: <sip:alice@example.com>;tag=1\r\nTo: <sip:alice@example.com>\r\n"
+                    "Call-ID: k\r\nCSeq: 1 %s\r\nContent-Length: 0\r\n\r\n",
+                    METHODS[i], i, METHODS[i]);
+
+        assert_int_equal(harness_ask(harness, sipauth_text(keepalive))->sip.status, 407);
+        clock_advance(&harness->clock, SECONDS(15));
+    }
+    assert_string_equal(attempt_after(harness, 0), ALL);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        SERVER_TEST(an_ignored_challenge_to_a_keepalive_does_not_count),
         SERVER_TEST(takes_ten_seconds_from_the_first_challenge),
         SERVER_TEST(lasts_a_day),
         SERVER_TEST(an_unanswered_challenge_is_forgotten_after_an_hour),

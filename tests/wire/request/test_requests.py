@@ -27,6 +27,11 @@ def test_options_for_a_user_is_not_ours_to_accept(alice):
     assert alice.send("OPTIONS", uri=f"sip:alice@{REALM}").status == 407
 
 
+@pytest.mark.parametrize("event, status", [("keep-alive", 200), ("Keepalive", 200), ("talk", 407)])
+def test_notify_as_a_keepalive(alice, event, status):
+    assert alice.send("NOTIFY", event=event).status == status
+
+
 def test_other_methods_are_for_the_proxy(alice):
     assert alice.send("PUBLISH").status == 407
 
