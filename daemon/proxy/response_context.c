@@ -9,9 +9,9 @@
 #include "txn/client.h"
 #include "txn/server.h"
 
-enum { RETRY_AFTER_S = 5, RETRY_SPREAD_S = 56 };
+enum { RETRY_AFTER_S = 5, RETRY_SPREAD_S = 56, REASON_SIZE_MAX = 512 };
 
-void context_close(struct response_context *context)
+static void close_for(struct response_context *context, slice reason)
 {
     struct branch *branch;
 
@@ -23,16 +23,30 @@ void context_close(struct response_context *context)
     STAILQ_FOREACH (branch, &context->branches, link) {
         timer_stop(context->proxy->parts.clock, &branch->failover_timer);
         if (branch->txn != NULL)
-            client_txn_cancel(branch->txn);
+            client_txn_cancel_for(branch->txn, reason);
     }
 }
 
-static void on_cancelled(void *owner)
+void context_close(struct response_context *context)
+{
+    close_for(context, SLICE(""));
+}
+
+/* RFC 3326 section 2: a proxy copies Reason, so that a ring group shows no missed calls. */
+static void on_cancelled(void *owner, const struct sip_message *cancel)
 {
     struct response_context *context = owner;
+    struct sip_cursor values = sip_cursor(cancel, SIP_REASON);
+    char space[REASON_SIZE_MAX];
+    struct writer reason = WRITER_ON(space);
+    slice value;
 
+    while (sip_next_value(&values, &value)) {
+        write_string(&reason, reason.len > 0 ? ", " : "");
+        write_slice(&reason, value);
+    }
     context->is_cancelled = true;
-    context_close(context);
+    close_for(context, reason.overflowed ? SLICE("") : writer_text(&reason));
 }
 
 static slice domain_of(const struct config *config, const struct aor *caller)
@@ -143,7 +157,8 @@ static void note_answered(struct response_context *context, unsigned status)
         track_failure(context, status);
     context->proxy->parts.report(context->proxy->parts.report_context, context->request,
                                  &context->pending->verdict, status);
-    context_close(context);
+    close_for(context,
+              status < 300 ? SLICE("SIP;cause=200;text=\"Call completed elsewhere\"") : SLICE(""));
 }
 
 /* Phones that were refused together must not all come back together. */

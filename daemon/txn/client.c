@@ -26,10 +26,11 @@ struct client_txn {
     struct flow flow;
     enum state state;
     enum cancel_state cancel;
-    struct kept_message message;     /* the request; after a failure to an INVITE, its ACK */
-    struct client_listener listener; /* zeroed once it has been told of the end */
-    struct timer resend;             /* Timer A or E */
-    struct timer end;                /* Timer B, C, D, F, K or M */
+    struct kept_message cancel_reason; /* until the CANCEL is sent */
+    struct kept_message message;       /* the request; after a failure to an INVITE, its ACK */
+    struct client_listener listener;   /* zeroed once it has been told of the end */
+    struct timer resend;               /* Timer A or E */
+    struct timer end;                  /* Timer B, C, D, F, K or M */
     uint32_t interval;
 };
 
@@ -76,6 +77,7 @@ void client_txn_drop(struct client_txn *txn)
     timer_stop(layer->clock, &txn->resend);
     timer_stop(layer->clock, &txn->end);
     kept_clear(layer, &txn->message);
+    kept_clear(layer, &txn->cancel_reason);
     layer_refund(layer, txn->message.share, sizeof(*txn));
     free(txn);
 }
@@ -190,7 +192,8 @@ static void send_cancel(struct client_txn *txn)
     txn->cancel = CANCEL_SENT;
     timer_start(txn->layer->clock, &txn->end, TRANSACTION_LIFE_MS);
     parse_own_request(txn, &invite);
-    write_cancel(&out, &invite);
+    write_cancel(&out, &invite, (slice){txn->cancel_reason.bytes, txn->cancel_reason.size});
+    kept_clear(txn->layer, &txn->cancel_reason);
     struct client_txn *cancel = client_txn_start(txn->layer, &txn->flow, SIP_CANCEL, &txn->id,
                                                  writer_text(&out), &(struct client_listener){0});
     if (cancel != NULL)
@@ -201,8 +204,16 @@ static void send_cancel(struct client_txn *txn)
 
 void client_txn_cancel(struct client_txn *txn)
 {
+    client_txn_cancel_for(txn, SLICE(""));
+}
+
+void client_txn_cancel_for(struct client_txn *txn, slice reason)
+{
     if (txn->method != SIP_INVITE || txn->cancel != NOT_CANCELLED)
         return;
+    txn->cancel_reason.share = txn->message.share;
+    if (txn->state == TRYING || txn->state == PROCEEDING)
+        kept_set(txn->layer, &txn->cancel_reason, reason);
     txn->cancel = CANCEL_WANTED;
     if (txn->state == PROCEEDING)
         send_cancel(txn);

@@ -45,6 +45,8 @@ void client_txn_keep_interval(struct client_txn *txn);
 
 /* Sends CANCEL once there is a provisional response. Does nothing to another method, or twice. */
 void client_txn_cancel(struct client_txn *txn);
+/* The same, with this value for Reason. */
+void client_txn_cancel_for(struct client_txn *txn, slice reason);
 /* The same, and the request is not sent again, since another server has been given it. */
 void client_txn_abandon(struct client_txn *txn);
 

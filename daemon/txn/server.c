@@ -25,7 +25,7 @@ struct server_txn {
     struct timer end;             /* Timer H, I, J or L */
     uint32_t interval;
     size_t owner_size;
-    void (*cancelled)(void *context);
+    void (*cancelled)(void *context, const struct sip_message *cancel);
     void *context;
 };
 
@@ -107,8 +107,9 @@ void server_txn_refund(struct server_txn *txn)
     txn->owner_size = 0;
 }
 
-void server_txn_proceed(struct server_txn *txn, void (*cancelled)(void *context), void *context,
-                        uint64_t share)
+void server_txn_proceed(struct server_txn *txn,
+                        void (*cancelled)(void *context, const struct sip_message *cancel),
+                        void *context, uint64_t share)
 {
     struct origin origin;
 
@@ -218,7 +219,7 @@ bool server_txns_absorb(struct txn_layer *layer, const struct message *request)
     }
     txn_answer_statelessly(layer, request, &(struct sip_answer){.status = 200});
     if (txn->state == PROCEEDING && txn->cancelled != NULL)
-        txn->cancelled(txn->context);
+        txn->cancelled(txn->context, &request->sip);
     return true;
 }
 

@@ -18,8 +18,9 @@ void server_txn_answer(struct server_txn *txn, const struct sip_answer *answer);
 /* The rest is for a request that is being proxied. */
 
 /* Sees to 100 Trying. `cancelled` is called for a CANCEL that comes before the final response. */
-void server_txn_proceed(struct server_txn *txn, void (*cancelled)(void *context), void *context,
-                        uint64_t share);
+void server_txn_proceed(struct server_txn *txn,
+                        void (*cancelled)(void *context, const struct sip_message *cancel),
+                        void *context, uint64_t share);
 
 /* Counts the owner's memory against the share, until release or a refund of all of it. */
 void server_txn_charge(struct server_txn *txn, size_t size);

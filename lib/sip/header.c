@@ -43,6 +43,7 @@ static const struct {
     [SIP_REPLACES] = {SLICE_INIT("Replaces"), 0},
     [SIP_JOIN] = {SLICE_INIT("Join"), 0},
     [SIP_RACK] = {SLICE_INIT("RAck"), 0},
+    [SIP_REASON] = {SLICE_INIT("Reason"), 0},
 };
 
 static enum sip_header_id identify(slice name)

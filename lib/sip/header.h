@@ -43,6 +43,7 @@ enum sip_header_id {
     SIP_REPLACES,
     SIP_JOIN,
     SIP_RACK,
+    SIP_REASON,
     SIP_HEADER_IDS
 };
 

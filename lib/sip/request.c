@@ -29,16 +29,19 @@ static void write_follow_up(struct writer *out, const struct sip_message *invite
     write_char(out, ' ');
     write_slice(out, method);
     write_literal(out, "\r\n");
-    write_body(out, SLICE(""));
 }
 
-void write_cancel(struct writer *out, const struct sip_message *invite)
+void write_cancel(struct writer *out, const struct sip_message *invite, slice reason)
 {
     write_follow_up(out, invite, SLICE("CANCEL"), sip_header_value(invite, SIP_TO));
+    if (reason.len > 0)
+        write_header(out, "Reason", reason);
+    write_body(out, SLICE(""));
 }
 
 void write_ack(struct writer *out, const struct sip_message *invite,
                const struct sip_message *response)
 {
     write_follow_up(out, invite, SLICE("ACK"), sip_header_value(response, SIP_TO));
+    write_body(out, SLICE(""));
 }

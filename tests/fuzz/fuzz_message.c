@@ -81,7 +81,7 @@ static void check_cancel_and_ack(const struct sip_message *invite)
     struct writer cancel = scratch_writer(2 * invite->text.len + 1024);
     struct writer ack = scratch_writer(cancel.capacity);
 
-    write_cancel(&cancel, invite);
+    write_cancel(&cancel, invite, SLICE(""));
     check_same_transaction(writer_text(&cancel), invite);
     write_ack(&ack, invite, invite);
     check_same_transaction(writer_text(&ack), invite);

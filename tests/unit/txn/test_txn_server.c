@@ -7,7 +7,7 @@ static struct bench *bench;
 static struct server_txn *txn;
 static unsigned cancellations;
 
-static void on_cancelled(void *context UNUSED)
+static void on_cancelled(void *context UNUSED, const struct sip_message *cancel UNUSED)
 {
     cancellations++;
 }
