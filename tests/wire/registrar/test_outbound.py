@@ -76,7 +76,7 @@ def test_binding_is_known_by_instance_and_reg_id(office):
     others = {(DESK, "2", bob.contact), (MOBILE, "1", bob.contact)}
     assert bound(register(bob, 1, MOBILE)) == {(DESK, "1", bob.contact), *others}
     assert bound(register(moved, 1)) == {(DESK, "1", moved.contact), *others}
-    assert bound(register(bob, 1, expires=0)) == others
+    assert bound(register(moved, 1, expires=0)) == others
 
 
 def test_first_hop_without_outbound_gets_439(office):
