@@ -136,6 +136,13 @@ static enum reason apply_contacts(struct update *update, struct writer *params_s
     return reason;
 }
 
+/* One with a Path is reached through that, and a dead node's UDP flow through any other node. */
+static bool has_lost_connection(const struct binding *binding, const struct sender *sender)
+{
+    return binding->path.len == 0 && binding->flow.transport != TRANSPORT_UDP &&
+           !sender->is_usable(sender->context, &binding->flow);
+}
+
 /* Bindings go from old to new. The count if none may go. */
 static size_t find_dispensable(const struct update *update, const struct sender *sender)
 {
@@ -144,9 +151,7 @@ static size_t find_dispensable(const struct update *update, const struct sender 
     for (size_t i = 0; i < update->count; i++) {
         if (update->slots[i].is_from_request)
             continue;
-        /* One with a Path is reached through that, and not by the connection that it came on. */
-        if (update->slots[i].binding.path.len == 0 &&
-            !sender->is_usable(sender->context, &update->slots[i].binding.flow))
+        if (has_lost_connection(&update->slots[i].binding, sender))
             return i;
         if (oldest == update->count && update->config->replaces_when_full)
             oldest = i;
