@@ -144,14 +144,9 @@ static void choose_server(const struct server_health *server, void *context)
 static bool prepare_login(struct pbx_check *check, const struct pbx *pbx,
                           const struct account *account)
 {
-    struct logins *logins = parts_of(check->admin)->logins;
-    struct login_secret secret;
-
     if (account == NULL || pbx->config->mode != REGISTER_LOGIN)
         return true;
-    login_secret_init(&secret, logins, pbx->config, account, check->user);
-    check->login = login_new(logins, &secret);
-    explicit_bzero(&secret, sizeof(secret));
+    check->login = login_new_for(parts_of(check->admin)->logins, pbx->config, account, check->user);
     if (check->login != NULL)
         login_insist(check->login);
     return check->login != NULL;

@@ -108,20 +108,16 @@ static bool take_challenge(struct uac_request *request, const struct dialog *dia
     const struct dialog_account *phone = &dialog->ends[other_side(outline->to)].account;
     const struct uac *uac = request->uac;
     const struct realm *realm = realm_by_name(uac->config, phone->realm);
-    struct login_secret secret;
     struct verdict unused;
 
     if (realm == NULL || realm_pbx(uac->config, realm)->mode != REGISTER_LOGIN ||
         !dialog->ends[outline->to].is_pbx ||
         !servers_is_pbx_of(uac->servers, realm, &response->flow))
         return false;
-    if (outline->login == NULL) {
-        login_secret_init(&secret, uac->logins, realm_pbx(uac->config, realm),
-                          account_by_name(store_accounts(uac->store), phone->realm, phone->name),
-                          phone->name);
-        outline->login = login_new(uac->logins, &secret);
-        explicit_bzero(&secret, sizeof(secret));
-    }
+    if (outline->login == NULL)
+        outline->login = login_new_for(
+            uac->logins, realm_pbx(uac->config, realm),
+            account_by_name(store_accounts(uac->store), phone->realm, phone->name), phone->name);
     return outline->login != NULL &&
            login_take_response(outline->login, &response->sip, &unused) == LOGIN_RETRY;
 }
@@ -142,7 +138,7 @@ static void on_response(void *context, struct message *response)
     /* Section 12.2.2: it has seen a higher CSeq than we have. A thief could have seen to that. */
     if (status == 500)
         again.cseq = again.cseq < CSEQ_TOP ? CSEQ_TOP : UINT32_MAX;
-    else if ((status == 401 || status == 407) && take_challenge(request, &dialog, response))
+    else if (sip_is_challenge(status) && take_challenge(request, &dialog, response))
         again.cseq++;
     else
         return;

@@ -169,7 +169,7 @@ void usage_note_success(struct dialog *dialog, enum side sender, const struct si
 /* RFC 6665 sections 4.1.2.2 and 4.2.2. */
 static bool ends_subscription(const struct sip_message *request, unsigned status)
 {
-    bool is_challenge = status == 401 || status == 407;
+    bool is_challenge = sip_is_challenge(status);
 
     if (request->method == SIP_REFER || (is_last_notify(request) && !is_challenge))
         return true;

@@ -86,8 +86,6 @@ void logins_free(struct logins *logins)
 void login_secret_init(struct login_secret *secret, struct logins *logins,
                        const struct pbx_config *pbx, const struct account *account, slice from_user)
 {
-    char space[USER_NAME_MAX];
-    struct writer user = WRITER_ON(space);
     struct pbx_login stored;
 
     *secret = (struct login_secret){0};
@@ -101,12 +99,12 @@ void login_secret_init(struct login_secret *secret, struct logins *logins,
         memcpy(secret->ha1, stored.ha1, sizeof(secret->ha1));
     }
     /* Asterisk picks the password by From, so an alias may fail where the name works. */
-    bool is_own = percent_decode(&user, from_user) && account_owns(account, writer_text(&user));
+    bool is_own = account_owns(account, from_user);
     const slice fields[] = {sipauth_text(account->realm),
                             sipauth_text(account->name),
                             pbx->realm,
                             {(const char *)secret->ha1, sizeof(secret->ha1)},
-                            is_own ? writer_text(&user) : SLICE("")};
+                            is_own ? from_user : SLICE("")};
     secret->key = cache_key(logins->outcomes, fields, COUNT_OF(fields));
 }
 
@@ -118,6 +116,16 @@ struct login *login_new(struct logins *logins, const struct login_secret *secret
         login->logins = logins;
         login->secret = *secret;
     }
+    return login;
+}
+
+struct login *login_new_for(struct logins *logins, const struct pbx_config *pbx,
+                            const struct account *account, slice from_user)
+{
+    struct login *login = login_new(logins, &(struct login_secret){0});
+
+    if (login != NULL)
+        login_secret_init(&login->secret, logins, pbx, account, from_user);
     return login;
 }
 
@@ -415,7 +423,7 @@ enum login_step login_take_response(struct login *login, const struct sip_messag
 {
     unsigned status = response->status;
 
-    if (status == 401 || status == 407) {
+    if (sip_is_challenge(status)) {
         login->retries++;
         return take_challenge(login, response, verdict);
     }

@@ -27,7 +27,7 @@ struct login_secret {
     uint8_t ha1[16];
 };
 
-/* `account` may be NULL. `from_user` is escaped or not, as it comes. */
+/* `account` may be NULL. `from_user` is unescaped. */
 void login_secret_init(struct login_secret *secret, struct logins *logins,
                        const struct pbx_config *pbx, const struct account *account,
                        slice from_user);
@@ -37,6 +37,9 @@ struct login;
 
 /* Copies the secret. Returns NULL if memory runs out. */
 struct login *login_new(struct logins *logins, const struct login_secret *secret);
+/* The same for a caller that keeps no secret of its own. */
+struct login *login_new_for(struct logins *logins, const struct pbx_config *pbx,
+                            const struct account *account, slice from_user);
 /* Wipes it. Accepts NULL. */
 void login_free(struct login *login);
 

@@ -49,12 +49,8 @@ static const struct account *account_of(const struct pbx_registration *registrat
 static void read_secret(const struct pbx_registration *registration, const struct pbx *pbx,
                         const struct account *account, struct login_secret *secret)
 {
-    char space[3 * USER_NAME_MAX];
-    struct writer user = WRITER_ON(space);
-
-    write_uri_user(&user, registration->aor.user);
     login_secret_init(secret, registration->set->parts.logins, pbx->config, account,
-                      writer_text(&user));
+                      registration->aor.user);
 }
 
 /* Of the settings that go into our Contact. Its realm must exist. */
@@ -355,10 +351,8 @@ static void on_turn(struct queue_entry *entry)
     struct pbx_registration *registration = CONTAINER_OF(entry, struct pbx_registration, entry);
     bool has_action = choose_action(registration, &registration->action);
 
-    if (has_action && send_request(registration)) {
-        registration->may_be_bound |= registration->action == REGISTER_BIND;
+    if (has_action && send_request(registration))
         return;
-    }
     queue_leave(entry);
     registration->suspects_login = false;
     registration->may_be_bound &= registration->is_wanted;

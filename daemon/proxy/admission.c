@@ -170,9 +170,8 @@ enum reason admission_check(struct proxy *proxy, const struct proxy_request *inc
     struct dialog *dialog = &admission->dialog;
     enum reason reason = REASON_ACCEPTED;
     enum side sender = CALLER;
-    bool is_known = sip->method != SIP_ACK && has_dialog_token(route_auth) &&
-                    !route_auth->is_outsider &&
-                    dialogs_find(dialogs, sip, &route_auth->token.hop.flow.peer, dialog, &sender);
+    bool is_known =
+        sip->method != SIP_ACK && route_auth_find_dialog(proxy, route_auth, sip, dialog, &sender);
 
     admission->place = OUTSIDE_DIALOG;
     admission->accounts[CALLER] = describe(find_sender(proxy, incoming->caller));

@@ -82,7 +82,7 @@ static void take_failure(struct branch *branch, struct message *response)
         return;
     }
     branch->is_pending = false;
-    if (status == 401 || status == 407)
+    if (sip_is_challenge(status))
         branch->challenge = message_hold(response);
     context_consider(context, status, response);
     if (status >= 600)

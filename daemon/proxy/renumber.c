@@ -2,6 +2,7 @@
 
 #include "dialog/change.h"
 #include "dialog/usage.h"
+#include "proxy/route_auth.h"
 #include "sip/scan.h"
 
 uint32_t context_sent_cseq(const struct response_context *context)
@@ -12,15 +13,13 @@ uint32_t context_sent_cseq(const struct response_context *context)
 static bool find_dialog(const struct response_context *context, struct dialog *dialog,
                         enum side *sender)
 {
-    const struct route_auth *route_auth = &context->route_auth;
     const struct dialogs *dialogs = context->proxy->parts.dialogs;
 
     *sender = CALLER;
     if (context->has_early_dialog)
         return dialogs_get(dialogs, context->request->sip.call_id, context->dialog_id, dialog);
-    return has_dialog_token(route_auth) && !route_auth->is_outsider &&
-           dialogs_find(dialogs, &context->request->sip, &route_auth->token.hop.flow.peer, dialog,
-                        sender);
+    return route_auth_find_dialog(context->proxy, &context->route_auth, &context->request->sip,
+                                  dialog, sender);
 }
 
 static void map_event_id(struct response_context *context, struct dialog *dialog, enum side sender)

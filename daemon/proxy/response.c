@@ -139,7 +139,7 @@ void write_relayed(struct writer *out, const struct response_context *context,
             identity_may_pass(context->proxy, response, header.id, &context->request->flow))
             write_header_line(out, &header);
     }
-    if (sip->status == 401 || sip->status == 407)
+    if (sip_is_challenge(sip->status))
         write_other_challenges(out, context, response);
     if (sip->status / 100 == 2)
         write_slice(out, context->proof);

@@ -223,7 +223,7 @@ void context_relay(struct response_context *context, const struct branch *branch
 static unsigned rank(const struct response_context *context, unsigned status, bool is_received)
 {
     bool helps_to_retry =
-        status == 401 || status == 407 || status == 415 || status == 420 || status == 484;
+        sip_is_challenge(status) || status == 415 || status == 420 || status == 484;
     unsigned class = status >= 600 ? 0 : status / 100;
 
     if (status == 408 && !context_is_invite(context))

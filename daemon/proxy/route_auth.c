@@ -230,6 +230,15 @@ static bool needs_no_password(struct claim *claim)
     return account_allows_it(claim, sip->method == SIP_INVITE);
 }
 
+bool route_auth_find_dialog(const struct proxy *proxy, const struct route_auth *route_auth,
+                            const struct sip_message *request, struct dialog *dialog,
+                            enum side *sender)
+{
+    return has_dialog_token(route_auth) && !route_auth->is_outsider &&
+           dialogs_find(proxy->parts.dialogs, request, &route_auth->token.hop.flow.peer, dialog,
+                        sender);
+}
+
 static bool read_token(struct claim *claim)
 {
     struct route_auth *route_auth = claim->route_auth;

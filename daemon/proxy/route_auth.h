@@ -2,10 +2,16 @@
 #ifndef PROXY_ROUTE_AUTH_H
 #define PROXY_ROUTE_AUTH_H
 
+#include "dialog/dialog.h"
 #include "proxy/parts.h"
 
 void route_auth_read(struct proxy *proxy, const struct message *request,
                      struct route_auth *route_auth);
+
+/* The dialog that the request's token is for, if the table has it and its sender is in it. */
+bool route_auth_find_dialog(const struct proxy *proxy, const struct route_auth *route_auth,
+                            const struct sip_message *request, struct dialog *dialog,
+                            enum side *sender);
 
 /* False for methods that mean nothing to a peer that has forgotten their dialog. */
 bool method_may_start_something(enum sip_method method);

@@ -34,14 +34,10 @@ static const struct account *account_to_log_in(const struct response_context *co
 
 static struct login *new_login(const struct response_context *context, const struct pbx *pbx)
 {
-    struct logins *logins = context->proxy->parts.logins;
-    struct login_secret secret;
+    char space[USER_NAME_MAX];
 
-    login_secret_init(&secret, logins, pbx->config, account_to_log_in(context, pbx),
-                      context->request->sip.from.uri.user);
-    struct login *login = login_new(logins, &secret);
-    explicit_bzero(&secret, sizeof(secret));
-    return login;
+    return login_new_for(context->proxy->parts.logins, pbx->config, account_to_log_in(context, pbx),
+                         sip_claimed_user(&context->request->sip, space, sizeof(space)));
 }
 
 /* Inside a dialog it goes anyway, since most PBXes do not challenge there. */
@@ -144,7 +140,7 @@ static enum login_step log_in(struct branch *branch, const struct message *respo
 {
     const struct response_context *context = branch->context;
     struct verdict *verdict = &context->pending->verdict;
-    bool is_challenge = response->sip.status == 401 || response->sip.status == 407;
+    bool is_challenge = sip_is_challenge(response->sip.status);
 
     if (is_challenge && context->accounts[CALLER].name.len == 0) {
         verdict->reason = verdict_explain(verdict, REASON_NO_SUCH_TRANSACTION,

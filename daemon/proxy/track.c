@@ -24,9 +24,8 @@ static bool find_dialog(const struct response_context *context, const struct bra
     const struct dialogs *dialogs = context->proxy->parts.dialogs;
 
     if (has_dialog_token(&context->route_auth))
-        return !context->route_auth.is_outsider &&
-               dialogs_find(dialogs, request, &context->route_auth.token.hop.flow.peer, dialog,
-                            sender);
+        return route_auth_find_dialog(context->proxy, &context->route_auth, request, dialog,
+                                      sender);
     return request->to.tag.ptr != NULL && branch != NULL &&
            dialogs_find(dialogs, request, &branch->target.hop.flow.peer, dialog, sender) &&
            is_from_owner(context, &dialog->ends[*sender]);
@@ -236,11 +235,6 @@ void track_hang_up(struct branch *branch, const struct message *response, bool i
         dialogs_tell_end(dialogs, &dialog, CALLEE);
 }
 
-static bool is_challenge(unsigned status)
-{
-    return status == 401 || status == 407;
-}
-
 static void fail_early_dialog(const struct response_context *context, struct dialog *dialog,
                               unsigned status, bool is_in_call)
 {
@@ -249,7 +243,7 @@ static void fail_early_dialog(const struct response_context *context, struct dia
 
     dialog->status = status;
     /* After these the phone sends its INVITE again, and that gets the call's one record. */
-    if (!is_challenge(status) && status != 422 && !has_dialog_token(&context->route_auth) &&
+    if (!sip_is_challenge(status) && status != 422 && !has_dialog_token(&context->route_auth) &&
         !is_in_call)
         dialogs_end_call(dialogs, dialog, context->is_cancelled ? ENDED_BY_CALLER : ended_by);
     dialogs_remove(dialogs, dialog);
@@ -279,7 +273,7 @@ void track_failure(struct response_context *context, unsigned status)
         dialogs_hang_up_call(dialogs, &dialog, ENDED_BY_LOST);
         return;
     }
-    if (is_up && request->method == SIP_BYE && !is_challenge(status)) {
+    if (is_up && request->method == SIP_BYE && !sip_is_challenge(status)) {
         if (status != 481 || !is_for_target(context, &dialog.ends[other_side(sender)]))
             uac_send_bye(&dialogs->uac, &dialog, other_side(sender));
         end_call_by(dialogs, &dialog, sender);

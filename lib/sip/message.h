@@ -102,6 +102,11 @@ const struct sip_uri *sip_claimed_address(const struct sip_message *request);
 /* Its user, unescaped into `space`. Empty if that fails. */
 slice sip_claimed_user(const struct sip_message *request, char *space, size_t size);
 
+static inline bool sip_is_challenge(unsigned status)
+{
+    return status == 401 || status == 407;
+}
+
 /* Whether the request has one Via, and so has come through no proxy. */
 bool sip_is_first_hop(const struct sip_message *request);
 

@@ -137,7 +137,7 @@ static bool prepare_retry(struct registration *registration, struct error *error
 {
     const struct sip_message *response = &registration->response;
 
-    if (response->status == 401 || response->status == 407)
+    if (sip_is_challenge(response->status))
         return realms_take_challenges(&registration->realms, response, error);
     if (response->status == 423 && registration->expires > 0)
         return take_min_expires(registration, error);
