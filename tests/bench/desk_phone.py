@@ -4,9 +4,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from bench.agents import Agent, response_to
-from bench.traffic import (ANSWERS, NONCE, PHONE_HEADERS, RECORD_ROUTE, SDP, ending, header, md5,
-                           status)
-from support.phone import DOMAIN, PASSWORD
+from bench.traffic import (ANSWERS, PHONE_HEADERS, RECORD_ROUTE, SDP, authorization, ending, header,
+                           md5, status)
+from support.phone import DOMAIN
 
 CHALLENGES_ANSWERED = 3
 RETRY_SECONDS = 30  # after a failure that has no Retry-After
@@ -56,15 +56,6 @@ class DeskPhone(Agent):
             f"Contact: <sip:{self.user}@{self.address}>\r\n{PHONE_HEADERS}{more}{ending(body)}"
         )
 
-    def _credentials(self, method, uri, challenge):
-        nonce, secret = NONCE.search(challenge)[1], md5(f"{self.user}:{DOMAIN}:{PASSWORD}")
-        digest = md5(f"{secret}:{nonce}:00000001:0a4f113b:auth:{md5(f'{method}:{uri}')}")
-        return (
-            f'{"Proxy-" * (status(challenge) == 407)}Authorization: Digest username="{self.user}",'
-            f' realm="{DOMAIN}", nonce="{nonce}", uri="{uri}", response="{digest}", algorithm=MD5,'
-            ' cnonce="0a4f113b", qop=auth, nc=00000001\r\n'
-        )
-
     def _ask(self, leg, method, more="", body=None):
         """Returns the response that follows the challenges."""
         credentials = ""
@@ -76,7 +67,7 @@ class DeskPhone(Agent):
                 self.send(self._request(leg, "ACK", via, to=header(response, "To")))
             if status(response) not in (401, 407):
                 break
-            credentials = self._credentials(method, leg.target, response)
+            credentials = authorization(self.user, method, leg.target, response)
         self.site.finals[method, status(response)] += 1
         return response
 

@@ -56,6 +56,17 @@ def md5(text):
     return hashlib.md5(text.encode()).hexdigest()
 
 
+def authorization(user, method, uri, challenge):
+    """The header line that answers a 401 or 407."""
+    nonce, secret = NONCE.search(challenge)[1], md5(f"{user}:{DOMAIN}:{PASSWORD}")
+    digest = md5(f"{secret}:{nonce}:00000001:0a4f113b:auth:{md5(f'{method}:{uri}')}")
+    return (
+        f'{"Proxy-" * (status(challenge) == 407)}Authorization: Digest username="{user}",'
+        f' realm="{DOMAIN}", nonce="{nonce}", uri="{uri}", response="{digest}", algorithm=MD5,'
+        ' cnonce="0a4f113b", qop=auth, nc=00000001\r\n'
+    )
+
+
 def ending(body):
     if not body:
         return "Content-Length: 0\r\n\r\n"
@@ -88,15 +99,6 @@ class Dialog:
     def _branch(self):
         return f"z9hG4bK{next(self.branches):016x}"
 
-    def _credentials(self, method, challenge):
-        nonce, secret = NONCE.search(challenge)[1], md5(f"{self.user}:{DOMAIN}:{PASSWORD}")
-        digest = md5(f"{secret}:{nonce}:00000001:0a4f113b:auth:{md5(f'{method}:{self.target}')}")
-        return (
-            f'Proxy-Authorization: Digest username="{self.user}", realm="{DOMAIN}",'
-            f' nonce="{nonce}", uri="{self.target}", response="{digest}", algorithm=MD5,'
-            ' cnonce="0a4f113b", qop=auth, nc=00000001\r\n'
-        )
-
     def ask(self, counts, method, more="", body=None):
         """Answers one challenge, and acknowledges an INVITE. True unless it is refused."""
         phones = self.traffic.phones
@@ -109,7 +111,7 @@ class Dialog:
                 self.traffic.send(phones, ack)
             if status(response) != 407 or is_last:
                 break
-            more += self._credentials(method, response)
+            more += authorization(self.user, method, self.target, response)
         counts[method, status(response)] += 1
         if status(response) not in (180, 183, 200):
             return False
