@@ -6,6 +6,8 @@ from support.calls import (assert_hung_up, at_realm, counts, history, in_progres
                            wait_for_counts)
 from support.dialog import End, connect, pick_up
 
+pytestmark = pytest.mark.both_stores
+
 ALICE = at_realm("alice")
 
 
