@@ -36,9 +36,16 @@ class Line:
                 self._seen.add(bytes(message))
                 self._unread.append(message)
         self._unread.remove(found)
-        if self._injector.has_struck and not is_request(found) and found.status >= 480:
+        if self._injector.has_struck and shows_failure(found):
             raise Spoiled
         return found
+
+
+def shows_failure(message):
+    """A BYE with one Via is the daemon's own, in place of one that it could not forward."""
+    if is_request(message):
+        return message.method == "BYE" and len(message.items("Via")) == 1
+    return message.status >= 480
 
 
 def patiently(receive, injector, what):
